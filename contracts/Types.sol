@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.28;
+
+enum Target {
+    Mode,
+    Median,
+    Mean,
+    Krum
+}
+
+/// @notice Lengths in blocks. Each window starts at the step that opens it.
+struct Windows {
+    uint24 draw;
+    uint24 respond;
+    uint24 reveal;
+    uint24 contest;
+    uint24 claim;
+}
+
+/// @notice All that rating depends on.
+struct Shape {
+    uint16 committee;
+    uint16 rewarded;
+    Target target;
+    uint8 byzantine; // Krum's f; zero for the other targets
+    uint16 length; // numbers in a result
+    uint8 width; // bits in a number: 32 or 64
+    uint8 scale; // fractional bits in a number
+    uint8 delivery; // where results travel; zero, on chain, is the only value so far
+}
+
+struct Terms {
+    Shape shape;
+    Windows windows;
+    bool pooled;
+    uint96 reward;
+    uint96 relayFee; // the most that one relayed message may pay
+    uint96 escrow; // includes the bounty
+    uint96 bounty;
+}
+
+/// @notice What a deployment demands of every job.
+struct Limits {
+    Windows shortest;
+    Windows longest;
+    uint16 minCommittee;
+    uint96 minReward;
+}
+
+/// @notice One accepted response. A job stores only a running hash of these, so later steps bring them back as calldata.
+struct Entry {
+    uint256 author; // the nullifier or, in a public job, the sender
+    uint256 regId; // regID2; zero in a public job
+    address proposer;
+    bytes32 ciphertextHash;
+}
+
+struct Verdict {
+    uint256 good; // bit i stands for response i
+    bool earnsReputation;
+}
+
+/// @notice A job's decryption key, sealed to each seat under one ephemeral key.
+struct Envelopes {
+    uint256[2] ephemeral;
+    bytes32[] sealedKeys;
+    uint256[2] proof; // Schnorr (challenge, answer): the requester knows the ephemeral secret
+}
+
+/// @notice What it takes to open one seat's envelope in public.
+struct Opening {
+    uint256[2] shared;
+    uint256[2] proof; // Chaum-Pedersen (challenge, answer): `shared` is the seat's secret times the ephemeral key
+}
+
+/// @notice A Groth16 proof with the two public inputs that differ within a batch.
+struct Membership {
+    uint256[8] proof;
+    uint256 nullifier;
+    uint256 message;
+}
+
+struct Response {
+    uint256[8] proof;
+    uint256 nullifier;
+    uint256 regId;
+    uint96 fee;
+    bytes ciphertext;
+}
+
+/// @notice A claim or a release.
+struct Settlement {
+    uint256[8] proof;
+    uint256 nullifier;
+    uint8 seat;
+    address computer;
+    uint256 regId;
+    address payout;
+    uint96 fee;
+    bytes signature; // may be empty when the computer sends it itself
+}
+
+struct RewardClaim {
+    uint256[8] proof;
+    uint256 nullifier;
+    address payout;
+    uint96 fee;
+}
+
+struct ReputationClaim {
+    uint256[8] proof;
+    uint256 nullifier;
+    address computer;
+    bytes signature; // may be empty when the computer sends it itself
+}

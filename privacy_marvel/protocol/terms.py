@@ -1,0 +1,96 @@
+"""What a requester offers for one job, and what a deployment demands of every job."""
+
+from __future__ import annotations
+
+from dataclasses import astuple, dataclass, field
+from typing import Any, Literal, get_args
+
+from privacy_marvel.protocol.vectors import VectorFormat
+
+Target = Literal["mode", "median", "mean", "krum"]
+TARGETS: tuple[Target, ...] = get_args(Target)  # in the order of the contracts' enum
+
+ETHER = 10**18
+RESPONSE_OVERHEAD = 82  # version, ephemeral key, kind and tag
+ON_CHAIN = 0  # the only way of delivering results so far
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Lengths in blocks. Each window starts at the step that opens it."""
+
+    draw: int
+    respond: int
+    reveal: int
+    contest: int
+    claim: int
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The terms of one job. Amounts are in wei."""
+
+    committee: int
+    rewarded: int
+    reward: int = 0
+    target: Target = "mode"
+    byzantine: int = 0
+    format: VectorFormat = field(default_factory=VectorFormat)
+    windows: Windows = Windows(0, 0, 0, 0, 0)
+    public: bool = False
+    pooled: bool = False
+    relay_fee: int = 0
+    escrow: int = 0  # includes the bounty
+    bounty: int = 0
+
+    @property
+    def response_size(self) -> int:
+        return RESPONSE_OVERHEAD + self.format.size
+
+    @property
+    def deposit(self) -> int:
+        """What a request locks up: rewards, escrow and two relay fees a seat."""
+        return self.rewarded * self.reward + self.escrow + 2 * self.committee * self.relay_fee
+
+    def shape_abi(self) -> tuple[int, ...]:
+        rating = (self.committee, self.rewarded, TARGETS.index(self.target), self.byzantine)
+        return (*rating, self.format.length, self.format.width, self.format.scale, ON_CHAIN)
+
+    def to_abi(self) -> tuple[Any, ...]:
+        money = (self.reward, self.relay_fee, self.escrow, self.bounty)
+        return (self.shape_abi(), astuple(self.windows), self.pooled, *money)
+
+    @classmethod
+    def from_abi(cls, encoded: tuple[Any, ...], *, public: bool) -> Terms:
+        shape, windows, pooled, reward, relay_fee, escrow, bounty = encoded
+        committee, rewarded, target, byzantine, length, width, scale, _ = shape
+        return cls(
+            committee=committee,
+            rewarded=rewarded,
+            reward=reward,
+            target=TARGETS[target],
+            byzantine=byzantine,
+            format=VectorFormat(length, width, scale),
+            windows=Windows(*windows),
+            public=public,
+            pooled=pooled,
+            relay_fee=relay_fee,
+            escrow=escrow,
+            bounty=bounty,
+        )
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The constants of a deployment. The default windows suit blocks of twelve seconds."""
+
+    stake: int = ETHER // 10
+    contest_bond: int = ETHER // 100
+    min_committee: int = 3
+    min_reward: int = ETHER // 10_000
+    denominations: tuple[int, ...] = (ETHER // 1000, ETHER // 100, ETHER // 10, ETHER)
+    shortest: Windows = Windows(draw=50, respond=50, reveal=50, contest=50, claim=300)
+    longest: Windows = Windows(draw=250, respond=7200, reveal=7200, contest=7200, claim=50_400)
+
+    def limits_abi(self) -> tuple[Any, ...]:
+        return (astuple(self.shortest), astuple(self.longest), self.min_committee, self.min_reward)
