@@ -1,0 +1,9 @@
+// npm's solc behind the two flags of the native compiler that our build and forge use.
+const fs = require("node:fs");
+const solc = require("solc");
+
+if (process.argv.includes("--version")) {
+  console.log(`solc, the solidity compiler commandline interface\nVersion: ${solc.version()}`);
+} else {
+  process.stdout.write(solc.compile(fs.readFileSync(0, "utf8")));
+}
