@@ -1,0 +1,145 @@
+"""One JSON-RPC URL: a single exchange with it, and what its failures mean."""
+
+from __future__ import annotations
+
+import base64
+import json
+import re
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import httpx
+
+from privacy_marvel.errors import InputError, MarvelError
+from privacy_marvel.inputs import printable
+
+MAX_ANSWER = 64 << 20
+_MAX_MESSAGE = 300
+_SHORTEST_SECRET = 8
+
+# Providers share no code for this (-32005 also means "too many logs"), so the wording decides.
+_RATE_LIMIT = re.compile(
+    r"rate.?limit|too many requests|request (count|rate|limit)|requests? per|compute units|throughput|capacity|quota",
+    re.IGNORECASE,
+)
+
+
+class NodeError(MarvelError):
+    """The node did not do what was asked."""
+
+
+class NodeUnavailable(NodeError):
+    """No usable answer came; asking again later may work."""
+
+
+class NodeTimeout(NodeUnavailable):
+    """The answer took too long."""
+
+
+class RateLimited(NodeUnavailable):
+    def __init__(self, message: str, retry_after: float = 0) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
+
+class RpcError(NodeError):
+    """The node understood the request and refused it."""
+
+    def __init__(self, message: str, code: int | None = None, reason: str = "", data: Any = None) -> None:
+        super().__init__(message)
+        self.code, self.reason, self.data = code, reason, data
+
+
+class Endpoint:
+    """A URL often holds an API key, so only its host is ever shown."""
+
+    def __init__(self, url: str, timeout: float, proxy: str | None = None) -> None:
+        self._url = _parse(url)
+        self.name = self._url.netloc.decode()
+        self._timeout = timeout
+        self._headers = {"content-type": "application/json", "accept-encoding": "gzip"}
+        if self._url.userinfo:
+            credentials = f"{self._url.username}:{self._url.password}".encode()
+            self._headers["authorization"] = f"Basic {base64.b64encode(credentials).decode()}"
+        parts = re.split(r"[/?&=:]", f"{self._url.raw_path.decode()}/{self._url.userinfo.decode()}")
+        self._secrets = [part for part in parts if len(part) >= _SHORTEST_SECRET]
+        # httpx.Client would log each URL. Loading certificates is slow, and plain HTTP has no use for them.
+        self._transport = httpx.HTTPTransport(verify=self._url.scheme == "https", proxy=proxy)
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def ask(self, method: str, params: Sequence[Any]) -> Any:
+        response, body = self._post({"jsonrpc": "2.0", "id": 1, "method": method, "params": params})
+        status = response.status_code
+        if status == httpx.codes.TOO_MANY_REQUESTS:
+            wait = response.headers.get("retry-after", "")
+            raise RateLimited(f"{self.name} limits the rate of requests", float(wait) if wait.isdecimal() else 0)
+        if status in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
+            raise NodeUnavailable(f"{self.name} denied access (HTTP {status}); is the API key right?")
+        if status in (httpx.codes.REQUEST_TIMEOUT, httpx.codes.GATEWAY_TIMEOUT):
+            raise NodeTimeout(f"{self.name} timed out (HTTP {status})")
+        answer = _json_object(body)
+        if answer.get("error") and not response.is_server_error:
+            raise self._refusal(method, answer["error"])
+        if status == httpx.codes.REQUEST_ENTITY_TOO_LARGE:
+            raise RpcError(f"The node at {self.name} refused {method} as too large.")
+        if not response.is_success or "result" not in answer:
+            raise NodeUnavailable(f"{self.name} did not answer in JSON-RPC (HTTP {status})")
+        return answer["result"]
+
+    def _post(self, payload: dict[str, Any]) -> tuple[httpx.Response, bytearray]:
+        content = json.dumps(payload, separators=(",", ":"))
+        extensions = {"timeout": httpx.Timeout(self._timeout).as_dict()}
+        request = httpx.Request("POST", self._url, headers=self._headers, content=content, extensions=extensions)
+        deadline = time.monotonic() + self._timeout
+        body = bytearray()
+        try:
+            response = self._transport.handle_request(request)
+            try:
+                for chunk in response.iter_bytes():
+                    body += chunk
+                    if len(body) > MAX_ANSWER:
+                        raise RpcError(f"The node at {self.name} sent an answer of over {MAX_ANSWER >> 20} MiB.")
+                    if time.monotonic() > deadline:
+                        raise httpx.ReadTimeout("the answer trickles")
+            finally:
+                response.close()
+        except httpx.ReadTimeout:
+            raise NodeTimeout(f"{self.name} did not answer within {self._timeout:g} s") from None
+        except httpx.HTTPError as error:
+            cause = self._harmless(str(error) or type(error).__name__)
+            raise NodeUnavailable(f"{self.name} cannot be reached ({cause})") from None
+        return response, body
+
+    def _refusal(self, method: str, error: Any) -> NodeError:
+        fields = error if isinstance(error, dict) else {"message": error}
+        code, reason = fields.get("code"), self._harmless(str(fields.get("message")))
+        if code == httpx.codes.TOO_MANY_REQUESTS or (_RATE_LIMIT.search(reason) and "revert" not in reason):
+            return RateLimited(f"{self.name} limits the rate of requests ({reason})")
+        message = f"The node at {self.name} refused {method}: {reason.rstrip('.')}."
+        return RpcError(message, code, reason, fields.get("data"))
+
+    def _harmless(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "***")
+        return printable(text, _MAX_MESSAGE)
+
+
+def _parse(url: str) -> httpx.URL:
+    try:
+        parsed = httpx.URL(url.strip())
+        if parsed.scheme in ("http", "https") and parsed.host and (parsed.port or 0) < 1 << 16:
+            return parsed
+    except (httpx.InvalidURL, UnicodeError):
+        pass
+    raise InputError("An RPC URL must start with http:// or https:// and name a host, as in http://127.0.0.1:8545.")
+
+
+def _json_object(body: bytearray) -> dict[str, Any]:
+    try:
+        answer = json.loads(body)
+    except (ValueError, RecursionError):
+        return {}
+    return answer if isinstance(answer, dict) else {}
