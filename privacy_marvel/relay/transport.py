@@ -1,0 +1,120 @@
+"""One HTTP exchange that says nothing about its sender and cannot be dragged out."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import secrets
+import socket
+import ssl
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import httpx
+from socksio import SOCKSError
+
+from privacy_marvel.errors import InputError
+
+MAX_ANSWER = 16 * 1024
+
+# No version and no platform: every client sends the same.
+_HEADERS = {
+    "User-Agent": "privacy-marvel",
+    "Accept": "application/json",
+    "Accept-Encoding": "identity",
+    "Content-Type": "application/json",
+    "Connection": "close",
+}
+
+
+@dataclass(frozen=True)
+class Answer:
+    status: int
+    headers: httpx.Headers
+    body: bytes
+
+
+class NoAnswer(Exception):
+    """The exchange broke off. Its text may come from the other side."""
+
+
+def parse_url(text: str, what: str, schemes: tuple[str, ...], example: str) -> httpx.URL:
+    """Never repeats the text, which may hold a password."""
+    try:
+        url = httpx.URL(text)
+        sound = url.scheme in schemes and url.host and 0 < (url.port or 1) < 2**16
+        url.raw_host.decode().encode("idna")
+    except (httpx.InvalidURL, TypeError, UnicodeError):
+        sound = False
+    if not sound or url.query or url.fragment:
+        raise InputError(f"The {what} must be a URL such as {example}.")
+    if url.userinfo:
+        raise InputError(f"Remove the credentials from the {what}: they would link your messages.")
+    return url
+
+
+def exchange(url: httpx.URL, body: bytes | None, proxy: httpx.URL | None, timeout: float) -> Answer:
+    """GETs, or POSTs `body`, on a new connection. With a proxy, there is no way around it."""
+    try:
+        if proxy is None:
+            return _exchange(url, body, None, timeout)
+        # Tor gives each pair of credentials a circuit of its own.
+        credentials = (secrets.token_hex(16), secrets.token_hex(16))
+        try:
+            return _exchange(url, body, httpx.Proxy(proxy, auth=credentials), timeout)
+        except httpx.ProxyError as error:
+            # httpx offers one method at a time, and proxies without circuits take no credentials.
+            if not str(error).startswith("Requested USERNAME/PASSWORD"):
+                raise
+        return _exchange(url, body, httpx.Proxy(proxy), timeout)
+    except (httpx.HTTPError, SOCKSError, OSError) as error:
+        raise NoAnswer(str(error) or type(error).__name__) from None
+
+
+def _exchange(
+    url: httpx.URL, body: bytes | None, proxy: httpx.Proxy | None, timeout: float
+) -> Answer:
+    transport = httpx.HTTPTransport(proxy=proxy, verify=_certificates(), trust_env=False)
+    method = "GET" if body is None else "POST"
+    with _cut_off_after(timeout) as trace, transport:
+        # The bare transport follows no redirect, keeps no cookie and logs no URL.
+        extensions = {"trace": trace, "timeout": httpx.Timeout(timeout).as_dict()}
+        request = httpx.Request(method, url, headers=_HEADERS, content=body, extensions=extensions)
+        with contextlib.closing(transport.handle_request(request)) as response:
+            received = b""
+            for chunk in response.iter_raw():
+                received += chunk
+                if len(received) > MAX_ANSWER:
+                    raise NoAnswer(f"its answer is longer than {MAX_ANSWER} bytes")
+            return Answer(response.status_code, response.headers, received)
+
+
+@functools.cache
+def _certificates() -> ssl.SSLContext:
+    return httpx.create_ssl_context(trust_env=False)
+
+
+@contextlib.contextmanager
+def _cut_off_after(seconds: float) -> Iterator[Any]:
+    """httpx times each read apart, so a peer that drips bytes could hold it for ever."""
+    sockets: list[socket.socket] = []
+
+    def trace(event: str, info: dict[str, Any]) -> None:
+        if event.endswith("connect_tcp.complete"):
+            sockets.append(info["return_value"].get_extra_info("socket").dup())
+            timer.start()
+
+    def cut() -> None:
+        with contextlib.suppress(OSError):
+            sockets[0].shutdown(socket.SHUT_RDWR)
+
+    timer = threading.Timer(seconds, cut)
+    timer.daemon = True
+    try:
+        yield trace
+    finally:
+        timer.cancel()
+        for connection in sockets:
+            connection.close()
