@@ -17,24 +17,24 @@ def seal_response(
     job: bytes,
     author: int,
     encryption_key: Point,
-    format: VectorFormat,
+    layout: VectorFormat,
     vector: Iterable[int] | None,
 ) -> bytes:
     """Seals a result, or abstains with None. `author` is the nullifier, or the public sender."""
     plaintext = (
-        _ABSTENTION + bytes(format.size) if vector is None else _RESULT + format.pack(vector)
+        _ABSTENTION + bytes(layout.size) if vector is None else _RESULT + layout.pack(vector)
     )
     return seal(encryption_key, plaintext, job + words(author))
 
 
 def open_response(
-    job: bytes, author: int, key: int, format: VectorFormat, ciphertext: bytes
+    job: bytes, author: int, key: int, layout: VectorFormat, ciphertext: bytes
 ) -> Vector | None:
     """The result, or None for an abstention. Anything else raises InvalidCiphertext."""
     plaintext = unseal(key, ciphertext, job + words(author))
     kind, packed = plaintext[:1], plaintext[1:]
-    if kind not in (_ABSTENTION, _RESULT) or len(packed) != format.size:
+    if kind not in (_ABSTENTION, _RESULT) or len(packed) != layout.size:
         raise InvalidCiphertext(
             "The response holds neither an abstention nor a result of this job."
         )
-    return format.unpack(packed) if kind == _RESULT else None
+    return layout.unpack(packed) if kind == _RESULT else None

@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.28;
+
+import {Shape, Target, Verdict} from "../Types.sol";
+import {Krum} from "./Krum.sol";
+import {Median} from "./Median.sol";
+import {Sort} from "./Sort.sol";
+import {Targets} from "./Targets.sol";
+import {Vectors} from "./Vectors.sol";
+
+/// @notice From a job's valid results to its good set.
+library Rating {
+    using Sort for uint256;
+
+    /// @param results The valid results. Every tie goes to the one that comes first here.
+    /// @param responses For each result, the index of the response that held it.
+    function rate(Shape memory shape, uint256[][] memory results, uint256[] memory responses)
+        internal
+        pure
+        returns (Verdict memory verdict)
+    {
+        uint256 needed = shape.target == Target.Krum ? 2 * uint256(shape.byzantine) + 3 : 1;
+        if (results.length < needed) return verdict;
+
+        (uint256[] memory nearest, uint256 support) = _rank(shape, results);
+        for (uint256 i; i < shape.rewarded && i < nearest.length; ++i) {
+            verdict.good |= 1 << responses[nearest[i].indexOf()];
+        }
+        // Only where a requester with a minority of the seats cannot steer it all to its own.
+        verdict.earnsReputation =
+            2 * support > shape.committee && 2 * uint256(shape.rewarded) >= shape.committee && shape.target != Target.Mean;
+    }
+
+    /// @return nearest An entry (distance from the target, index) for each result, sorted.
+    /// @return support How many results stand behind the target: for the mode its copies, and else all.
+    function _rank(Shape memory shape, uint256[][] memory results)
+        private
+        pure
+        returns (uint256[] memory nearest, uint256 support)
+    {
+        support = results.length;
+        if (shape.target == Target.Krum) return (Krum.rank(results, shape.length, shape.width, shape.byzantine), support);
+
+        uint256[] memory target;
+        if (shape.target == Target.Mode) (target, support) = Targets.mode(results);
+        else if (shape.target == Target.Median) target = Median.median(results, shape.width);
+        else target = Targets.mean(results, shape.width);
+
+        nearest = new uint256[](results.length);
+        for (uint256 i; i < results.length; ++i) {
+            nearest[i] = Vectors.distance(results[i], target, shape.width).entry(i);
+        }
+        Sort.sort(nearest);
+    }
+}

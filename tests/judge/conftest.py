@@ -1,0 +1,39 @@
+import functools
+import itertools
+
+import pytest
+from eth_account import Account
+
+from privacy_marvel.artifacts import load_contract
+from privacy_marvel.chain.anvil import anvil
+from privacy_marvel.chain.node import Node
+from privacy_marvel.chain.transactions import Sender
+from privacy_marvel.crypto import curve
+from tests.judge.support import Court
+from tools.solidity import compile_contract
+
+
+@pytest.fixture(scope="package")
+def deployer():
+    with anvil() as url, Node(url) as node:
+        account = Account.create()
+        node.fund(account.address, 10**20)
+        yield Sender(node, account)
+
+
+@pytest.fixture(scope="package")
+def judge(deployer):
+    return deployer.deploy(load_contract("Judge"))
+
+
+@pytest.fixture(scope="package")
+def court(deployer, judge):
+    return Court(judge, deployer.deploy(compile_contract("tests/solidity/GasMeter.sol", "GasMeter")))
+
+
+@pytest.fixture
+def quick_curve(monkeypatch):
+    """Speeds up fuzzing: ephemeral keys come from a small pool, and products are remembered."""
+    pool = itertools.cycle(pow(7, 100 + i, curve.FIELD_ORDER) for i in range(3))
+    monkeypatch.setattr(curve, "random_secret", lambda: next(pool))
+    monkeypatch.setattr(curve, "multiply", functools.cache(curve.multiply))

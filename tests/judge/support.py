@@ -1,0 +1,61 @@
+"""Sealed jobs, and the Judge on a real chain to hold against Python's rating of them."""
+
+from dataclasses import dataclass
+
+from privacy_marvel.chain.contracts import Contract
+from privacy_marvel.crypto import curve
+from privacy_marvel.crypto.field import FIELD_ORDER, keccak
+from privacy_marvel.crypto.sealing import seal
+from privacy_marvel.protocol.rating import rate
+from privacy_marvel.protocol.responses import seal_response
+from privacy_marvel.protocol.terms import Terms
+from privacy_marvel.protocol.vectors import VectorFormat
+
+JOB = keccak(b"job")
+SEED = keccak(b"seed")
+KEY = int.from_bytes(keccak(b"key")) % FIELD_ORDER
+NOBODY = "0x" + "00" * 20
+
+
+def terms_of(committee, rewarded, target="mode", byzantine=0, length=1, width=64):
+    layout = VectorFormat(length, width)
+    return Terms(committee, rewarded, target=target, byzantine=byzantine, format=layout)
+
+
+def respond(terms, results, key=KEY):
+    """(author, ciphertext) for each result, or for each None an abstention. Authors count from 0."""
+    public = curve.public_key(key)
+    return [
+        (author, seal_response(JOB, author, public, terms.format, result))
+        for author, result in enumerate(results)
+    ]
+
+
+def seal_plaintext(author, plaintext):
+    return seal(curve.public_key(KEY), plaintext, JOB + author.to_bytes(32))
+
+
+def extremes(width):
+    return -(1 << width - 1), (1 << width - 1) - 1
+
+
+@dataclass(frozen=True)
+class Court:
+    judge: Contract
+    meter: Contract
+
+    def rate(self, terms, responses, job=JOB, seed=SEED, key=KEY):
+        """Python's rating, once the contract has reached the same verdict."""
+        rating = rate(terms, job, seed, key, responses)
+        verdict = self.judge.read("rate", *_arguments(terms, job, seed, key, responses))
+        assert verdict == (rating.bitmap, rating.earns_reputation)
+        return rating
+
+    def gas(self, terms, responses):
+        call = self.judge.call("rate", *_arguments(terms, JOB, SEED, KEY, responses))
+        return self.meter.read("measure", call.to, call.data)
+
+
+def _arguments(terms, job, seed, key, responses):
+    entries = [(author, 0, NOBODY, keccak(sealed)) for author, sealed in responses]
+    return terms.shape_abi(), job, seed, key, entries, b"".join(sealed for _, sealed in responses)
