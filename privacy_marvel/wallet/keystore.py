@@ -1,0 +1,115 @@
+"""The phrase at rest, under scrypt and AES-256-GCM. docs/wallet.md has the format."""
+
+import json
+import secrets
+import unicodedata
+from typing import Any
+
+from Crypto.Cipher import AES
+from Crypto.Protocol.KDF import scrypt
+
+from privacy_marvel.errors import InputError
+from privacy_marvel.inputs import (
+    parse_address,
+    parse_hex,
+    printable,
+    quoted,
+    read_json,
+    reject_unknown_keys,
+    require,
+    write_atomically,
+)
+from privacy_marvel.inputs.files import FilePath
+
+FORMAT = "privacy-marvel-keystore"
+VERSION = 1
+
+_COST = 1 << 17  # 128 MiB
+_ACCEPTED_COSTS = tuple(1 << bits for bits in range(14, 20))  # at most 512 MiB
+_BLOCK_SIZE, _LANES = 8, 1
+_PADDED_SIZE = 216  # holds any phrase, so that the file does not tell the words' lengths
+_SIZE_LIMIT = 1 << 14
+_KEYS = ("format", "version", "address", "account", "scrypt", "nonce", "ciphertext", "tag")
+
+
+class WrongPassword(InputError):
+    """The password does not open the keystore, or the keystore was altered."""
+
+
+def write_keystore(path: FilePath, password: str, phrase: str, account: int, address: str) -> None:
+    if not password:
+        raise InputError("The wallet's password cannot be empty.")
+    salt, nonce = secrets.token_bytes(32), secrets.token_bytes(12)
+    cipher = _cipher(password, salt, _COST, nonce, account, address)
+    ciphertext, tag = cipher.encrypt_and_digest(phrase.encode().ljust(_PADDED_SIZE))
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "address": address,
+        "account": account,
+        "scrypt": {"n": _COST, "r": _BLOCK_SIZE, "p": _LANES, "salt": salt.hex()},
+        "nonce": nonce.hex(),
+        "ciphertext": ciphertext.hex(),
+        "tag": tag.hex(),
+    }
+    write_atomically(path, json.dumps(document, indent=2) + "\n", 0o600, overwrite=False)
+
+
+def read_keystore(path: FilePath, password: str) -> tuple[str, int]:
+    """The phrase and the account index."""
+    document, source = _read(path), printable(path)
+    account = require(document, "account", int, source)
+    address = parse_address(require(document, "address", str, source))
+    cost, salt = _scrypt_parameters(require(document, "scrypt", dict, source), source)
+    nonce, ciphertext, tag = (
+        parse_hex(require(document, key, str, source), f"The {key} in {source}", size)
+        for key, size in (("nonce", 12), ("ciphertext", _PADDED_SIZE), ("tag", 16))
+    )
+    cipher = _cipher(password, salt, cost, nonce, account, address)
+    try:
+        return cipher.decrypt_and_verify(ciphertext, tag).decode().rstrip(), account
+    except ValueError:
+        raise WrongPassword(f"The password is wrong, or {source} was altered.") from None
+
+
+def stated_address(path: FilePath) -> tuple[str, int]:
+    """The address and account index that a keystore states. Only its password proves them."""
+    document, source = _read(path), printable(path)
+    address = parse_address(require(document, "address", str, source))
+    return address, require(document, "account", int, source)
+
+
+def _read(path: FilePath) -> dict[str, Any]:
+    document, source = read_json(path, _SIZE_LIMIT), printable(path)
+    if require(document, "format", str, source, default="") != FORMAT:
+        raise InputError(
+            f"{source} is not a Privacy Marvel keystore. "
+            "Make one with `privacy-marvel wallet new` or `privacy-marvel wallet restore`."
+        )
+    if (version := require(document, "version", int, source)) != VERSION:
+        raise InputError(
+            f"{source} has version {quoted(version)}, but this release reads version {VERSION}. "
+            "Upgrade privacy-marvel."
+        )
+    reject_unknown_keys(document, _KEYS, source)
+    return document
+
+
+def _scrypt_parameters(table: dict[str, Any], source: str) -> tuple[int, bytes]:
+    reject_unknown_keys(table, ("n", "r", "p", "salt"), source)
+    cost, block_size, lanes = (require(table, key, int, source) for key in "nrp")
+    if cost not in _ACCEPTED_COSTS or (block_size, lanes) != (_BLOCK_SIZE, _LANES):
+        raise InputError(
+            f"{source} asks for scrypt parameters out of bounds: n must be a power of two "
+            f"from 2^14 to 2^19, r must be {_BLOCK_SIZE} and p must be {_LANES}."
+        )
+    return cost, parse_hex(require(table, "salt", str, source), f"The salt in {source}", 32)
+
+
+def _cipher(password: str, salt: bytes, cost: int, nonce: bytes, account: int, address: str) -> Any:
+    # Keyboards disagree on whether an accent is one code point or two.
+    secret: Any = unicodedata.normalize("NFKC", password).encode(errors="surrogatepass")
+    key: Any = scrypt(secret, salt, 32, cost, _BLOCK_SIZE, _LANES)  # type: ignore[arg-type]
+    cipher = AES.new(key, AES.MODE_GCM, nonce=nonce)
+    cipher.update(f"{FORMAT}/{VERSION}/{account}/{address}".encode())
+    return cipher
