@@ -1,0 +1,188 @@
+"""A task as it travels on chain: a version, a JSON header and raw bytes. It is only ever data."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from privacy_marvel.errors import InputError
+from privacy_marvel.inputs import (
+    decode_text,
+    parse_json,
+    printable,
+    quoted,
+    read_bytes,
+    reject_unknown_keys,
+    require,
+)
+from privacy_marvel.protocol.vectors import VectorFormat
+from privacy_marvel.tasks.arguments import attach, detach
+from privacy_marvel.tasks.results import Bytes, Returns, result_type
+
+VERSION = 1
+SIZE_LIMIT = 120 * 1024
+WASM = "wasm"  # the name of every WebAssembly task, which no Python function may take
+DEFAULT_FUEL = 10**9
+FUEL_LIMIT = 10**12
+
+_NAME = re.compile("[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+_WASM_MAGIC = b"\0asm\x01\0\0\0"
+_SOURCE = "The task"
+
+
+class Task:
+    """A call to a function that computers installed, or a WebAssembly module with its input.
+
+    `returns` is `int`, `float`, or text such as "int32[10]", "fixed32.16[3,4]" (32 bits, of
+    which 16 are fractional), "uint256" or "bytes32". A task is public: it is stored on chain.
+    """
+
+    def __init__(
+        self, name: str, arguments: Mapping[str, Any] | None = None, *, returns: Returns = int
+    ) -> None:
+        arguments = {} if arguments is None else arguments
+        check_name(name)
+        if not isinstance(arguments, Mapping):
+            raise InputError("A task's arguments are a mapping from names to values.")
+        if name == WASM:
+            _check_wasm_arguments(arguments)
+        self._name = name
+        self._result = result_type(returns)
+        self._format = self._result.format
+        self._encoded = _encode(name, str(self._result), arguments)
+
+    @classmethod
+    def wasm(
+        cls,
+        module: bytes | str | os.PathLike[str],
+        input: bytes = b"",  # noqa: A002
+        *,
+        returns: Returns = int,
+        fuel: int = DEFAULT_FUEL,
+    ) -> Task:
+        """A module as its binary, its text or a `Path` to either. Any computer can run it."""
+        from privacy_marvel.tasks.wasm import assemble, check_module
+
+        if isinstance(module, os.PathLike):
+            source, module = printable(module), read_bytes(module)
+            if not module.startswith(_WASM_MAGIC[:4]):
+                module = decode_text(module, source)
+        binary = assemble(module) if isinstance(module, str) else module
+        task = cls(WASM, {"module": binary, "input": input, "fuel": fuel}, returns=returns)
+        check_module(binary)  # before the requester pays for a job that nobody can run
+        return task
+
+    @classmethod
+    def decode(cls, data: bytes, format: VectorFormat) -> Task:  # noqa: A002
+        """Read a stranger's task, which must agree with the result format in the job's terms."""
+        name, returns, arguments = _decode(data)
+        task = cls(name, arguments, returns=returns)
+        if task.format != format:
+            raise InputError(f"The task returns {task.returns}, but its job's terms differ.")
+        return task
+
+    def encode(self) -> bytes:
+        return self._encoded
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """A fresh copy, as a computer receives it: tuples have become lists."""
+        return _decode(self._encoded)[2]
+
+    @property
+    def returns(self) -> str:
+        return str(self._result)
+
+    @property
+    def format(self) -> VectorFormat:
+        return self._format
+
+    def check_target(self, target: str) -> None:
+        """Refuse a target that would splice or average a result that is not a quantity."""
+        if isinstance(self._result, Bytes) and target != "mode":
+            raise InputError(f"A task that returns {self.returns} needs the target 'mode'.")
+
+    def to_vector(self, value: Any) -> tuple[int, ...]:
+        """The numbers that the chain rates, from what the task's function returned."""
+        return self._result.to_vector(value)
+
+    def from_vector(self, vector: Sequence[int]) -> Any:
+        """An int, a float, a NumPy array or bytes, as `returns` says."""
+        return self._result.from_vector(vector)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Task) and self._encoded == other._encoded
+
+    def __hash__(self) -> int:
+        return hash(self._encoded)
+
+    def __repr__(self) -> str:
+        return f"<Task {self.name} -> {self.returns}, {len(self._encoded)} bytes>"
+
+
+def check_name(name: object) -> None:
+    if not isinstance(name, str) or not _NAME.fullmatch(name):
+        raise InputError(
+            f"{quoted(name)} is not a task name. Use up to 64 ASCII letters, digits, points, "
+            "hyphens and underscores, starting with a letter or a digit."
+        )
+
+
+def _check_wasm_arguments(arguments: Mapping[str, Any]) -> None:
+    reject_unknown_keys(arguments, ("module", "input", "fuel"), "A WebAssembly task")
+    module, fuel = arguments.get("module"), arguments.get("fuel")
+    if not isinstance(module, bytes) or not module.startswith(_WASM_MAGIC):
+        raise InputError("The task's module is not a WebAssembly binary.")
+    if not isinstance(arguments.get("input"), bytes | bytearray):
+        raise InputError("The input of a WebAssembly task must be bytes.")
+    if type(fuel) is not int or not 0 < fuel <= FUEL_LIMIT:
+        raise InputError(f"A WebAssembly task's fuel is a whole number from 1 to {FUEL_LIMIT:,}.")
+
+
+def _encode(name: str, returns: str, arguments: Mapping[str, Any]) -> bytes:
+    attachment = bytearray()
+    fields = {"name": name, "returns": returns, "arguments": detach(arguments, attachment)}
+    try:
+        header = json.dumps(fields, ensure_ascii=False, separators=(",", ":")).encode()
+    except ValueError:
+        raise InputError("A task's arguments hold broken Unicode or too long a number.") from None
+    _check_size(5 + len(header) + len(attachment))
+    return bytes([VERSION]) + len(header).to_bytes(4) + header + attachment
+
+
+def _decode(data: bytes) -> tuple[str, str, dict[str, Any]]:
+    _check_size(len(data))
+    if data[:1] != bytes([VERSION]):
+        raise InputError(f"The task is not in version {VERSION} of the encoding.")
+    end = 5 + int.from_bytes(data[1:5])
+    if end > len(data):
+        raise InputError("The task is cut short.")
+    try:
+        fields = parse_json(data[5:end].decode(), _SOURCE)
+    except UnicodeDecodeError:
+        raise InputError("The task's header is not UTF-8.") from None
+    if not isinstance(fields, dict):
+        raise InputError("The task's header is not a JSON object.")
+    reject_unknown_keys(fields, ("name", "returns", "arguments"), _SOURCE)
+    attachment = io.BytesIO(data[end:])
+    arguments = attach(require(fields, "arguments", dict, _SOURCE), attachment)
+    if attachment.read(1):
+        raise InputError("The task has bytes left over after its arguments.")
+    return (
+        require(fields, "name", str, _SOURCE),
+        require(fields, "returns", str, _SOURCE),
+        arguments,
+    )
+
+
+def _check_size(size: int) -> None:
+    if size > SIZE_LIMIT:
+        raise InputError(f"The task takes {size:,} bytes, over the limit of {SIZE_LIMIT:,}.")

@@ -1,0 +1,53 @@
+"""Task files, in TOML or JSON. docs/tasks.md has the keys."""
+
+from pathlib import Path
+from typing import Any
+
+from privacy_marvel.errors import InputError
+from privacy_marvel.inputs import (
+    parse_hex,
+    printable,
+    read_bytes,
+    read_document,
+    reject_unknown_keys,
+    require,
+)
+from privacy_marvel.inputs.files import FilePath
+from privacy_marvel.tasks.description import DEFAULT_FUEL, SIZE_LIMIT, Task
+
+_PYTHON_KEYS = ("name", "arguments", "returns")
+_INPUT_KEYS = ("input", "input_hex", "input_file")
+_WASM_KEYS = ("module", *_INPUT_KEYS, "fuel", "returns")
+
+
+def read_task(path: FilePath) -> Task:
+    """The task in a file. Paths in it start from the file's folder."""
+    table, source = read_document(path), printable(path)
+    reject_unknown_keys(table, {*_PYTHON_KEYS, *_WASM_KEYS}, source)
+    if ("name" in table) == ("module" in table):
+        raise InputError(
+            f"{source} needs either 'name', for a Python task, or 'module', for WebAssembly."
+        )
+    reject_unknown_keys(table, _PYTHON_KEYS if "name" in table else _WASM_KEYS, source)
+    returns = require(table, "returns", str, source, default="int")
+    if "name" in table:
+        arguments = require(table, "arguments", dict, source, default={})
+        return Task(require(table, "name", str, source), arguments, returns=returns)
+    folder = Path(path).parent
+    return Task.wasm(
+        folder / require(table, "module", str, source),
+        _input(table, folder, source),
+        returns=returns,
+        fuel=require(table, "fuel", int, source, default=DEFAULT_FUEL),
+    )
+
+
+def _input(table: dict[str, Any], folder: Path, source: str) -> bytes:
+    if sum(key in table for key in _INPUT_KEYS) > 1:
+        raise InputError(f"{source} may have only one of {', '.join(_INPUT_KEYS)}.")
+    if "input_hex" in table:
+        return parse_hex(table["input_hex"], f"The input_hex in {source}")
+    if "input_file" in table:
+        return read_bytes(folder / require(table, "input_file", str, source), SIZE_LIMIT)
+    require(table, "input", str, source, default="")
+    return str(table.get("input", "")).encode()  # with its spaces, which are data here

@@ -1,0 +1,143 @@
+"""Working out a task. Every way in which that can go wrong ends in TaskFailed."""
+
+from __future__ import annotations
+
+import functools
+import json
+import pickle
+import signal
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+
+import cloudpickle
+
+from privacy_marvel.errors import InputError, MarvelError
+from privacy_marvel.inputs import printable, quoted, suggest
+from privacy_marvel.tasks.catalog import Function, check_function, installed_tasks
+from privacy_marvel.tasks.description import WASM, Task
+from privacy_marvel.tasks.process import Crashed, call_in_process
+
+_LONGEST_TIME_LIMIT = 7 * 24 * 3600
+
+
+class TaskFailed(MarvelError):
+    """A task gave no result, so the computer abstains."""
+
+
+class Runner:
+    """Runs the functions in `tasks` (by default, the installed ones) and any WebAssembly module.
+
+    Each run gets a new process, which is killed after `time_limit` seconds. Given an `executor`,
+    functions go there instead, and one that overruns is cancelled if the executor can do that.
+    """
+
+    def __init__(
+        self,
+        tasks: Mapping[str, Function] | None = None,
+        executor: Executor | None = None,
+        time_limit: float = 60,
+    ) -> None:
+        if not 0 < time_limit <= _LONGEST_TIME_LIMIT:
+            raise InputError(
+                f"A time limit is above 0 and at most {_LONGEST_TIME_LIMIT:,} seconds, "
+                f"not {quoted(time_limit)}."
+            )
+        self._functions = installed_tasks() if tasks is None else dict(tasks)
+        for name, function in self._functions.items():
+            check_function(name, function)
+        self._executor = executor
+        self._time_limit = time_limit
+
+    def run(self, task: Task, time_limit: float | None = None) -> tuple[int, ...]:
+        """The result as a vector. A `time_limit` here can only shorten the runner's own."""
+        limit = self._time_limit if time_limit is None else min(time_limit, self._time_limit)
+        if task.name == WASM:
+            return _in_process(task, None, limit)
+        function = self._function_for(task)
+        if self._executor is None:
+            return _in_process(task, function, limit)
+        return _on_executor(task, function, limit, self._executor)
+
+    def _function_for(self, task: Task) -> Function:
+        if task.name not in self._functions:
+            hint = suggest(task.name, self._functions)
+            raise TaskFailed(f"The task '{task.name}' is not installed here. {hint}")
+        function = self._functions[task.name]
+        # A partial lets its caller replace bound keywords, such as the path to private data.
+        if isinstance(function, functools.partial):
+            for key in function.keywords.keys() & task.arguments.keys():
+                raise _failed(task, f"The argument {quoted(key)} is fixed by the operator.")
+        return function
+
+
+def _in_process(task: Task, function: Function | None, limit: float) -> tuple[int, ...]:
+    try:
+        packed = cloudpickle.dumps(function)
+    except Exception as error:
+        reason = f"Its function cannot move to another process ({error}). Open files, locks "
+        raise _failed(task, reason + "and connections inside it, or use an executor.") from None
+    try:
+        line = call_in_process(pickle.dumps(functools.partial(_answer, task, packed)), limit)
+        answer = json.loads(line)  # JSON, since this process may have run a stranger's module
+    except TimeoutError:
+        raise _overran(task, limit) from None
+    except Crashed as crash:
+        if function is None and crash.code == 128 + signal.SIGALRM:
+            raise _failed(task, "The module takes too long to compile.") from None
+        raise _failed(task, f"Its process ended with code {crash.code}.") from None
+    except (OSError, ValueError) as error:
+        raise _failed(task, _describe(error)) from None
+    if isinstance(answer, str):
+        raise _failed(task, answer)
+    return tuple(answer)
+
+
+def _answer(task: Task, packed: bytes) -> bytes:
+    """In the task's process: the vector, or the reason why there is none, as JSON."""
+    answer: tuple[int, ...] | str
+    try:
+        function, arguments = pickle.loads(packed), task.arguments  # noqa: S301 - the operator's
+        if function is None:
+            from privacy_marvel.tasks.wasm import run_module
+
+            module, data, fuel = (arguments[key] for key in ("module", "input", "fuel"))
+            answer = run_module(module, data, fuel, task.returns)
+        else:
+            answer = task.to_vector(function(**arguments))
+    except BaseException as error:
+        answer = _describe(error)
+    return json.dumps(answer).encode()
+
+
+def _on_executor(
+    task: Task, function: Function, limit: float, executor: Executor
+) -> tuple[int, ...]:
+    # Bound first: passed to `submit`, a requester's keywords would be read as Dask's options.
+    call: Callable[[], object] = functools.partial(function, **task.arguments)
+    try:
+        future = executor.submit(call)
+        try:
+            error = future.exception(max(limit, 0))
+        except TimeoutError:
+            future.cancel()
+            raise _overran(task, limit) from None
+        if error is None:
+            return task.to_vector(future.result())
+    except TaskFailed:
+        raise
+    except Exception as broken:
+        error = broken
+    raise _failed(task, _describe(error))
+
+
+def _describe(error: BaseException) -> str:
+    text = str(error) if isinstance(error, MarvelError) else f"{type(error).__name__}: {error}"
+    return text[:1000]
+
+
+def _overran(task: Task, limit: float) -> TaskFailed:
+    return _failed(task, f"It ran past its time limit of {limit:g} seconds.")
+
+
+def _failed(task: Task, reason: str) -> TaskFailed:
+    return TaskFailed(f"The task '{task.name}' failed. {printable(reason, 500)}")

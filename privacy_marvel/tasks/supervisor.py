@@ -1,0 +1,66 @@
+"""The program that a task's process starts as. It imports only the standard library.
+
+It reads a call from standard input and forks a worker, which answers on standard output.
+Standard input then stays open as a lifeline: once it closes, because the parent gave up or
+died, the worker and all that it started are killed, even in the middle of native code.
+"""
+
+import contextlib
+import os
+import pickle
+import signal
+import sys
+import threading
+import traceback
+from typing import NoReturn
+
+
+def main() -> NoReturn:
+    # These reach the parent too, whose end closes the lifeline; dying first would cut it.
+    shielded = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+    for number in shielded:
+        signal.signal(number, signal.SIG_IGN)
+    sys.path[:], call = pickle.load(sys.stdin.buffer)  # noqa: S301 - written by our parent
+    worker = os.fork()
+    if worker == 0:
+        for number in (*shielded, signal.SIGALRM):
+            signal.signal(number, signal.SIG_DFL)
+        _work(call)
+    with contextlib.suppress(OSError):  # both set the group, so that neither waits for the other
+        os.setpgid(worker, worker)
+    threading.Thread(target=_watch_lifeline, args=(worker,), daemon=True).start()
+    _, status = os.waitpid(worker, 0)
+    _kill_group(worker)
+    code = os.waitstatus_to_exitcode(status)
+    os._exit(code if code >= 0 else 128 - code)
+
+
+def _work(call: bytes) -> NoReturn:
+    code = 1
+    try:
+        os.setpgid(0, 0)
+        answer = os.fdopen(os.dup(1), "wb")
+        os.dup2(2, 1)  # what a task prints must not mix with its answer
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        answer.write(pickle.loads(call)() + b"\n")  # noqa: S301
+        sys.stdout.flush()
+        answer.flush()
+        code = 0
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(code)  # waits for no thread that the task left behind
+
+
+def _watch_lifeline(worker: int) -> None:
+    os.read(0, 1)
+    _kill_group(worker)
+
+
+def _kill_group(worker: int) -> None:
+    with contextlib.suppress(OSError):
+        os.killpg(worker, signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    main()
