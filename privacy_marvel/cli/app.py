@@ -1,0 +1,30 @@
+"""The list of commands."""
+
+from typing import Annotated
+
+import typer
+
+from privacy_marvel.cli import simulate, wallet
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+app.add_typer(wallet.app, name="wallet")
+app.command()(simulate.simulate)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"privacy-marvel {version('privacy-marvel')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Buy computation from staked, anonymous computers on any EVM chain, or earn as one."""
