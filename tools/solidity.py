@@ -20,7 +20,9 @@ from tools import ROOT, BuildError, node_modules
 DEFAULT_RUNS = 1_000_000
 # Fewer optimizer runs trade gas for size. PoseidonT3 needs the default: it costs half as much
 # again at 200.
-OPTIMIZER_RUNS: dict[str, int] = {}
+OPTIMIZER_RUNS: dict[str, int] = {"PrivateJobs": 200}
+# The IR pipeline makes these smaller and cheaper; it makes PoseidonT3 too large to deploy.
+VIA_IR = {"Groth16Verifier", "PrivateJobs", "PublicJobs", "Registry", "RewardPools"}
 
 _IMPORT = re.compile(r"""^\s*import\b[^;"']*["']([^"']+)["']""", re.MULTILINE)
 _DEPLOYABLE = re.compile(r"^contract\s+(\w+)", re.MULTILINE)
@@ -55,6 +57,7 @@ def compile_contract(
         "sources": _import_closure(unit, replacements or {}),
         "settings": {
             "evmVersion": "cancun",
+            "viaIR": name in VIA_IR,
             "optimizer": {"enabled": True, "runs": OPTIMIZER_RUNS.get(name, DEFAULT_RUNS)},
             "metadata": {"appendCBOR": False, "bytecodeHash": "none"},
             "outputSelection": {unit: {name: _OUTPUTS}},

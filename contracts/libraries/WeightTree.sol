@@ -1,0 +1,138 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.28;
+
+import {Checkpoints} from "@openzeppelin/contracts/utils/structs/Checkpoints.sol";
+import {TransientSlot} from "@openzeppelin/contracts/utils/TransientSlot.sol";
+
+/// @notice A four-way sum tree of weights that can be drawn from as it stood at an earlier request.
+/// @dev A node is one word: the 56-bit totals of its four children, and above them the id of the newest job for which
+/// its old value was saved. Level 0 holds the members' own weights. A total cannot overflow its lane: at 10^6 units a
+/// point, that takes 7 * 10^10 points, each of which costs more than 20,000 gas.
+library WeightTree {
+    using Checkpoints for Checkpoints.Trace224;
+    using TransientSlot for bytes32;
+    using TransientSlot for TransientSlot.Uint256Slot;
+
+    struct Tree {
+        mapping(uint256 key => uint256) nodes;
+        mapping(uint256 key => Checkpoints.Trace224) history;
+    }
+
+    /// @notice Which state of the tree to write or read.
+    /// @param job To write: the newest job if any draw is pending, else zero. To read: the job that is drawn.
+    struct Version {
+        uint32 job;
+        uint256 height;
+    }
+
+    uint256 private constant LANE_BITS = 56;
+    uint256 private constant STAMP_SHIFT = 224;
+
+    function weightOf(Tree storage tree, uint256 member) internal view returns (uint256) {
+        return _lane(tree.nodes[_key(0, member >> 2)], member & 3);
+    }
+
+    function total(Tree storage tree, uint256 height) internal view returns (uint256) {
+        return _sum(tree.nodes[_key(height - 1, 0)]);
+    }
+
+    /// @notice Adds a level above `now_.height`.
+    function grow(Tree storage tree, Version memory now_) internal {
+        // No pending draw reads this level, so there is nothing to save.
+        tree.nodes[_key(now_.height, 0)] = total(tree, now_.height);
+    }
+
+    function set(Tree storage tree, Version memory now_, uint256 member, uint256 weight) internal {
+        uint256 old = weightOf(tree, member);
+        // Every total on the way up includes `old`, so no lane borrows from its neighbour.
+        unchecked {
+            for (uint256 level; level < now_.height; ++level) {
+                uint256 shift = (member & 3) * LANE_BITS;
+                member >>= 2;
+                uint256 key = _key(level, member);
+                uint256 node = tree.nodes[key];
+                if (node >> STAMP_SHIFT < now_.job) {
+                    tree.history[key].push(now_.job, uint224(node));
+                    node = uint224(node) | (uint256(now_.job) << STAMP_SHIFT);
+                }
+                tree.nodes[key] = node - (old << shift) + (weight << shift);
+            }
+        }
+    }
+
+    /// @notice Draws without replacement: one descent a seat, whatever the weights.
+    /// @dev Assumes that at least `seats` members had weight, and that a job is drawn once.
+    function draw(Tree storage tree, Version memory then, bytes32 seed, uint256 seats)
+        internal
+        returns (uint32[] memory members)
+    {
+        members = new uint32[](seats);
+        for (uint256 seat; seat < seats; ++seat) {
+            uint256 point = uint256(keccak256(abi.encode(seed, seat))) % _sum(_undrawn(tree, then, then.height - 1, 0));
+            (uint256 member, uint256 weight) = _find(tree, then, point);
+            _remove(then, member, weight);
+            members[seat] = uint32(member);
+        }
+    }
+
+    function _find(Tree storage tree, Version memory then, uint256 point)
+        private
+        returns (uint256 index, uint256 weight)
+    {
+        unchecked {
+            for (uint256 level = then.height; level > 0; --level) {
+                uint256 lanes = _undrawn(tree, then, level - 1, index);
+                index <<= 2;
+                for (weight = _lane(lanes, 0); point >= weight; weight = _lane(lanes, ++index & 3)) {
+                    point -= weight;
+                }
+            }
+        }
+    }
+
+    function _remove(Version memory then, uint256 member, uint256 weight) private {
+        unchecked {
+            for (uint256 level; level < then.height; ++level) {
+                uint256 shift = (member & 3) * LANE_BITS;
+                member >>= 2;
+                TransientSlot.Uint256Slot scratch = _scratch(then, _key(level, member));
+                scratch.tstore(scratch.tload() - (weight << shift));
+            }
+        }
+    }
+
+    /// @dev A node as it was at the request, less the members drawn so far. The working copy lives in transient
+    /// storage. A node whose copy reaches zero is never visited again, so zero can mean "not loaded".
+    function _undrawn(Tree storage tree, Version memory then, uint256 level, uint256 index)
+        private
+        returns (uint256 lanes)
+    {
+        uint256 key = _key(level, index);
+        TransientSlot.Uint256Slot scratch = _scratch(then, key);
+        lanes = scratch.tload();
+        if (lanes != 0) return lanes;
+        uint256 node = tree.nodes[key];
+        lanes = node >> STAMP_SHIFT < then.job ? uint224(node) : tree.history[key].lowerLookup(then.job);
+        scratch.tstore(lanes);
+    }
+
+    function _scratch(Version memory then, uint256 key) private pure returns (TransientSlot.Uint256Slot) {
+        return bytes32((uint256(then.job) << 64) | key).asUint256();
+    }
+
+    function _key(uint256 level, uint256 index) private pure returns (uint256) {
+        return (level << 32) | index;
+    }
+
+    function _lane(uint256 node, uint256 lane) private pure returns (uint256) {
+        unchecked {
+            return uint56(node >> (lane * LANE_BITS));
+        }
+    }
+
+    function _sum(uint256 node) private pure returns (uint256) {
+        unchecked {
+            return _lane(node, 0) + _lane(node, 1) + _lane(node, 2) + _lane(node, 3);
+        }
+    }
+}
