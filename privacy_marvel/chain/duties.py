@@ -1,0 +1,37 @@
+"""The steps that anyone may take, and when they fall due."""
+
+from __future__ import annotations
+
+from privacy_marvel.chain.beacons import SeedNotReady
+from privacy_marvel.chain.calls import Calls
+from privacy_marvel.chain.contracts import Call
+from privacy_marvel.chain.ledger import Ledger
+from privacy_marvel.chain.records import JobRecord
+
+
+def due(ledger: Ledger, calls: Calls) -> list[Call]:
+    """Every such step that the next block would accept."""
+    return [call for job in ledger.all_jobs() for call in due_for(job, ledger.head + 1, calls)]
+
+
+def due_for(job: JobRecord, block: int, calls: Calls) -> list[Call]:
+    overdue = block > job.deadline
+    if job.phase == "requested":
+        try:
+            return [calls.expire(job) if overdue else calls.draw(job)]
+        except SeedNotReady:
+            return []
+    if not job.is_final:
+        return [calls.close(job)] if block >= closes_at(job) else []
+    steps = [calls.compensate(job)] if job.owes_compensation else []
+    if overdue:
+        steps += [calls.slash(job, seat) for seat in job.unexcused]
+        steps += [calls.sweep(job)] if job.phase == "closed" else []
+    return steps
+
+
+def closes_at(job: JobRecord) -> int:
+    """The first block that accepts `close`, if nothing else happens to a drawn job before."""
+    if job.phase == "convicted":
+        return 0
+    return (job.reveal_deadline if job.phase == "drawn" else job.deadline) + 1

@@ -1,0 +1,117 @@
+"""What a job's later steps may cost, and so which jobs can exist. Mirrors `Budget.sol`."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import replace
+
+from privacy_marvel.errors import InputError
+from privacy_marvel.protocol.costs import rating_gas
+from privacy_marvel.protocol.terms import Terms
+
+MAX_GAS = 16_777_216
+MAX_BYTES = 131_072
+MAX_COMMITTEE = 256
+MAX_LENGTH = 65_535
+MARGIN = 2
+
+_FLOOR_GAS_PER_BYTE = 40
+_HASH_GAS = 22_000
+_PAYMENT_GAS = 50_000
+_NODE_GAS = 52_000
+_COMPENSATION_GAS = 4 * 12 * _NODE_GAS
+
+
+class JobTooLarge(InputError):
+    """Some step of the job might not fit one transaction."""
+
+
+def relay_gas(terms: Terms) -> int:
+    """A response, claim or release that travels alone."""
+    return 400_000 + _FLOOR_GAS_PER_BYTE * terms.response_size
+
+
+def rating_bytes(terms: Terms) -> int:
+    return 1024 + terms.committee * (160 + terms.response_size)
+
+
+def contest_gas(terms: Terms) -> int:
+    size = rating_bytes(terms)
+    execution = 250_000 + 20 * size + 1500 * terms.committee + rating_gas(terms) * 64 // 63
+    return max(execution, 21_000 + _FLOOR_GAS_PER_BYTE * size)
+
+
+def dearest_step_gas(terms: Terms, registered: int) -> int:
+    """`registered` counts every registration so far, which sets the weight tree's height."""
+    seats, height = terms.committee, max(1, (registered.bit_length() + 1) // 2)
+    draw = 600_000 + seats * (5000 + 8000 * height)
+    close = 300_000 + _COMPENSATION_GAS + seats * (10_000 + 40 * seats)
+    if terms.public:
+        nodes = min(terms.rewarded * height, (1 << 2 * height) // 3) + 12
+        rewards = terms.rewarded * (_PAYMENT_GAS + 25_000) + nodes * _NODE_GAS
+        forfeit = 300_000 + (_PAYMENT_GAS + 5000) * seats
+        return max(draw, contest_gas(terms) + close + rewards, forfeit)
+    draw += _HASH_GAS * (seats + 8) + 10_000 * seats
+    close += _HASH_GAS * (seats + terms.rewarded + 48)
+    return max(draw, close, contest_gas(terms))
+
+
+def fits(terms: Terms, registered: int) -> bool:
+    return (
+        terms.committee <= MAX_COMMITTEE
+        and rating_bytes(terms) <= MAX_BYTES
+        and dearest_step_gas(terms, registered) <= MAX_GAS
+    )
+
+
+def with_length(terms: Terms, length: int) -> Terms:
+    return replace(terms, format=replace(terms.format, length=length))
+
+
+def with_committee(terms: Terms, committee: int) -> Terms:
+    """The same job on another committee, with about the same shares rewarded and feared."""
+    return replace(
+        terms,
+        committee=committee,
+        rewarded=-(-terms.rewarded * committee // terms.committee),
+        byzantine=max(0, min(terms.byzantine, (committee - 3) // 2)),
+    )
+
+
+def largest_length(terms: Terms, registered: int) -> int:
+    """The most numbers that a result may have under these terms; zero if not even one fits."""
+    return _largest(MAX_LENGTH, lambda length: fits(with_length(terms, length), registered))
+
+
+def largest_committee(terms: Terms, registered: int) -> int:
+    return _largest(MAX_COMMITTEE, lambda seats: fits(with_committee(terms, seats), registered))
+
+
+def check_fits(terms: Terms, registered: int) -> None:
+    """Raises JobTooLarge, which names the largest job that would fit."""
+    if fits(terms, registered):
+        return
+    options = []
+    if terms.committee <= MAX_COMMITTEE and (length := largest_length(terms, registered)):
+        options.append(f"results of at most {length} numbers")
+    if committee := largest_committee(terms, registered):
+        options.append(f"a committee of at most {committee}")
+    raise JobTooLarge(
+        f"A {terms.target} job with {terms.committee} seats and results of {terms.format.length} "
+        f"{terms.format.width}-bit numbers might not fit one transaction. "
+        f"Ask for {', or '.join(options) or 'fewer seats and shorter results'}."
+    )
+
+
+def price(terms: Terms, base_fee: int) -> Terms:
+    """Fills in the relay fee, bounty and escrow: half as much again as the contract demands of
+    the first two, since the base fee may rise before the request is mined."""
+    rate = 0 if terms.public else MARGIN * -(-3 * base_fee // 2)
+    bounty = rate * contest_gas(terms)
+    escrow = terms.committee * terms.reward + bounty
+    return replace(terms, relay_fee=rate * relay_gas(terms), bounty=bounty, escrow=escrow)
+
+
+def _largest(limit: int, accepts: Callable[[int], bool]) -> int:
+    return bisect_left(range(1, limit + 1), True, key=lambda size: not accepts(size))
