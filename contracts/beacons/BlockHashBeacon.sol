@@ -26,9 +26,9 @@ contract BlockHashBeacon is IBeacon {
         require(seed != 0, SeedLost(ticket));
     }
 
-    /// @dev The first block that can read the hash is `ticket + 1`.
+    /// @dev The first block that can read the hash is `ticket + 1`, and a draw is accepted in block `deadline`.
     function wasAvailable(uint256 ticket, uint256 deadline) external pure returns (bool) {
-        return ticket + 1 < deadline;
+        return ticket < deadline;
     }
 
     function fee() external pure returns (uint256) {

@@ -26,7 +26,9 @@ def checksummed(address: bytes) -> str:
     """The EIP-55 form of a 20-byte address."""
     digits = address.hex()
     marks = keccak(digits.encode()).hex()
-    return "0x" + "".join([d.upper() if m > "7" else d for d, m in zip(digits, marks, strict=False)])
+    return "0x" + "".join(
+        [d.upper() if m > "7" else d for d, m in zip(digits, marks, strict=False)]
+    )
 
 
 def type_of(parameter: Entry) -> str:
@@ -96,7 +98,9 @@ def _reader(kind: str, parameter: Entry) -> _Reader:
     if kind.startswith("uint"):
         return _Reader(_number, WORD)
     if kind.startswith("int"):
-        return _Reader(lambda data, start: int.from_bytes(_take(data, start, WORD), signed=True), WORD)
+        return _Reader(
+            lambda data, start: int.from_bytes(_take(data, start, WORD), signed=True), WORD
+        )
     size = int(kind.removeprefix("bytes"))
     return _Reader(lambda data, start: _take(data, start, WORD)[:size], WORD)
 
@@ -124,7 +128,9 @@ def _array(item: _Reader) -> _Reader:
         if end > len(data):
             raise MalformedData("an array is longer than the data")
         if item.size is None:
-            return tuple([item.read(data, first + _number(data, head)) for head in range(first, end, step)])
+            return tuple(
+                [item.read(data, first + _number(data, head)) for head in range(first, end, step)]
+            )
         return tuple([item.read(data, head) for head in range(first, end, step)])
 
     return _Reader(read, None)

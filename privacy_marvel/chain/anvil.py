@@ -26,11 +26,25 @@ def anvil(
 ) -> Iterator[str]:
     """Yields the URL of a new anvil on loopback. It mines each transaction at once, or every `block_time` seconds."""
     options = {"--block-time": block_time, "--timestamp": timestamp, "--chain-id": chain_id}
-    with tempfile.TemporaryDirectory(prefix="privacy-marvel-anvil-", ignore_cleanup_errors=True) as old_states:
+    with tempfile.TemporaryDirectory(
+        prefix="privacy-marvel-anvil-", ignore_cleanup_errors=True
+    ) as old_states:
         argv = [str(anvil_binary()), "--host", "127.0.0.1", "--port", "0", "--color", "never"]
-        argv += ["--enable-tx-gas-limit", "--gas-limit", str(BLOCK_GAS_LIMIT), "--cache-path", old_states]
+        argv += [
+            "--enable-tx-gas-limit",
+            "--gas-limit",
+            str(BLOCK_GAS_LIMIT),
+            "--cache-path",
+            old_states,
+        ]
         argv += [f"{option}={value}" for option, value in options.items() if value is not None]
-        process = spawn(argv, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        process = spawn(
+            argv,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
         news: queue.SimpleQueue[str] = queue.SimpleQueue()
         reader = threading.Thread(target=_watch, args=(process.stdout, news), daemon=True)
         reader.start()

@@ -22,7 +22,12 @@ class Call:
     step: str = ""
 
     def to_rpc(self, sender: str | None = None) -> dict[str, str]:
-        fields = {"from": sender, "to": self.to, "data": "0x" + self.data.hex(), "value": hex(self.value)}
+        fields = {
+            "from": sender,
+            "to": self.to,
+            "data": "0x" + self.data.hex(),
+            "value": hex(self.value),
+        }
         return {key: value for key, value in fields.items() if value is not None}
 
 
@@ -47,9 +52,16 @@ class Contract:
     def call(self, function: str, *args: Any, value: int = 0) -> Call:
         """Structs are tuples."""
         found = self._function(function, len(args))
-        return Call(self.address, found.selector + _encode(function, found.inputs, args), value, function)
+        return Call(
+            self.address,
+            found.selector + encode_arguments(function, found.inputs, args),
+            value,
+            function,
+        )
 
-    def read(self, function: str, *args: Any, block: int | str = "latest", sender: str | None = None) -> Any:
+    def read(
+        self, function: str, *args: Any, block: int | str = "latest", sender: str | None = None
+    ) -> Any:
         """What the function returns: one value as itself, several as a tuple. Raises Reverted."""
         returned = simulate(self.node, self.call(function, *args), sender, block)
         try:
@@ -63,12 +75,20 @@ class Contract:
     def _function(self, name: str, arity: int) -> _Function:
         if (name, arity) not in self._functions:
             for entry in self.artifact.abi:
-                if entry["type"] == "function" and entry["name"] == name and len(entry["inputs"]) == arity:
+                if (
+                    entry["type"] == "function"
+                    and entry["name"] == name
+                    and len(entry["inputs"]) == arity
+                ):
                     selector = abi.signature_hash(entry)[:4]
-                    self._functions[name, arity] = _Function(selector, entry["inputs"], abi.decoder(entry["outputs"]))
+                    self._functions[name, arity] = _Function(
+                        selector, entry["inputs"], abi.decoder(entry["outputs"])
+                    )
                     break
             else:
-                raise InputError(f"{self.artifact.name} has no function {name} that takes {arity} arguments.")
+                raise InputError(
+                    f"{self.artifact.name} has no function {name} that takes {arity} arguments."
+                )
         return self._functions[name, arity]
 
 
@@ -78,10 +98,16 @@ def constructor_inputs(artifact: ContractArtifact) -> Sequence[abi.Entry]:
 
 def creation(artifact: ContractArtifact, *args: Any) -> Call:
     """The call that deploys a contract."""
-    return Call(None, artifact.bytecode + _encode(artifact.name, constructor_inputs(artifact), args), step="deploy")
+    return Call(
+        None,
+        artifact.bytecode + encode_arguments(artifact.name, constructor_inputs(artifact), args),
+        step="deploy",
+    )
 
 
-def simulate(node: Node, call: Call, sender: str | None = None, block: int | str = "latest") -> bytes:
+def simulate(
+    node: Node, call: Call, sender: str | None = None, block: int | str = "latest"
+) -> bytes:
     """Runs a call on the node without sending it. Raises Reverted."""
     try:
         return binary(node.request("eth_call", [call.to_rpc(sender), block_tag(block)]))
@@ -89,7 +115,7 @@ def simulate(node: Node, call: Call, sender: str | None = None, block: int | str
         raise reverts.from_rpc(error) or error from None
 
 
-def _encode(name: str, inputs: Sequence[abi.Entry], args: Sequence[Any]) -> bytes:
+def encode_arguments(name: str, inputs: Sequence[abi.Entry], args: Sequence[Any]) -> bytes:
     try:
         return abi.encode(inputs, args) if inputs or args else b""
     except abi.MalformedData as error:

@@ -46,7 +46,9 @@ class RateLimited(NodeUnavailable):
 class RpcError(NodeError):
     """The node understood the request and refused it."""
 
-    def __init__(self, message: str, code: int | None = None, reason: str = "", data: Any = None) -> None:
+    def __init__(
+        self, message: str, code: int | None = None, reason: str = "", data: Any = None
+    ) -> None:
         super().__init__(message)
         self.code, self.reason, self.data = code, reason, data
 
@@ -75,9 +77,13 @@ class Endpoint:
         status = response.status_code
         if status == httpx.codes.TOO_MANY_REQUESTS:
             wait = response.headers.get("retry-after", "")
-            raise RateLimited(f"{self.name} limits the rate of requests", float(wait) if wait.isdecimal() else 0)
+            raise RateLimited(
+                f"{self.name} limits the rate of requests", float(wait) if wait.isdecimal() else 0
+            )
         if status in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
-            raise NodeUnavailable(f"{self.name} denied access (HTTP {status}); is the API key right?")
+            raise NodeUnavailable(
+                f"{self.name} denied access (HTTP {status}); is the API key right?"
+            )
         if status in (httpx.codes.REQUEST_TIMEOUT, httpx.codes.GATEWAY_TIMEOUT):
             raise NodeTimeout(f"{self.name} timed out (HTTP {status})")
         answer = _json_object(body)
@@ -92,7 +98,9 @@ class Endpoint:
     def _post(self, payload: dict[str, Any]) -> tuple[httpx.Response, bytearray]:
         content = json.dumps(payload, separators=(",", ":"))
         extensions = {"timeout": httpx.Timeout(self._timeout).as_dict()}
-        request = httpx.Request("POST", self._url, headers=self._headers, content=content, extensions=extensions)
+        request = httpx.Request(
+            "POST", self._url, headers=self._headers, content=content, extensions=extensions
+        )
         deadline = time.monotonic() + self._timeout
         body = bytearray()
         try:
@@ -101,7 +109,9 @@ class Endpoint:
                 for chunk in response.iter_bytes():
                     body += chunk
                     if len(body) > MAX_ANSWER:
-                        raise RpcError(f"The node at {self.name} sent an answer of over {MAX_ANSWER >> 20} MiB.")
+                        raise RpcError(
+                            f"The node at {self.name} sent an answer of over {MAX_ANSWER >> 20} MiB."
+                        )
                     if time.monotonic() > deadline:
                         raise httpx.ReadTimeout("the answer trickles")
             finally:
@@ -116,7 +126,9 @@ class Endpoint:
     def _refusal(self, method: str, error: Any) -> NodeError:
         fields = error if isinstance(error, dict) else {"message": error}
         code, reason = fields.get("code"), self._harmless(str(fields.get("message")))
-        if code == httpx.codes.TOO_MANY_REQUESTS or (_RATE_LIMIT.search(reason) and "revert" not in reason):
+        if code == httpx.codes.TOO_MANY_REQUESTS or (
+            _RATE_LIMIT.search(reason) and "revert" not in reason
+        ):
             return RateLimited(f"{self.name} limits the rate of requests ({reason})")
         message = f"The node at {self.name} refused {method}: {reason.rstrip('.')}."
         return RpcError(message, code, reason, fields.get("data"))
@@ -134,7 +146,9 @@ def _parse(url: str) -> httpx.URL:
             return parsed
     except (httpx.InvalidURL, UnicodeError):
         pass
-    raise InputError("An RPC URL must start with http:// or https:// and name a host, as in http://127.0.0.1:8545.")
+    raise InputError(
+        "An RPC URL must start with http:// or https:// and name a host, as in http://127.0.0.1:8545."
+    )
 
 
 def _json_object(body: bytearray) -> dict[str, Any]:

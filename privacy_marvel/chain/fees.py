@@ -24,7 +24,9 @@ class Fees:
 
     def bumped(self, market: Fees) -> Fees:
         """Nodes replace a transaction only if both prices rise by a tenth."""
-        return Fees(max(market.tip, self.tip * 5 // 4 + 1), max(market.ceiling, self.ceiling * 5 // 4 + 1))
+        return Fees(
+            max(market.tip, self.tip * 5 // 4 + 1), max(market.ceiling, self.ceiling * 5 // 4 + 1)
+        )
 
 
 def with_margin(estimate: int, cap: int) -> int:

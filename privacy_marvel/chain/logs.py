@@ -20,7 +20,9 @@ _HEADER = struct.Struct(">QI20s32s")  # block, index, address, transaction
 class Event:
     contract: str
     name: str
-    args: Mapping[str, Any]  # by Solidity name; structs and arrays are tuples, addresses are checksummed
+    args: Mapping[
+        str, Any
+    ]  # by Solidity name; structs and arrays are tuples, addresses are checksummed
     block: int
     index: int
     transaction: str
@@ -59,16 +61,24 @@ class EventDecoder:
             if known := self._events.get((address, log[_HEADER.size : body])):
                 contract, name, read = known
                 try:
-                    events.append(Event(contract, name, read(log[body:]), block, index, "0x" + transaction.hex()))
+                    events.append(
+                        Event(
+                            contract, name, read(log[body:]), block, index, "0x" + transaction.hex()
+                        )
+                    )
                 except abi.MalformedData:
-                    raise NodeError(f"The node sent a malformed {name} event in block {block}.") from None
+                    raise NodeError(
+                        f"The node sent a malformed {name} event in block {block}."
+                    ) from None
         return tuple(events)
 
 
 @cache
 def _events_of(artifact: str) -> dict[bytes, tuple[str, Callable[[bytes], dict[str, Any]]]]:
     entries = [entry for entry in load_contract(artifact).abi if entry["type"] == "event"]
-    return {abi.signature_hash(entry): (entry["name"], _arguments_reader(entry)) for entry in entries}
+    return {
+        abi.signature_hash(entry): (entry["name"], _arguments_reader(entry)) for entry in entries
+    }
 
 
 def _arguments_reader(event: abi.Entry) -> Callable[[bytes], dict[str, Any]]:

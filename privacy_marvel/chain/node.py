@@ -10,7 +10,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from privacy_marvel.chain.endpoint import Endpoint, NodeError, NodeTimeout, NodeUnavailable, RateLimited, RpcError
+from privacy_marvel.chain.endpoint import (
+    Endpoint,
+    NodeError,
+    NodeTimeout,
+    NodeUnavailable,
+    RateLimited,
+    RpcError,
+)
 from privacy_marvel.chain.receipts import Receipt, polls
 from privacy_marvel.errors import InputError
 
@@ -39,7 +46,9 @@ def quantity(value: Any) -> int:
     try:
         return int(value, 16)
     except (TypeError, ValueError):
-        raise NodeError("The node sent something else where a number belongs; is it an Ethereum node?") from None
+        raise NodeError(
+            "The node sent something else where a number belongs; is it an Ethereum node?"
+        ) from None
 
 
 def binary(value: Any) -> bytes:
@@ -47,7 +56,9 @@ def binary(value: Any) -> bytes:
     try:
         return bytes.fromhex(value[2:])
     except (TypeError, ValueError, KeyError):
-        raise NodeError("The node sent something else where data belongs; is it an Ethereum node?") from None
+        raise NodeError(
+            "The node sent something else where data belongs; is it an Ethereum node?"
+        ) from None
 
 
 class Node:
@@ -62,7 +73,9 @@ class Node:
         backoff: float = 0.25,
         proxy: str | None = None,
     ) -> None:
-        self._endpoints = [Endpoint(url, timeout, proxy) for url in ([urls] if isinstance(urls, str) else urls)]
+        self._endpoints = [
+            Endpoint(url, timeout, proxy) for url in ([urls] if isinstance(urls, str) else urls)
+        ]
         if not self._endpoints:
             raise InputError("Give at least one RPC URL.")
         self._attempts, self._backoff = max(1, attempts), backoff
@@ -82,7 +95,9 @@ class Node:
         for endpoint in self._endpoints:
             endpoint.close()
 
-    def request(self, method: str, params: Sequence[Any] = (), *, retry_timeouts: bool = True) -> Any:
+    def request(
+        self, method: str, params: Sequence[Any] = (), *, retry_timeouts: bool = True
+    ) -> Any:
         """Raises RpcError when the node refuses, and NodeUnavailable when no URL answers.
 
         A caller that can ask for less turns `retry_timeouts` off, and gets NodeTimeout after one round.
@@ -104,10 +119,14 @@ class Node:
                 break
             time.sleep(self._pause(attempt, failures))
         kind = NodeTimeout if timed_out else NodeUnavailable
-        raise kind(f"No node answered {method}: {'; '.join(map(str, failures))}. Check the RPC URL, or add another.")
+        raise kind(
+            f"No node answered {method}: {'; '.join(map(str, failures))}. Check the RPC URL, or add another."
+        )
 
     def _pause(self, attempt: int, failures: Sequence[NodeUnavailable]) -> float:
-        asked = min(failure.retry_after if isinstance(failure, RateLimited) else 0 for failure in failures)
+        asked = min(
+            failure.retry_after if isinstance(failure, RateLimited) else 0 for failure in failures
+        )
         doubling = self._backoff * (1 << (attempt - 1)) * random.SystemRandom().uniform(0.75, 1.25)
         return min(_LONGEST_PAUSE, max(asked, doubling))
 
@@ -160,7 +179,9 @@ class Node:
     def block(self, number: int | str = "latest") -> Block:
         block = self.find_block(number)
         if block is None:
-            raise NodeError(f"The node does not have block {number}; wait until it has synced, or use another.")
+            raise NodeError(
+                f"The node does not have block {number}; wait until it has synced, or use another."
+            )
         return block
 
     def base_fee(self) -> int:
@@ -199,12 +220,16 @@ class Node:
     def _faucet(self) -> str:
         accounts = self.request("eth_accounts")
         if not accounts:
-            raise NodeError("This anvil has no account to hand out funds from; start it with at least one.")
+            raise NodeError(
+                "This anvil has no account to hand out funds from; start it with at least one."
+            )
         return str(accounts[0])
 
     def _require_local(self, action: str) -> None:
         if not self.is_local:
-            raise NodeError(f"Only anvil can {action} on request, and chain {self.chain_id} is live.")
+            raise NodeError(
+                f"Only anvil can {action} on request, and chain {self.chain_id} is live."
+            )
 
 
 def block_tag(block: int | str) -> str:

@@ -21,7 +21,9 @@ class _Provider(JSONBaseProvider):
 
     def make_request(self, method: RPCEndpoint, params: Any) -> RPCResponse:
         # The round trip turns web3's own types, such as HexBytes, into plain JSON.
-        plain = cast("dict[str, Any]", self.decode_rpc_response(self.encode_rpc_request(method, params)))
+        plain = cast(
+            "dict[str, Any]", self.decode_rpc_response(self.encode_rpc_request(method, params))
+        )
         answer = {"jsonrpc": "2.0", "id": plain["id"]}
         try:
             answer["result"] = self._request(method, plain["params"])

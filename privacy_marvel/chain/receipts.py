@@ -22,6 +22,7 @@ class Receipt:
     fee: int  # in wei
     step: str
     succeeded: bool = True
+    created: str | None = None  # the address of a new contract
     logs: tuple[bytes, ...] = field(default=(), repr=False)
 
     @classmethod
@@ -36,6 +37,7 @@ class Receipt:
                 fee=gas_used * int(receipt["effectiveGasPrice"], 16) + data_fee,
                 step=step,
                 succeeded=int(receipt["status"], 16) == 1,
+                created=receipt.get("contractAddress"),
                 logs=tuple(map(pack, receipt["logs"])),
             )
         except (KeyError, TypeError, ValueError):

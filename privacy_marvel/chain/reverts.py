@@ -28,7 +28,9 @@ _BUILT_IN = (
 class Reverted(MarvelError):
     """A contract refused a call. `receipt` is set when that happened in a mined transaction."""
 
-    def __init__(self, message: str, name: str = "", values: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, message: str, name: str = "", values: Mapping[str, Any] | None = None
+    ) -> None:
         super().__init__(message)
         self.name = name
         self.values = dict(values or {})  # by Solidity name
@@ -49,7 +51,7 @@ _classes_lock = threading.Lock()
 def __getattr__(name: str) -> type[Reverted]:
     if not name[:1].isupper() or all(error.name != name for error in _errors().values()):
         raise AttributeError(f"No contract has an error named {name}.")
-    return _class_of(name)
+    return class_of(name)
 
 
 def from_data(data: bytes) -> Reverted:
@@ -64,8 +66,10 @@ def from_data(data: bytes) -> Reverted:
         values = dict(zip(error.parameters, error.read(data[4:]), strict=True))
     except abi.MalformedData:
         return unknown
-    sentence = re.sub(r"\{(\w+)\}", lambda match: _shown(values.get(match[1], match[0])), error.sentence)
-    return _class_of(error.name)(sentence, error.name, values)
+    sentence = re.sub(
+        r"\{(\w+)\}", lambda match: _shown(values.get(match[1], match[0])), error.sentence
+    )
+    return class_of(error.name)(sentence, error.name, values)
 
 
 def from_rpc(error: RpcError) -> Reverted | None:
@@ -78,7 +82,7 @@ def from_rpc(error: RpcError) -> Reverted | None:
     return from_data(b"") if "revert" in error.reason.lower() else None
 
 
-def _class_of(name: str) -> type[Reverted]:
+def class_of(name: str) -> type[Reverted]:
     with _classes_lock:
         if name not in _classes:
             _classes[name] = type(name, (Reverted,), {"__module__": __name__})
@@ -95,13 +99,21 @@ def _errors() -> dict[bytes, _Error]:
         artifact = load_contract(file.removesuffix(".json"))
         errors = [entry for entry in artifact.abi if entry["type"] == "error"]
         declared += [(entry, artifact.notices.get(entry["name"], "")) for entry in errors]
-    return {abi.signature_hash(entry)[:4]: _describe(entry, sentence) for entry, sentence in declared}
+    return {
+        abi.signature_hash(entry)[:4]: _describe(entry, sentence) for entry, sentence in declared
+    }
 
 
 def _describe(entry: abi.Entry, sentence: str) -> _Error:
-    names = tuple(parameter["name"] or f"_{index}" for index, parameter in enumerate(entry["inputs"]))
-    plain = f"The contract refused with {entry['name']}({', '.join(f'{{{name}}}' for name in names)})."
-    return _Error(entry["name"], names, abi.decoder(entry["inputs"]), " ".join(sentence.split()) or plain)
+    names = tuple(
+        parameter["name"] or f"_{index}" for index, parameter in enumerate(entry["inputs"])
+    )
+    plain = (
+        f"The contract refused with {entry['name']}({', '.join(f'{{{name}}}' for name in names)})."
+    )
+    return _Error(
+        entry["name"], names, abi.decoder(entry["inputs"]), " ".join(sentence.split()) or plain
+    )
 
 
 def _shown(value: Any) -> str:

@@ -8,10 +8,11 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from privacy_marvel.artifacts import ContractArtifact
 from privacy_marvel.chain import reverts
-from privacy_marvel.chain.contracts import Call, simulate
+from privacy_marvel.chain.contracts import Call, Contract, creation, simulate
 from privacy_marvel.chain.fees import MAX_GAS, Fees, with_margin
 from privacy_marvel.chain.node import Node, NodeError, RpcError, quantity
 from privacy_marvel.chain.receipts import Receipt, polls
@@ -85,17 +86,25 @@ class Sender:
             limit, fees = self._quote(call, gas)
             try:
                 with self._lock:
-                    pending = _Pending(call, limit, fees, self.node.nonce(self.address, "pending"), [])
+                    pending = _Pending(
+                        call, limit, fees, self.node.nonce(self.address, "pending"), []
+                    )
                     accepted = self._broadcast(pending)
                 # A refusal can also be the echo of our own transaction, when the first answer was lost.
                 if accepted or self.node.request("eth_getTransactionByHash", pending.hashes):
                     return self._conclude(pending)
                 time.sleep(0.02 if self.node.is_local else 1.0)
             except NonceTaken:
-                _log.info("Another transaction took the nonce of %s; sending it again.", _named(call))
-        raise NonceTaken(f"Other transactions from {self.address} keep taking the nonce; give each program its own key.")
+                _log.info(
+                    "Another transaction took the nonce of %s; sending it again.", _named(call)
+                )
+        raise NonceTaken(
+            f"Other transactions from {self.address} keep taking the nonce; give each program its own key."
+        )
 
-    def send_at(self, call: Call, nonce: int, earlier: Sequence[str], remember: Callable[[str], None]) -> Receipt:
+    def send_at(
+        self, call: Call, nonce: int, earlier: Sequence[str], remember: Callable[[str], None]
+    ) -> Receipt:
         """Sends at one nonce only, or raises NonceTaken.
 
         `remember` gets each hash before the node does. Given back as `earlier`, they let a later process carry on.
@@ -106,6 +115,10 @@ class Sender:
         with self._lock:
             self._broadcast(pending)
         return self._conclude(pending)
+
+    def deploy(self, artifact: ContractArtifact, *args: Any) -> Contract:
+        receipt = self.send(creation(artifact, *args))
+        return Contract(self.node, artifact, parse_address(receipt.created))
 
     def estimate(self, call: Call) -> int:
         """The gas that the call needs now, with no margin. Raises Reverted."""
@@ -139,8 +152,12 @@ class Sender:
         except RpcError as error:
             gas, refusal, revert = 0, error, reverts.from_rpc(error)
         self._require_funds(call, gas * fees.ceiling)
-        if revert is None and re.search(r"out ?of ?gas|gas required exceeds", refusal.reason, re.IGNORECASE):
-            raise reverts.Reverted(f"{_named(call).capitalize()} does not fit the {cap:,} gas of a transaction.")
+        if revert is None and re.search(
+            r"out ?of ?gas|gas required exceeds", refusal.reason, re.IGNORECASE
+        ):
+            raise reverts.Reverted(
+                f"{_named(call).capitalize()} does not fit the {cap:,} gas of a transaction."
+            )
         raise revert or refusal
 
     def _require_funds(self, call: Call, gas_cost: int) -> None:
@@ -203,21 +220,28 @@ class Sender:
             _log.warning("The fee of %s stays as it is: %s", _named(pending.call), error)
 
     def _find(self, hashes: Sequence[str], call: Call) -> Receipt | None:
-        return next(filter(None, (self.node.receipt(version, call.step) for version in reversed(hashes))), None)
+        return next(
+            filter(None, (self.node.receipt(version, call.step) for version in reversed(hashes))),
+            None,
+        )
 
     def _find_winner(self, hashes: Sequence[str], call: Call) -> Receipt:
         """Once the nonce is spent. A provider's receipts can lag its nonces, and haste would send the call twice."""
         for _ in polls(0.5 if self.node.is_local else self._bump_after) if hashes else ():
             if receipt := self._find(hashes, call):
                 return receipt
-        raise NonceTaken(f"Another transaction from {self.address} took the nonce of {_named(call)}.")
+        raise NonceTaken(
+            f"Another transaction from {self.address} took the nonce of {_named(call)}."
+        )
 
     def _report(self, call: Call, receipt: Receipt) -> Receipt:
         if self._on_receipt:
             self._on_receipt(receipt)
         if receipt.succeeded:
             return receipt
-        failure = reverts.Reverted(f"Transaction {receipt.hash} ({_named(call)}) failed; it may have run out of gas.")
+        failure = reverts.Reverted(
+            f"Transaction {receipt.hash} ({_named(call)}) failed; it may have run out of gas."
+        )
         try:  # A receipt holds no reason, so run the call again on the state that its block left.
             simulate(self.node, call, self.address, receipt.block)
         except reverts.Reverted as reason:

@@ -1,0 +1,62 @@
+"""What a deployment has signed so far, so that a killed one goes on where it stopped."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+
+from privacy_marvel.errors import InputError
+from privacy_marvel.inputs import printable, read_json, write_atomically
+
+_VERSION = 1
+
+
+class Journal:
+    """The nonce that each group starts at, and the hashes signed for each contract.
+
+    Entries are only hints, to be looked up on the chain. Without a path, they stay in memory.
+    """
+
+    def __init__(self, path: Path | None) -> None:
+        self._path = path
+        self._nonces: dict[str, int] = {}
+        self._hashes: dict[str, list[str]] = {}
+        if path and path.exists():
+            self._load(path)
+
+    def nonce(self, key: str) -> int | None:
+        return self._nonces.get(key)
+
+    def hashes(self, key: str) -> list[str]:
+        return list(self._hashes.get(key, ()))
+
+    def reserve(self, key: str, nonce: int) -> None:
+        self._nonces[key] = nonce
+        self._save()
+
+    def remember(self, key: str, transaction: str) -> None:
+        self._hashes.setdefault(key, []).append(transaction)
+        self._save()
+
+    def discard(self) -> None:
+        if self._path:
+            self._path.unlink(missing_ok=True)
+
+    def _save(self) -> None:
+        if self._path:
+            table = {"version": _VERSION, "nonces": self._nonces, "hashes": self._hashes}
+            write_atomically(self._path, json.dumps(table, indent=2) + "\n")
+
+    def _load(self, path: Path) -> None:
+        try:
+            table = read_json(path)
+            self._nonces = {key: int(nonce) for key, nonce in table["nonces"].items()}
+            self._hashes = {key: list(map(str, found)) for key, found in table["hashes"].items()}
+            readable = table["version"] == _VERSION
+        except (KeyError, TypeError, ValueError, AttributeError):
+            readable = False
+        if not readable:
+            raise InputError(
+                f"{printable(path)} is no deployment journal that this release can read. "
+                "Move it away to deploy from the start."
+            )

@@ -1,0 +1,50 @@
+"""Reading a range of logs from a provider whose limits are unknown."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from privacy_marvel.chain.logs import block_of, pack
+from privacy_marvel.chain.node import Node, NodeError, NodeTimeout, RpcError
+
+_WIDEST = 10_000
+_WIDEN_AFTER = 16
+
+
+class RangeReader:
+    """Halves the range after any refusal or time-out, and now and then tries a wider one again.
+
+    Providers cap blocks, results or seconds, with codes and words that change, so none is parsed.
+    """
+
+    def __init__(self, node: Node, addresses: Sequence[str]) -> None:
+        self._node, self._addresses = node, list(addresses)
+        self._width, self._successes = _WIDEST, 0
+
+    def read(self, first: int, last: int) -> list[bytes]:
+        """Every log of the addresses. A filter on topics would tell the node what we look for."""
+        logs: list[bytes] = []
+        while first <= last:
+            width = min(self._width, last - first + 1)
+            try:
+                logs += self._ask(first, first + width - 1)
+            except (RpcError, NodeTimeout):
+                if width == 1:
+                    raise
+                self._width, self._successes = width // 2, 0
+                continue
+            first += width
+            self._successes += width == self._width
+            if self._successes == _WIDEN_AFTER:
+                self._width, self._successes = min(_WIDEST, 2 * self._width), 0
+        return logs
+
+    def _ask(self, first: int, last: int) -> list[bytes]:
+        query = {"address": self._addresses, "fromBlock": hex(first), "toBlock": hex(last)}
+        answer = self._node.request("eth_getLogs", [query], retry_timeouts=first == last)
+        if not isinstance(answer, list):
+            raise NodeError("The node sent no list of logs; use another node.")
+        logs = sorted(dict.fromkeys(map(pack, answer)))
+        if logs and not first <= block_of(logs[0]) <= block_of(logs[-1]) <= last:
+            raise NodeError("The node sent logs of blocks that were not asked for; use another.")
+        return logs
