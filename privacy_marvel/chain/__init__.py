@@ -1,1 +1,1 @@
-"""Everything that talks to an EVM chain: the node, contracts, transactions, events and deployments."""
+"""What talks to an EVM chain: the node, contracts, transactions, events and deployments."""

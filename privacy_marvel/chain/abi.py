@@ -1,4 +1,4 @@
-"""The contract ABI. Encoding is eth_abi's; decoding is compiled to closures, since a sync decodes every event."""
+"""The contract ABI. eth_abi encodes; decoders are closures built once, as a sync runs them hot."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ def encode(parameters: Sequence[Entry], values: Sequence[Any]) -> bytes:
 
 
 def decoder(parameters: Sequence[Entry]) -> Callable[[bytes], tuple[Any, ...]]:
-    """Structs and arrays come out as tuples, and addresses checksummed. The decoder raises MalformedData."""
+    """Structs and arrays come out as tuples, and addresses checksummed. Raises MalformedData."""
     read = _sequence([_reader(parameter["type"], parameter) for parameter in parameters]).read
     return lambda data: read(data, 0)
 
@@ -113,7 +113,8 @@ def _sequence(parts: Sequence[_Reader]) -> _Reader:
 
     def read(data: bytes, start: int) -> tuple[Any, ...]:
         return tuple([
-            item(data, start + (_number(data, start + head) if dynamic else head)) for item, head, dynamic in heads
+            item(data, start + (_number(data, start + head) if dynamic else head))
+            for item, head, dynamic in heads
         ])  # fmt: skip
 
     return _Reader(read, None if any(part.size is None for part in parts) else size)

@@ -24,7 +24,7 @@ _LISTENING = "Listening on "
 def anvil(
     block_time: float | None = None, *, timestamp: int | None = None, chain_id: int | None = None
 ) -> Iterator[str]:
-    """Yields the URL of a new anvil on loopback. It mines each transaction at once, or every `block_time` seconds."""
+    """Yields the URL of a new anvil, which mines at once or every `block_time` seconds."""
     options = {"--block-time": block_time, "--timestamp": timestamp, "--chain-id": chain_id}
     with tempfile.TemporaryDirectory(
         prefix="privacy-marvel-anvil-", ignore_cleanup_errors=True

@@ -1,4 +1,4 @@
-"""Which contracts make a deployment, and what each constructor gets. Deploying and checking share it."""
+"""A deployment's contracts and what each constructor gets, for deploying and for checking."""
 
 from __future__ import annotations
 

@@ -12,10 +12,9 @@ from typing import NamedTuple
 
 _VERSION = 1
 _SCHEMA = (
-    "CREATE TABLE IF NOT EXISTS identity (deployment TEXT PRIMARY KEY)",
-    "CREATE TABLE IF NOT EXISTS logs (position INTEGER PRIMARY KEY, log BLOB NOT NULL)",
-    "CREATE TABLE IF NOT EXISTS checkpoints "
-    "(block INTEGER PRIMARY KEY, hash TEXT, logs INTEGER, checksum INTEGER)",
+    "CREATE TABLE identity (deployment TEXT PRIMARY KEY)",
+    "CREATE TABLE logs (position INTEGER PRIMARY KEY, log BLOB NOT NULL)",
+    "CREATE TABLE checkpoints (block INTEGER PRIMARY KEY, hash TEXT, logs INT, checksum INT)",
     f"PRAGMA user_version = {_VERSION}",
 )
 _log = logging.getLogger(__name__)

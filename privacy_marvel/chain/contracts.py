@@ -68,7 +68,8 @@ class Contract:
             values = self._function(function, len(args)).read(returned)
         except abi.MalformedData:
             raise NodeError(
-                f"There is no {self.artifact.name} at {self.address}; check the deployment file and the RPC URL."
+                f"There is no {self.artifact.name} at {self.address}. "
+                "Check the deployment file and the RPC URL."
             ) from None
         return values[0] if len(values) == 1 else values
 

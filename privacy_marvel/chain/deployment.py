@@ -94,7 +94,7 @@ class Deployment:
     def check(
         self, node: Node, keys: Keys | None = None, *, allow_development_keys: bool = False
     ) -> None:
-        """Raises DeploymentError unless the chain has our code, made as this says, with these keys."""
+        """Raises DeploymentError unless the chain has our code, made as this says."""
         if node.chain_id != self.chain_id:
             raise DeploymentError(
                 f"The deployment is on chain {self.chain_id}, but the node serves chain "
@@ -103,7 +103,7 @@ class Deployment:
         keys = keys or self.keys()
         if keys.scheme != self.scheme:
             raise DeploymentError(
-                f"The deployment uses {self.scheme} commitments, but the keys are for {keys.scheme}."
+                f"The deployment uses {self.scheme} commitments, the keys {keys.scheme}."
             )
         if keys.is_development and not allow_development_keys:
             refuse_development_keys(node)

@@ -1,4 +1,4 @@
-"""Rounds of drand's evmnet, over HTTP. A relay is not trusted: the contract checks what it sends."""
+"""Rounds of drand's evmnet, over HTTP. No relay is trusted: the contract checks each round."""
 
 from __future__ import annotations
 

@@ -20,7 +20,8 @@ _SHORTEST_SECRET = 8
 
 # Providers share no code for this (-32005 also means "too many logs"), so the wording decides.
 _RATE_LIMIT = re.compile(
-    r"rate.?limit|too many requests|request (count|rate|limit)|requests? per|compute units|throughput|capacity|quota",
+    r"rate.?limit|too many requests|request (count|rate|limit)|requests? per"
+    r"|compute units|throughput|capacity|quota",
     re.IGNORECASE,
 )
 
@@ -66,7 +67,7 @@ class Endpoint:
             self._headers["authorization"] = f"Basic {base64.b64encode(credentials).decode()}"
         parts = re.split(r"[/?&=:]", f"{self._url.raw_path.decode()}/{self._url.userinfo.decode()}")
         self._secrets = [part for part in parts if len(part) >= _SHORTEST_SECRET]
-        # httpx.Client would log each URL. Loading certificates is slow, and plain HTTP has no use for them.
+        # httpx.Client would log each URL. Certificates load slowly, so plain HTTP does without.
         self._transport = httpx.HTTPTransport(verify=self._url.scheme == "https", proxy=proxy)
 
     def close(self) -> None:
@@ -89,6 +90,8 @@ class Endpoint:
         answer = _json_object(body)
         if answer.get("error") and not response.is_server_error:
             raise self._refusal(method, answer["error"])
+        if answer.get("error") and method == "eth_getLogs":
+            raise NodeTimeout(f"{self.name} gave up on the query (HTTP {status})")
         if status == httpx.codes.REQUEST_ENTITY_TOO_LARGE:
             raise RpcError(f"The node at {self.name} refused {method} as too large.")
         if not response.is_success or "result" not in answer:
@@ -110,7 +113,7 @@ class Endpoint:
                     body += chunk
                     if len(body) > MAX_ANSWER:
                         raise RpcError(
-                            f"The node at {self.name} sent an answer of over {MAX_ANSWER >> 20} MiB."
+                            f"The node at {self.name} sent over {MAX_ANSWER >> 20} MiB at once."
                         )
                     if time.monotonic() > deadline:
                         raise httpx.ReadTimeout("the answer trickles")

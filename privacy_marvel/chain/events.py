@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 __all__ = ["Event", "EventLog", "Update"]
 
-_STRIDE = 50_000  # blocks between the checkpoints of a long sync
 _CHECKPOINTS = 256  # a reorg past all of them reads the chain again from the start
 _ATTEMPTS = 8
 
@@ -79,7 +78,7 @@ class EventLog:
         self._seen = ""
         self._roll_back(target, newest)
         while self._tip.block < target:
-            end = min(target, self._tip.block + _STRIDE)
+            end = min(target, self._tip.block + self._reader.reach)
             block = newest if end == newest.number else self._node.find_block(end)
             # The tip is checked after `block` is fetched, which makes it an ancestor of `block`.
             if block is None or not (block is newest or self._stands(self._tip, block)):
@@ -91,6 +90,8 @@ class EventLog:
     def _extend(self, block: Block) -> bool:
         tip = self._tip
         logs = self._reader.read(tip.block + 1, block.number)
+        if logs is None:
+            return True  # the caller tries again with a nearer block
         if self._hash_at(block.number) != block.hash:
             return False
         self._logs += logs

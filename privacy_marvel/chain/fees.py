@@ -19,7 +19,11 @@ class Fees:
 
     @classmethod
     def offer(cls, base_fee: int, tip: int) -> Fees:
-        """Outlasts six full blocks. A few random wei keep two processes from signing one and the same transaction."""
+        """Outlasts five full blocks.
+
+        Without the few random wei, two processes with one key could sign the very same transaction,
+        and each would take it for its own.
+        """
         return cls(tip, 2 * base_fee + tip + secrets.randbelow(1 << 16))
 
     def bumped(self, market: Fees) -> Fees:

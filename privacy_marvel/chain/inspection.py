@@ -46,7 +46,7 @@ def inspect(node: Node, deployment: Deployment, blueprint: Blueprint) -> None:
         found = [given for each in versions if (given := each.arguments(creating)) is not None]
         if not found:
             raise DeploymentError(
-                f"The contract at {made.address} is not a {artifact} of this or an earlier release. "
+                f"The contract at {made.address} is no {artifact} of this or an earlier release. "
                 "Upgrade privacy-marvel, and if that does not help, do not use this deployment."
             )
         _compare(name, artifact, found[0], blueprint.arguments(name, deployment.addresses))

@@ -12,7 +12,7 @@ from privacy_marvel.artifacts import load_contract
 from privacy_marvel.chain import abi
 from privacy_marvel.chain.endpoint import NodeError
 
-# A packed log is this header, then its topics and its data. Packed logs sort in the order of the chain.
+# A packed log is this header, its topics and its data. Packed logs sort in the chain's order.
 _HEADER = struct.Struct(">QI20s32s")  # block, index, address, transaction
 
 
@@ -43,7 +43,7 @@ def block_of(log: bytes) -> int:
 
 
 class EventDecoder:
-    """Decodes the logs of known addresses, and passes over the rest: anyone can imitate our topics."""
+    """Decodes only the logs of known addresses, since anyone can imitate our topics."""
 
     def __init__(self, contracts: Iterable[tuple[str, str, str]]) -> None:
         """Takes each contract's name in the deployment, its address and its artifact's name."""

@@ -62,7 +62,10 @@ def binary(value: Any) -> bytes:
 
 
 class Node:
-    """Asks the URL that answered last, then the others, for `attempts` rounds with doubling pauses. Thread-safe."""
+    """Asks the URL that answered last, then the others. Thread-safe.
+
+    It makes `attempts` such rounds, with pauses that double from `backoff` seconds.
+    """
 
     def __init__(
         self,
@@ -100,7 +103,7 @@ class Node:
     ) -> Any:
         """Raises RpcError when the node refuses, and NodeUnavailable when no URL answers.
 
-        A caller that can ask for less turns `retry_timeouts` off, and gets NodeTimeout after one round.
+        A caller that can ask for less turns `retry_timeouts` off, to get NodeTimeout early.
         """
         for attempt in range(1, self._attempts + 1):
             failures: list[NodeUnavailable] = []
@@ -120,7 +123,8 @@ class Node:
             time.sleep(self._pause(attempt, failures))
         kind = NodeTimeout if timed_out else NodeUnavailable
         raise kind(
-            f"No node answered {method}: {'; '.join(map(str, failures))}. Check the RPC URL, or add another."
+            f"No node answered {method}: {'; '.join(map(str, failures))}. "
+            "Check the RPC URL, or add another."
         )
 
     def _pause(self, attempt: int, failures: Sequence[NodeUnavailable]) -> float:
@@ -154,7 +158,7 @@ class Node:
 
     @cached_property
     def web3(self) -> Web3:
-        """web3.py over this node's URLs and retries. Importing it takes seconds, so the library itself does without."""
+        """web3.py over this node. It takes seconds to import, so the library does without."""
         from privacy_marvel.chain.provider import connect
 
         return connect(self.request)

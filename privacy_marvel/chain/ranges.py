@@ -9,6 +9,7 @@ from privacy_marvel.chain.node import Node, NodeError, NodeTimeout, RpcError
 
 _WIDEST = 10_000
 _WIDEN_AFTER = 16
+_REQUESTS_IN_ONE_GO = 32
 
 
 class RangeReader:
@@ -21,8 +22,16 @@ class RangeReader:
         self._node, self._addresses = node, list(addresses)
         self._width, self._successes = _WIDEST, 0
 
-    def read(self, first: int, last: int) -> list[bytes]:
-        """Every log of the addresses. A filter on topics would tell the node what we look for."""
+    @property
+    def reach(self) -> int:
+        """How many blocks to read in one go, so that a failure loses little work."""
+        return _REQUESTS_IN_ONE_GO * self._width
+
+    def read(self, first: int, last: int) -> list[bytes] | None:
+        """Every log of the addresses: a filter on topics would tell the node what we look for.
+
+        None when the range turns out to be far beyond `reach`.
+        """
         logs: list[bytes] = []
         while first <= last:
             width = min(self._width, last - first + 1)
@@ -32,6 +41,8 @@ class RangeReader:
                 if width == 1:
                     raise
                 self._width, self._successes = width // 2, 0
+                if not logs and last - first > 4 * self.reach:
+                    return None
                 continue
             first += width
             self._successes += width == self._width

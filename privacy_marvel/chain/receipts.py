@@ -49,7 +49,7 @@ class Receipt:
 
 
 def polls(patience: float) -> Iterator[float]:
-    """Yields the seconds waited so far, often at first, for anvil, and then up to every two seconds."""
+    """Yields the seconds waited so far: often at first, for anvil, and at last every two."""
     start = time.monotonic()
     while (waited := time.monotonic() - start) <= patience:
         yield waited

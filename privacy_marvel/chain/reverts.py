@@ -1,4 +1,4 @@
-"""Reverts as exceptions. Each Solidity error has a class of its name here: `except reverts.SeedNotReady`."""
+"""Reverts as exceptions. Each Solidity error has a class here: `except reverts.TooLate`."""
 
 from __future__ import annotations
 

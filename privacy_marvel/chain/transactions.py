@@ -57,8 +57,8 @@ class _Pending:
 class Sender:
     """Sends calls from one account. Threads may share a Sender, and processes may share its key.
 
-    A transaction is offered again at a higher fee every `bump_after` seconds, and awaited for `patience` seconds.
-    `on_receipt` hears of each one that is mined, reverted or not.
+    A transaction is offered again at a higher fee every `bump_after` seconds, and awaited for
+    `patience` seconds. `on_receipt` hears of each one that is mined, reverted or not.
     """
 
     def __init__(
@@ -81,7 +81,7 @@ class Sender:
         return f"Sender({self.address})"
 
     def send(self, call: Call, *, gas: int | None = None) -> Receipt:
-        """Raises Reverted, before anything is spent if the estimate shows it. Giving `gas` skips the estimate."""
+        """Raises Reverted, at no cost if the estimate shows it. Giving `gas` skips the estimate."""
         for _ in range(_NONCE_ATTEMPTS):
             limit, fees = self._quote(call, gas)
             try:
@@ -90,7 +90,7 @@ class Sender:
                         call, limit, fees, self.node.nonce(self.address, "pending"), []
                     )
                     accepted = self._broadcast(pending)
-                # A refusal can also be the echo of our own transaction, when the first answer was lost.
+                # When an answer was lost, the retry is refused because of our own transaction.
                 if accepted or self.node.request("eth_getTransactionByHash", pending.hashes):
                     return self._conclude(pending)
                 time.sleep(0.02 if self.node.is_local else 1.0)
@@ -99,7 +99,8 @@ class Sender:
                     "Another transaction took the nonce of %s; sending it again.", _named(call)
                 )
         raise NonceTaken(
-            f"Other transactions from {self.address} keep taking the nonce; give each program its own key."
+            f"Other transactions from {self.address} keep taking the nonce. "
+            "Give each program its own key."
         )
 
     def send_at(
@@ -107,7 +108,8 @@ class Sender:
     ) -> Receipt:
         """Sends at one nonce only, or raises NonceTaken.
 
-        `remember` gets each hash before the node does. Given back as `earlier`, they let a later process carry on.
+        `remember` gets each hash before the node does. With those as `earlier`, another process
+        can carry on.
         """
         if self.node.nonce(self.address) > nonce:
             return self._report(call, self._find_winner(earlier, call))
@@ -146,7 +148,7 @@ class Sender:
         revert = reverts.from_rpc(refusal)
         if revert and revert.name:
             raise revert
-        # Nodes grant a priced call only the gas that the account can afford, so poverty looks like running out of gas.
+        # A priced call gets only the gas that its account can afford, which hides the true cause.
         try:
             gas = with_margin(quantity(self.node.request("eth_estimateGas", [free])), cap)
         except RpcError as error:
@@ -172,7 +174,7 @@ class Sender:
     def _broadcast(self, pending: _Pending) -> bool:
         """False when another transaction holds the nonce."""
         call = pending.call
-        signed = self._account.sign_transaction({
+        fields: dict[str, Any] = {
             "type": 2,
             "chainId": self.node.chain_id,
             "nonce": pending.nonce,
@@ -182,7 +184,8 @@ class Sender:
             "gas": pending.gas,
             "maxFeePerGas": pending.fees.ceiling,
             "maxPriorityFeePerGas": pending.fees.tip,
-        })  # fmt: skip
+        }
+        signed = self._account.sign_transaction(fields)
         pending.hashes.append(signed.hash.to_0x_hex())
         if pending.remember:
             pending.remember(pending.hashes[-1])
@@ -207,8 +210,8 @@ class Sender:
                 bumps += 1
                 self._bump(pending)
         raise NotMined(
-            f"Transaction {pending.hashes[-1]} ({_named(pending.call)}) was not mined within {self._patience:g} s. "
-            "It still may be, so look it up before you try again."
+            f"Transaction {pending.hashes[-1]} ({_named(pending.call)}) was not mined within "
+            f"{self._patience:g} s. It still may be, so look it up before you try again."
         )
 
     def _bump(self, pending: _Pending) -> None:
@@ -226,7 +229,7 @@ class Sender:
         )
 
     def _find_winner(self, hashes: Sequence[str], call: Call) -> Receipt:
-        """Once the nonce is spent. A provider's receipts can lag its nonces, and haste would send the call twice."""
+        """A provider's receipts can lag its nonces, and haste would send the call twice."""
         for _ in polls(0.5 if self.node.is_local else self._bump_after) if hashes else ():
             if receipt := self._find(hashes, call):
                 return receipt
