@@ -102,7 +102,8 @@ class Courier:
             errand = waiting.popleft()
             errand.tries += 1
             try:
-                self._hand_over(errand, build, over)
+                if not self._hand_over(errand, build, over):
+                    return
             except RelayerError as error:
                 errand.outcome = str(error)
                 if error.retry_after is not None and errand.tries < _TRIES:
@@ -111,17 +112,19 @@ class Courier:
             else:
                 yield errand
 
-    def _hand_over(self, errand: _Errand, build: Build, over: Callable[[], bool]) -> None:
+    def _hand_over(self, errand: _Errand, build: Build, over: Callable[[], bool]) -> bool:
+        """False if it was all over before the message left."""
         if errand.message is None:
             # The status is fetched inside the delay, which so hides how long proving took too.
             start, delay = time.monotonic(), _random.uniform(0, self._max_delay)
             if self._wait(start + _random.uniform(0, delay), over):
-                return
+                return False
             errand.message = self._prepare(errand.client, build)
             if self._wait(start + delay, over):
-                return
+                return False
         errand.client.submit(errand.message)
         errand.outcome = f"The relayer at {errand.client.url} accepted it, but it did not land."
+        return True
 
     def _prepare(self, client: RelayerClient, build: Build) -> Message:
         status = client.status()

@@ -209,7 +209,7 @@ def decode(data: bytes) -> Message:
         body = BODY.validate_json(data)
     except ValidationError as error:
         raise InputError(f"The message is malformed: {explain(error)}.") from None
-    fields = dict(body) | {"proof": tuple(body.proof)}
+    fields: dict[str, Any] = dict(body) | {"proof": tuple(body.proof)}
     del fields["kind"]
     where = fields.pop("chain_id"), fields.pop("contract")
     match body:

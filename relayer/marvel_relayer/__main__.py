@@ -1,0 +1,5 @@
+import sys
+
+from marvel_relayer.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""From an HTTP request to the queue. Every replica runs this."""

@@ -1,0 +1,110 @@
+"""Decides whether to accept a message: the cheap checks first, and no question to the node."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+
+from marvel_relayer.config import Config
+from marvel_relayer.intake.proofs import ProofDesk, refusal_for
+from marvel_relayer.intake.refusals import Refusal
+from marvel_relayer.market import allowance, fee_of
+from marvel_relayer.store import journal, queue
+from marvel_relayer.store.database import Database
+from marvel_relayer.watcher import Watcher
+from privacy_marvel.chain.statements import Refused
+from privacy_marvel.inputs import format_amount
+from privacy_marvel.protocol.messages import Message, ReputationClaim, Settlement
+from privacy_marvel.relay import wire
+from privacy_marvel.zk import Statement
+
+_MOST_WAITING = 64
+_LONGEST_WAIT = 10.0
+
+
+class Admission:
+    def __init__(
+        self, config: Config, watcher: Watcher, database: Database, desk: ProofDesk
+    ) -> None:
+        self._config = config
+        self._watcher = watcher
+        self._database = database
+        self._desk = desk
+        self._waiting = 0
+
+    async def admit(self, message: Message) -> str:
+        """Returns the message's id once it is on disk, or raises Refusal."""
+        if message.relayer != self._watcher.address:
+            raise Refusal("wrong_relayer", f"Name {self._watcher.address} as the relayer.")
+        if (
+            isinstance(message, Settlement | ReputationClaim)
+            and message.computer == message.relayer
+        ):
+            # The contracts would take the relayer's own transaction for that computer's consent.
+            raise Refusal("not_authorized", "The relayer does not act as a computer for others.")
+        arrived = time.monotonic()
+        try:
+            try:
+                claim = await asyncio.to_thread(self._check, message)
+            except Refused:
+                # The client may have seen a block that the relayer has not read yet.
+                if not await self._next_poll(arrived):
+                    raise
+                claim = await asyncio.to_thread(self._check, message)
+        except Refused as objection:
+            raise Refusal(objection.code, str(objection)) from None
+        if claim is not None:
+            await self._desk.accept(message, *claim)
+        return wire.message_id(message)
+
+    def require_fresh_view(self) -> None:
+        if self._watcher.stale:
+            age = int(self._watcher.age)
+            raise Refusal("chain_unreachable", f"The relayer has not read the chain for {age} s.")
+
+    def _check(self, message: Message) -> tuple[str, Statement] | None:
+        """What remains to be proved; nothing if the relayer has the message already."""
+        with self._database.read() as connection:
+            holder = queue.holder(connection, wire.spend_id(message))
+        if holder == wire.message_id(message):
+            return None
+        if holder is not None:
+            raise refusal_for("conflict")
+        self.require_fresh_view()
+        self._check_money(message)
+        return self._watcher.ledger.statement(message)
+
+    def _check_money(self, message: Message) -> None:
+        market, config = self._watcher.market, self._config
+        cost = market.cost(message)
+        if market.least_price > config.max_gas_price:
+            raise Refusal("gas_too_dear", "Gas costs more than this relayer will pay for now.")
+        if market.balance < cost:
+            raise Refusal("out_of_funds", "The relayer cannot pay for gas. Try another.")
+        if isinstance(message, ReputationClaim):
+            with self._database.read() as connection:
+                losses = journal.losses(connection, market.head - config.loss_window)
+                promised = queue.unfinished(connection, "reputation_claim")
+            # Half is kept for messages with deadlines, which a dearer block can turn into a loss.
+            if (promised + 1) * cost > allowance(config, losses + config.max_loss // 2):
+                raise Refusal("loss_limit", "The relayer carries no more free claims for now.")
+        elif fee_of(message) < cost:
+            raise Refusal(
+                "fee_too_low",
+                f"A fee of {format_amount(fee_of(message))} does not cover the gas, "
+                f"which now costs {format_amount(cost)}.",
+            )
+
+    async def _next_poll(self, after: float) -> bool:
+        if self._waiting >= _MOST_WAITING:
+            return False
+        self._waiting += 1
+        try:
+            pause = min(self._config.poll / 4, 0.25)
+            for _ in range(int(_LONGEST_WAIT / pause)):
+                if self._watcher.as_of > after:
+                    return True
+                await asyncio.sleep(pause)
+            return False
+        finally:
+            self._waiting -= 1

@@ -1,0 +1,118 @@
+"""Puts the parts together and runs them until a signal."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import signal
+import socket
+import threading
+from collections.abc import Callable
+
+import uvicorn
+from eth_account.signers.local import LocalAccount
+
+from marvel_relayer.config import Config
+from marvel_relayer.intake.admission import Admission
+from marvel_relayer.intake.api import create_app
+from marvel_relayer.intake.proofs import ProofDesk
+from marvel_relayer.metrics import Metrics
+from marvel_relayer.sending.dispatcher import Dispatcher
+from marvel_relayer.sending.launcher import Launcher
+from marvel_relayer.store.database import Database
+from marvel_relayer.store.lease import Lease
+from marvel_relayer.watcher import Watcher
+from privacy_marvel.chain.deployment import Deployment
+from privacy_marvel.chain.ledger import Ledger
+from privacy_marvel.chain.node import Node
+from privacy_marvel.errors import InputError
+from privacy_marvel.inputs import printable
+from privacy_marvel.relay.wire import RelayerStatus
+from privacy_marvel.zk import Keys
+
+_GRACE = 5  # seconds; cutting anything short is safe, since all is written before it is done
+_log = logging.getLogger(__name__)
+
+
+class Relayer:
+    def __init__(self, config: Config, account: LocalAccount) -> None:
+        self.deployment = deployment = Deployment.load(config.deployment)
+        keys = Keys.load(config.keys) if config.keys else deployment.keys()
+        jobs = deployment.addresses["PrivateJobs"]
+        identity = f"{account.address} for {jobs} on chain {deployment.chain_id}"
+        self.database = database = Database(config.database, identity)
+        desk = ProofDesk(config, keys, database)
+        desk.warm_up()
+
+        # The next poll is the retry, so a failing node is left after two rounds.
+        self.node = node = Node(config.rpc_urls, timeout=10, attempts=2)
+        deployment.check(node, keys, allow_development_keys=config.allow_development_keys)
+        ledger = Ledger(node, deployment, cache=config.cache)
+        self.watcher = watcher = Watcher(config, node, ledger, account.address)
+        metrics = Metrics()
+        metrics.age.set_function(lambda: watcher.age)
+        launcher = Launcher(config, node, account, database, Lease(database, config.lease), metrics)
+        self.dispatcher = Dispatcher(launcher, watcher, deployment)
+        admission = Admission(config, watcher, database, desk)
+        self.app = create_app(admission, database, metrics, self.status)
+
+    def status(self) -> RelayerStatus:
+        market = self.watcher.market
+        return RelayerStatus(
+            address=self.watcher.address,
+            chain_id=self.deployment.chain_id,
+            contracts=dict(self.deployment.addresses),
+            fees=market.quotes(),
+            balance=market.balance,
+            queue=self.dispatcher.queued,
+            head=market.head,
+        )
+
+    def close(self) -> None:
+        self.database.close()
+        self.node.close()
+
+
+def serve(config: Config, account: LocalAccount, announce: Callable[[str], None]) -> None:
+    with _listen(config.host, config.port) as listener:
+        relayer = Relayer(config, account)
+        server = uvicorn.Server(
+            uvicorn.Config(
+                relayer.app,
+                log_config=None,
+                log_level=logging.ERROR,  # its warnings are about clients, and date their requests
+                access_log=False,
+                proxy_headers=False,
+                server_header=False,
+                lifespan="off",
+                ws="none",
+                timeout_graceful_shutdown=_GRACE,
+            )
+        )
+        stop = threading.Event()
+        thread = threading.Thread(target=relayer.dispatcher.run, args=[stop], daemon=True)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, server.handle_exit)  # uvicorn raises them again when it is done
+        thread.start()
+        host = f"[{config.host}]" if ":" in config.host else config.host
+        announce(f"http://{host}:{listener.getsockname()[1]}")
+        _log.info("Relaying as %s on chain %d.", account.address, relayer.deployment.chain_id)
+        try:
+            asyncio.run(server.serve([listener]))
+        finally:
+            stop.set()
+            thread.join(_GRACE)
+            relayer.close()
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family, backlog=1024)
+    except (OSError, TypeError) as error:
+        raise InputError(
+            f"Cannot listen on {printable(host)}:{port}: {printable(error)}. "
+            "Choose another 'host' or 'port'."
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

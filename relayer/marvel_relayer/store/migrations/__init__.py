@@ -1,0 +1,1 @@
+"""Alembic revisions. A released one never changes: add the next instead."""

@@ -1,0 +1,57 @@
+"""`marvel-relayer serve` in a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+
+import httpx
+
+from privacy_marvel.toolchain import spawn
+
+PASSWORD = "a password for tests"
+LOCAL = {"port": 0, "poll": 0.05, "confirmations": 1, "quiet": 600, "hold": 600}
+
+
+def eventually(condition, patience=90):
+    """The first true value of `condition`."""
+    deadline = time.monotonic() + patience
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still not so after {patience} s"
+        time.sleep(0.05)
+    return value
+
+
+class RelayerProcess:
+    def __init__(self, folder, name="relayer", **settings):
+        self.config, self.log = folder / f"{name}.toml", folder / f"{name}.log"
+        lines = (f"{k} = {json.dumps(v, default=str)}\n" for k, v in (LOCAL | settings).items())
+        self.config.write_text("".join(lines))
+        self.process = None
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def start(self):
+        command = [sys.executable, "-m", "marvel_relayer", "serve", "--config", str(self.config)]
+        environment = os.environ | {"MARVEL_RELAYER_PASSWORD": PASSWORD}
+        with self.log.open("a") as log:
+            self.process = spawn(
+                command, env=environment, stdout=subprocess.PIPE, stderr=log, text=True
+            )
+        line = self.process.stdout.readline()
+        assert line.startswith("listening on "), self.log.read_text()
+        self.url = line.split()[-1]
+        return self
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+        self.process.stdout.close()
+
+    def get(self, route):
+        return httpx.get(self.url + route, trust_env=False, verify=False, timeout=60)
