@@ -6,6 +6,7 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Iterable
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from privacy_marvel.inputs.text import printable, quoted
 
 DEPTH_LIMIT = 32
 
+_JSON_STRUCTURE = re.compile(r'[][{}]|"(?:[^"\\]++|\\.)*+"?')  # a bracket or a whole string
+_NESTING = {"[": 1, "{": 1, "]": -1, "}": -1}
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\."""
 # tomllib takes time and memory that are quadratic in the parts of a dotted key.
 _LONG_DOTTED_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}){{{DEPTH_LIMIT}}}", re.MULTILINE)
@@ -47,13 +50,19 @@ def parse_json(text: str | bytes, source: str = "The text") -> Any:
         text = decode_text(text, source)
     if not text.strip():
         raise InputError(f"{source} is empty.")
+    # Before parsing: py_ecc lifts the recursion limit, so deep JSON would overflow the C stack.
+    steps = (_NESTING.get(token, 0) for token in _JSON_STRUCTURE.findall(text))
+    if max(accumulate(steps), default=0) > DEPTH_LIMIT:
+        raise _too_deep(source)
     try:
         value = json.loads(text, object_pairs_hook=lambda pairs: _unique(pairs, source))
     except json.JSONDecodeError as error:
         cause = f"{error.msg.removesuffix(' at')} (at line {error.lineno}, column {error.colno})"
         raise InputError(f"{source} is not valid JSON: {_explain(cause, text)}") from None
-    except (RecursionError, ValueError) as error:
-        raise _over_limit(error, source) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise _too_many_digits(source) from None
     _check(value, source)
     return value
 
@@ -66,8 +75,10 @@ def _parse_toml(text: str, source: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         cause = printable(error, 200).replace("Cannot overwrite a value", "A key appears twice")
         raise InputError(f"{source} is not valid TOML: {_explain(cause, text)}") from None
-    except (RecursionError, ValueError) as error:
-        raise _over_limit(error, source) from None
+    except RecursionError:
+        raise _too_deep(source) from None
+    except ValueError:
+        raise _too_many_digits(source) from None
     _check(value, source)
     return value
 
@@ -111,11 +122,7 @@ def _as_object(value: object, source: str) -> dict[str, Any]:
     return value
 
 
-def _over_limit(error: Exception, source: str) -> Exception:
-    if isinstance(error, InputError):
-        return error
-    if isinstance(error, RecursionError):
-        return _too_deep(source)
+def _too_many_digits(source: str) -> InputError:
     return InputError(f"{source} holds a number with too many digits.")
 
 

@@ -22,10 +22,15 @@ _MARKS = (
 )
 
 
+def expand(path: FilePath) -> Path:
+    """A path with its leading ~ resolved, which no shell does inside a file or a variable."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's raises on an unknown user
+
+
 def read_bytes(path: FilePath, limit: int = SIZE_LIMIT) -> bytes:
     """The content of a file or pipe of at most `limit` bytes."""
     try:
-        with open(os.path.expanduser(path), "rb") as file:
+        with expand(path).open("rb") as file:
             data = file.read(limit + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {printable(path)}: {_cause(error)}.") from None
@@ -62,7 +67,7 @@ def write_atomically(
     path: FilePath, data: bytes | str, mode: int = 0o644, overwrite: bool = True
 ) -> None:
     """Write all of `data` or nothing, creating the folder. The umask narrows `mode`."""
-    target = Path(os.path.expanduser(path))
+    target = expand(path)
     if overwrite:
         target = Path(os.path.realpath(target))  # replace a link's file, not the link
         if target.exists() and not target.is_file():
@@ -73,7 +78,7 @@ def write_atomically(
         try:
             _write(draft, data.encode() if isinstance(data, str) else data, mode)
             if overwrite:
-                os.replace(draft, target)
+                draft.replace(target)
             else:
                 _publish_once(draft, target)
         finally:
@@ -94,7 +99,7 @@ def _encoding(data: bytes) -> str:
 
 
 def _write(path: Path, data: bytes, mode: int) -> None:
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
@@ -108,7 +113,7 @@ def _publish_once(draft: Path, target: Path) -> None:
             raise
         except OSError:  # no hard links, as on a USB stick: reserve the name, then fill it
             os.close(os.open(target, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600))
-            os.replace(draft, target)
+            draft.replace(target)
     except FileExistsError:
         raise InputError(
             f"{printable(target)} already exists and is left as it is. Choose another path."

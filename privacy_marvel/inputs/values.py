@@ -3,8 +3,6 @@
 import re
 from fractions import Fraction
 
-from Crypto.Hash import keccak
-
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs.tables import suggest
 from privacy_marvel.inputs.text import quoted
@@ -55,6 +53,8 @@ def parse_share(share: str) -> Fraction:
 
 def parse_address(address: object) -> str:
     """The EIP-55 form of an address. One in mixed case must already have the right checksum."""
+    from Crypto.Hash import keccak  # late, to keep --help quick
+
     text = address.strip() if isinstance(address, str) else ""
     if not re.fullmatch("(0[xX])?[0-9a-fA-F]{40}", text):
         # The value is not shown: what gets pasted here by mistake may be a private key.
