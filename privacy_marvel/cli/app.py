@@ -4,11 +4,12 @@ from typing import Annotated
 
 import typer
 
-from privacy_marvel.cli import deploy, simulate, wallet
+from privacy_marvel.cli import ceremony, deploy, simulate, wallet
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 app.add_typer(wallet.app, name="wallet")
+app.add_typer(ceremony.app, name="ceremony")
 app.command()(deploy.deploy)
 app.command()(simulate.simulate)
 

@@ -13,6 +13,7 @@ from platformdirs import user_data_path
 
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import decode_text, printable, read_text
+from privacy_marvel.inputs.files import expand
 
 if TYPE_CHECKING:
     from privacy_marvel.wallet import Wallet
@@ -41,7 +42,7 @@ PasswordFile = Annotated[
 
 
 def wallet_path(path: Path | None) -> Path:
-    return path.expanduser() if path else user_data_path("privacy-marvel") / "wallet.json"
+    return expand(path) if path else user_data_path("privacy-marvel") / "wallet.json"
 
 
 def existing_wallet_path(path: Path | None) -> Path:

@@ -103,7 +103,7 @@ def _share(adversary: Probability) -> Fraction:
 
 
 def _probability(value: object, name: str) -> Fraction:
-    if not isinstance(value, Real | Decimal) or math.isnan(value) or value < 0 or value > 1:
+    if not isinstance(value, Real | Decimal) or not 0 <= float(value) <= 1:
         raise InputError(f"{name} must be a number from 0 to 1, such as 0.25 for 25%.")
     exact = value if isinstance(value, Fraction) else Fraction(repr(float(value)))
     return exact.limit_denominator(_PRECISION)

@@ -16,7 +16,8 @@ from privacy_marvel.protocol.reputation import UNIT
 from privacy_marvel.protocol.selection import draw
 from privacy_marvel.protocol.terms import Terms
 
-_RIGHT, _WRONG = 0, -1
+_RIGHT = 0
+_WRONG = range(1, 1 << 32)
 _LIMITS = {"computers": 10_000, "committee": 256, "jobs": 200_000}
 
 
@@ -85,7 +86,7 @@ def simulate(market: Market, jobs: int, seed: int = 0) -> list[Snapshot]:
     history = [snapshot(0)]
     for done in range(1, jobs + 1):
         committee = draw(chance.randbytes(32), weights, terms.committee)
-        responses = [_respond(roles[computer], computer) for computer in committee]
+        responses = _respond([roles[computer] for computer in committee], chance)
         rating = rate_opened(terms, responses, chance.sample(range(len(committee)), len(committee)))
         wrong += rating.target != (_RIGHT,)
         seats.update(roles[computer] for computer in committee)
@@ -98,9 +99,10 @@ def simulate(market: Market, jobs: int, seed: int = 0) -> list[Snapshot]:
     return history
 
 
-def _respond(role: str, computer: int) -> RatedResponse:
-    result = {"honest": _RIGHT, "byzantine": _WRONG, "lazy": computer + 1}[role]
-    return RatedResponse("valid", (result,))
+def _respond(roles: list[str], chance: random.Random) -> list[RatedResponse]:
+    agreed = {"honest": _RIGHT, "byzantine": chance.choice(_WRONG)}
+    results = (agreed[role] if role in agreed else chance.choice(_WRONG) for role in roles)
+    return [RatedResponse("valid", (result,)) for result in results]
 
 
 def _check_count(name: str, count: int, limit: int) -> None:

@@ -47,8 +47,12 @@ def save_plot(history: Sequence[Snapshot], path: Path) -> None:
     jobs = [row.jobs for row in history]
 
     selection.plot(jobs, [row.byzantine_selection for row in history], color=_RED)
-    selection.set(title="Chance that a draw picks a Byzantine computer", ylim=(0, None))
-    selection.yaxis.set_major_formatter(PercentFormatter(1))
+    selection.set(
+        title="Chance that a draw picks a Byzantine computer",
+        xlabel="jobs (log scale)",
+        ylim=(0, None),
+    )
+    selection.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     selection.set_xscale("symlog", linthresh=1, linscale=0.3)
     selection.xaxis.set_major_formatter("{x:,.0f}")
 
@@ -60,11 +64,13 @@ def save_plot(history: Sequence[Snapshot], path: Path) -> None:
         series = [getattr(row, f"{role}_payoff") for row in history]
         if series[0] is not None:
             payoffs.plot(jobs, series, style, color=colour, label=role.capitalize())
-    payoffs.set(title="Mean payoff of one computer", ylabel="profit so far, in task costs")
+    payoffs.set(
+        title="Mean payoff of one computer", xlabel="jobs", ylabel="profit so far, in task costs"
+    )
     payoffs.legend(frameon=False)
 
     for axes in (selection, payoffs):
-        axes.set(xlabel="jobs completed", xlim=(0, jobs[-1]))
+        axes.set(xlim=(0, jobs[-1]))
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
     image = io.BytesIO()

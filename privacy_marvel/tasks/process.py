@@ -31,6 +31,7 @@ def call_in_process(call: bytes, time_limit: float) -> bytes:
         [sys.executable, "-P", _SUPERVISOR],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
+        start_new_session=True,  # it must survive a kill of our group, to clean up after it
         env={name: value for name, value in os.environ.items() if not _is_secret(name)},
     )
     lifeline, output = child.stdin, child.stdout

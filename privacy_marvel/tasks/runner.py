@@ -9,7 +9,7 @@ import signal
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 
-import cloudpickle
+import cloudpickle  # type: ignore[import-untyped]
 
 from privacy_marvel.errors import InputError, MarvelError
 from privacy_marvel.inputs import printable, quoted, suggest

@@ -16,15 +16,9 @@ from typing import NoReturn
 
 
 def main() -> NoReturn:
-    # These reach the parent too, whose end closes the lifeline; dying first would cut it.
-    shielded = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
-    for number in shielded:
-        signal.signal(number, signal.SIG_IGN)
     sys.path[:], call = pickle.load(sys.stdin.buffer)  # noqa: S301 - written by our parent
     worker = os.fork()
     if worker == 0:
-        for number in (*shielded, signal.SIGALRM):
-            signal.signal(number, signal.SIG_DFL)
         _work(call)
     with contextlib.suppress(OSError):  # both set the group, so that neither waits for the other
         os.setpgid(worker, worker)

@@ -41,7 +41,8 @@ def run_module(binary: bytes, data: bytes, fuel: int, returns: str) -> tuple[int
         if current == resource.RLIM_INFINITY or current > _PROCESS_MEMORY_LIMIT:
             resource.setrlimit(resource.RLIMIT_DATA, (_PROCESS_MEMORY_LIMIT,) * 2)
     engine = _engine()
-    signal.alarm(COMPILE_SECONDS)  # unhandled, so it ends the process even inside the compiler
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)  # ends the process even inside the compiler
+    signal.alarm(COMPILE_SECONDS)
     module = _compile(engine, binary)
     signal.alarm(0)
 
