@@ -20,8 +20,10 @@ def circuit_sources(directory: Path = ROOT / "circuits") -> dict[str, str]:
     return {path.name: path.read_text(encoding="utf-8") for path in directory.glob("*.circom")}
 
 
-def compile_circuit(scheme: str, size: Size, sources: Mapping[str, str] | None = None) -> Path:
-    """The folder with `main.r1cs`, `main.wasm` and `main.sym`."""
+def compile_circuit(
+    scheme: str, size: Size, sources: Mapping[str, str] | None = None, *, optimize: bool = True
+) -> Path:
+    """The folder with `main.r1cs`, `main.sym` and, if optimized, `main_js/main.wasm`."""
     main = (
         'pragma circom 2.2.0;\ninclude "membership.circom";\n'
         f"component main {{public [{', '.join(Statement._fields)}]}}"
@@ -29,24 +31,25 @@ def compile_circuit(scheme: str, size: Size, sources: Mapping[str, str] | None =
     )
     files = {**(sources or circuit_sources()), "main.circom": main}
     modules = node_modules("circuits")
-    digest = hashlib.sha256(json.dumps([modules.parent.name, files], sort_keys=True).encode())
+    flags = ["--r1cs", "--sym", *(["--O2", "--wasm"] if optimize else ["--O0"])]
+    recipe = json.dumps([modules.parent.name, flags, files], sort_keys=True)
+    digest = hashlib.sha256(recipe.encode())
     target = cache_directory() / "circom" / digest.hexdigest()
     target.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(target.with_suffix(".lock")):
         if not target.exists():
             staging = target.with_suffix(".partial")
-            _circom(files, modules, staging)
+            _circom(files, flags, modules, staging)
             staging.rename(target)
     return target
 
 
-def _circom(files: Mapping[str, str], modules: Path, directory: Path) -> None:
+def _circom(files: Mapping[str, str], flags: list[str], modules: Path, directory: Path) -> None:
     shutil.rmtree(directory, ignore_errors=True)
     # This build of circom sees only what lies under its working directory.
     shutil.copytree(modules / "circomlib" / "circuits", directory / "circomlib" / "circuits")
     for name, text in files.items():
         (directory / name).write_text(text, encoding="utf-8")
-    flags = ["--O2", "--r1cs", "--wasm", "--sym"]
     run = subprocess.run(
         [node_binary(), modules / "circom2" / "cli.js", "main.circom", *flags],
         cwd=directory,
@@ -56,6 +59,4 @@ def _circom(files: Mapping[str, str], modules: Path, directory: Path) -> None:
     )
     if run.returncode != 0:
         raise BuildError(re.sub(r"\x1b\[[\d;]*m", "", run.stdout + run.stderr))
-    (directory / "main_js" / "main.wasm").rename(directory / "main.wasm")
-    for leftover in ("circomlib", "main_js"):
-        shutil.rmtree(directory / leftover)
+    shutil.rmtree(directory / "circomlib")

@@ -115,7 +115,9 @@ def _solc(request: str, modules: Path) -> str:
     messages = json.loads(output).get("errors", [])
     if errors := [each["formattedMessage"] for each in messages if each["severity"] == "error"]:
         raise BuildError("".join(errors))
-    sys.stderr.writelines(each["formattedMessage"] for each in messages)
+    for warning in messages:
+        if (ROOT / warning.get("sourceLocation", {}).get("file", "")).exists():  # not npm's
+            sys.stderr.write(warning["formattedMessage"])
     return output
 
 

@@ -4,10 +4,12 @@ from typing import Annotated
 
 import typer
 
-from privacy_marvel.cli import ceremony, deploy, simulate, wallet
+from privacy_marvel.cli import ceremony, demo, deploy, devnet, simulate, wallet
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
+app.command()(demo.demo)
+app.command()(devnet.devnet)
 app.add_typer(wallet.app, name="wallet")
 app.add_typer(ceremony.app, name="ceremony")
 app.command()(deploy.deploy)

@@ -1,6 +1,7 @@
 """The compiled membership circuits that ship with the library."""
 
 from functools import cache
+from pathlib import Path
 from typing import Literal
 
 from privacy_marvel.artifacts.manifest import PACKAGED, Manifest
@@ -24,6 +25,13 @@ def circuit_files(scheme: str) -> Manifest:
 def circuit_hashes(scheme: str) -> dict[str, str]:
     """What a set of keys records to say which circuits it is for."""
     return {size: circuit_files(scheme).hashes[f"{size}.r1cs"] for size in MAX_DEPTHS}
+
+
+def constraints_file(scheme: str, size: Size) -> Path:
+    """The R1CS, checked against its hash."""
+    files = circuit_files(scheme)
+    files.read(f"{size}.r1cs")
+    return files.directory / f"{size}.r1cs"
 
 
 def max_depth(size: Size) -> int:

@@ -17,10 +17,9 @@ from privacy_marvel.zk.circuits import (
     max_depth,
 )
 from privacy_marvel.zk.groth16 import VerificationKey
-from privacy_marvel.zk.worker import Worker
 
-_DESCRIPTION = "keys.json"
-_VERSION = 1
+DESCRIPTION = "keys.json"
+VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -38,9 +37,13 @@ class Keys:
     def load(cls, directory: str | os.PathLike[str]) -> Self:
         """The keys in a folder that a ceremony wrote."""
         files = Manifest.load(Path(directory).absolute())
+        if DESCRIPTION not in files.hashes:
+            raise ArtifactError(
+                f"{directory} holds no finished keys. Name the folder that `ceremony finish` wrote."
+            )
         try:
-            fields = json.loads(files.read(_DESCRIPTION))
-            known = fields["version"] == _VERSION and fields["scheme"] in SCHEMES
+            fields = json.loads(files.read(DESCRIPTION))
+            known = fields["version"] == VERSION and fields["scheme"] in SCHEMES
             if not known or fields["circuits"] != circuit_hashes(fields["scheme"]):
                 raise ArtifactError(
                     f"The keys in {directory} are for other circuits than this library's. "
@@ -58,26 +61,10 @@ class Keys:
 
     @property
     def is_development(self) -> bool:
-        """Whether either key is a development key, wherever it was loaded from."""
-        shipped = Keys.development(self.scheme)
-        return any(self.verification_key(s) == shipped.verification_key(s) for s in MAX_DEPTHS)
+        """Whether a key rests on the development powers of tau, which no phase 2 makes safe."""
+        alpha = Keys.development(self.scheme).verification_key("job").words[:2]
+        return any(key.words[:2] == alpha for key in self._verification_keys.values())
 
     def verification_key(self, size: Size) -> VerificationKey:
         max_depth(size)
         return self._verification_keys[size]
-
-
-def describe_keys(directory: Path, scheme: str, worker: Worker) -> None:
-    """Add to a folder with `job.zkey` and `pool.zkey` all else that `Keys.load` reads."""
-    texts = {
-        f"{size}.vkey.json": worker.call("setup.verificationKey", key=directory / f"{size}.zkey")
-        for size in MAX_DEPTHS
-    }
-    texts[_DESCRIPTION] = {
-        "version": _VERSION,
-        "scheme": scheme,
-        "circuits": circuit_hashes(scheme),
-    }
-    for name, fields in texts.items():
-        (directory / name).write_text(json.dumps(fields, indent=1) + "\n")
-    Manifest.record(directory, [*texts, *(f"{size}.zkey" for size in MAX_DEPTHS)])

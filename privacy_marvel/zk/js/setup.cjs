@@ -6,18 +6,17 @@ const { zKey } = require("snarkjs");
 const hex = (bytes) => Buffer.from(bytes).toString("hex");
 
 // snarkjs reports most failures by logging them and returning false or -1.
-async function checked(step) {
-  const log = [];
-  const note = (message) => log.push(message);
-  const logger = { debug() {}, info() {}, warn: note, error: note };
-  const { log: print } = console;
-  console.log = note;
+async function checked(step, info = () => {}) {
+  const complaints = [];
+  const error = (message) => complaints.push(message);
+  const { log } = console;
+  console.log = error;
   try {
-    const result = await step(logger);
-    if (result === false || result === -1) throw new Error(log.join("; ") || "no reason given");
+    const result = await step({ debug() {}, info, warn: error, error });
+    if (result === false || result === -1) throw new Error(complaints.join("; "));
     return result;
   } finally {
-    console.log = print;
+    console.log = log;
   }
 }
 
@@ -26,7 +25,7 @@ exports.start = async ({ circuit, powers, to }) => {
 };
 
 exports.contribute = async ({ key, to, name, entropy }) => {
-  const mixed = hex(randomBytes(64)) + entropy;
+  const mixed = hex(randomBytes(64)) + entropy; // never empty, or snarkjs would prompt
   return hex(await checked((logger) => zKey.contribute(key, to, name, mixed, logger)));
 };
 
@@ -35,6 +34,17 @@ exports.beacon = async ({ key, to, name, beacon, exponent }) =>
 
 exports.verificationKey = ({ key }) => zKey.exportVerificationKey(key);
 
+// Returns the contributions, oldest first. snarkjs only logs them, newest first.
 exports.verify = async ({ circuit, powers, key }) => {
-  await checked((logger) => zKey.verifyFromR1cs(circuit, powers, key, logger));
+  const found = [];
+  function read(line) {
+    const contribution = /^contribution #\d+ (.*):\n([\s0-9a-f]+)$/s.exec(line);
+    const beacon = /^Beacon generator: ([0-9a-f]*)$/.exec(line);
+    if (contribution) {
+      found.unshift({ name: contribution[1], hash: contribution[2].replace(/\s/g, ""), beacon: null });
+    }
+    if (beacon) found[0].beacon = beacon[1];
+  }
+  await checked((logger) => zKey.verifyFromR1cs(circuit, powers, key, logger), read);
+  return found;
 };
