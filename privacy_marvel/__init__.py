@@ -1,0 +1,53 @@
+"""Buy computation from staked, anonymous computers on any EVM chain, or earn as one."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from privacy_marvel.computer import Computer
+    from privacy_marvel.errors import MarvelError
+    from privacy_marvel.job import Job
+    from privacy_marvel.localnet import devnet
+    from privacy_marvel.network import Network, connect
+    from privacy_marvel.requester import Requester
+    from privacy_marvel.tasks import Task, task
+    from privacy_marvel.wallet import Wallet
+
+__all__ = [
+    "Computer",
+    "Job",
+    "MarvelError",
+    "Network",
+    "Requester",
+    "Task",
+    "Wallet",
+    "connect",
+    "devnet",
+    "task",
+]
+
+# Loaded on first use: the chain libraries take seconds, which `--help` and tasks need not pay.
+_HOMES = {
+    "Computer": "computer",
+    "Job": "job",
+    "MarvelError": "errors",
+    "Network": "network",
+    "Requester": "requester",
+    "Task": "tasks",
+    "Wallet": "wallet",
+    "connect": "network",
+    "devnet": "localnet",
+    "task": "tasks",
+}
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+if not TYPE_CHECKING:  # or type checkers would accept any name
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

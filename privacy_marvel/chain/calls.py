@@ -17,6 +17,9 @@ from privacy_marvel.crypto.envelopes import Envelopes, Opening
 from privacy_marvel.protocol.messages import Message, Response, RewardClaim, Settlement
 from privacy_marvel.protocol.terms import Terms
 
+# The steps that are not named as their contract function is.
+STEP_NAMES = {"deregister": "leave", "claimRewards": "claim", "claimReputation": "claim-reputation"}
+
 
 class Calls:
     def __init__(self, node: Node, deployment: Deployment) -> None:
@@ -34,12 +37,14 @@ class Calls:
         return self.registry.call("register", reg_id, public_key, value=stake)
 
     def leave(self) -> Call:
-        return replace(self.registry.call("deregister"), step="leave")
+        return _renamed(self.registry.call("deregister"))
 
     def withdraw(self) -> Call:
         return self.registry.call("withdraw")
 
-    def request(self, terms: Terms, key: Point, salt: bytes, task: bytes, beacon_fee: int = 0) -> Call:
+    def request(
+        self, terms: Terms, key: Point, salt: bytes, task: bytes, beacon_fee: int = 0
+    ) -> Call:
         value = terms.deposit + beacon_fee
         return self.jobs(terms).call("request", terms.to_abi(), key, salt, task, value=value)
 
@@ -56,7 +61,9 @@ class Calls:
     def decline(self, job: JobRecord, seat: int) -> Call:
         return self._step(job, "decline", seat)
 
-    def reveal(self, job: JobRecord, good: int, earns_reputation: bool, envelopes: Envelopes) -> Call:
+    def reveal(
+        self, job: JobRecord, good: int, earns_reputation: bool, envelopes: Envelopes
+    ) -> Call:
         return self._step(job, "reveal", (good, earns_reputation), envelopes)
 
     def finalize(self, job: JobRecord, key: int) -> Call:
@@ -91,14 +98,15 @@ class Calls:
                 return self.private_jobs.call("claim", first.job.id, items)
             job = ledger.job(first.job.id)
             return self._step(job, "release", [] if job.release_root else _entries(job), items)
-        if isinstance(first, RewardClaim):
-            call = self.pools.call("claimRewards", first.pool.id, first.root, items)
-            return replace(call, step="claim")
-        call = self.pools.call("claimReputation", first.pool.id, first.root, items)
-        return replace(call, step="claim-reputation")
+        function = "claimRewards" if isinstance(first, RewardClaim) else "claimReputation"
+        return _renamed(self.pools.call(function, first.pool.id, first.root, items))
 
     def _step(self, job: JobRecord, function: str, *args: Any) -> Call:
         return self.jobs(job.terms).call(function, job.id, *args)
+
+
+def _renamed(call: Call) -> Call:
+    return replace(call, step=STEP_NAMES[call.step])
 
 
 def _entries(job: JobRecord) -> list[tuple[int, int, str, bytes]]:

@@ -125,6 +125,16 @@ class JobRecord:
         ]
 
     @property
+    def paid(self) -> list[str]:
+        """The computers known to have their reward, by seat."""
+        if not self.terms.public:
+            rewarded = {index for index, settled in self.settlements.items() if settled.reward}
+            return [self.seats[index].address for index in sorted(rewarded)]
+        indices = range(len(self.responses)) if self.forfeited else self.good
+        senders = {self.responses[index].author for index in indices}
+        return [seat.address for seat in self.seats if int(seat.address, 16) in senders]
+
+    @property
     def holds_stakes(self) -> bool:
         return not self.is_final or bool(self.unexcused)
 

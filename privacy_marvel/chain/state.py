@@ -130,7 +130,9 @@ class State:
 
     def _settled(self, job: JobRecord, args: Args, _: int) -> None:
         self.spent.add(args["nullifier"])
-        job.settlements[args["seat"]] = SettlementRecord(args["claim"], args["payout"], args["reward"])
+        job.settlements[args["seat"]] = SettlementRecord(
+            args["claim"], args["payout"], args["reward"]
+        )
 
     def _swept(self, job: JobRecord, _: Args, __: int) -> None:
         job.phase = "ended"

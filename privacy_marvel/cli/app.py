@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from privacy_marvel.cli import ceremony, demo, deploy, devnet, simulate, wallet
+from privacy_marvel.cli import ceremony, demo, deploy, devnet, plan, simulate, wallet
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -13,6 +13,7 @@ app.command()(devnet.devnet)
 app.add_typer(wallet.app, name="wallet")
 app.add_typer(ceremony.app, name="ceremony")
 app.command()(deploy.deploy)
+app.command()(plan.plan)
 app.command()(simulate.simulate)
 
 

@@ -114,7 +114,9 @@ class Response(_Proved):
     @property
     def digest(self) -> bytes:
         sealed = keccak(self.ciphertext)
-        return keccak(_RESPOND, sealed, words(self.reg_id), _addresses(self.relayer), words(self.fee))
+        return keccak(
+            _RESPOND, sealed, words(self.reg_id), _addresses(self.relayer), words(self.fee)
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,90 @@
+"""`privacy-marvel demo`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from privacy_marvel.cli.output import AsJson, show, show_json, show_table, tell
+from privacy_marvel.demo.names import Scenario
+
+if TYPE_CHECKING:
+    from privacy_marvel.demo.report import Report
+
+
+def demo(
+    below: Annotated[
+        int, typer.Option(min=0, max=10**8, metavar="N", help="Count the primes below this.")
+    ] = 1_000_000,
+    scenario: Annotated[Scenario, typer.Option(help="How the job goes.")] = "private",
+    scheme: Annotated[
+        Literal["poseidon", "pedersen"], typer.Option(help="The notes' commitment.")
+    ] = "poseidon",
+    rpc_url: Annotated[
+        str | None, typer.Option(metavar="URL", help="An anvil that is running already.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run one job on a local chain, with real proofs and a real relayer."""
+    tell("Starting a local chain, the contracts and a relayer")
+    from privacy_marvel.demo.run import run_demo
+
+    report = run_demo(below, scenario, scheme, rpc_url, tell)
+    if as_json:
+        _show_json(report)
+    else:
+        _show_text(report, below)
+
+
+def _show_json(report: Report) -> None:
+    show_json(
+        {
+            "result": report.result,
+            "transactions": [
+                {"step": tx.step, "hash": tx.hash, "gas": tx.gas_used} for tx in report.transactions
+            ],
+            "computers": [
+                {"address": c.address, "selected": c.selected, "paid": c.paid, "slashed": c.slashed}
+                for c in report.computers
+            ],
+        }
+    )
+
+
+def _show_text(report: Report, below: int) -> None:
+    from privacy_marvel.demo.report import SETUP_STEPS
+    from privacy_marvel.protocol.reputation import UNIT
+
+    show()
+    found = f"there are {report.result[0]} primes below {below}" if report.result else "none"
+    show(f"Result: {found}")
+    show()
+    rows = []
+    for c in report.computers:
+        fate = "slashed" if c.slashed else "paid" if c.paid else "not paid"
+        rows.append((c.address, fate if c.selected else "not drawn", f"{c.reputation / UNIT:g}"))
+    show_table(("computer", "outcome", "reputation"), rows)
+    show()
+    gas: Counter[str] = Counter()
+    for tx in report.transactions:
+        gas[tx.step] += tx.gas_used
+    counts = Counter(tx.step for tx in report.transactions)
+    show_table(
+        ("step", "transactions", "gas".rjust(10)),
+        [
+            *((step, counts[step], f"{used:10,}") for step, used in gas.items()),
+            (
+                "the job alone",
+                sum(counts[s] for s in gas if s not in SETUP_STEPS),
+                f"{report.job_gas:10,}",
+            ),
+        ],
+    )
+    for title, facts in (("can tell", report.visible), ("cannot tell", report.hidden)):
+        if facts:
+            show()
+            show(f"An observer of the chain {title}")
+        for fact in facts:
+            show(f"  - {fact}")

@@ -1,0 +1,341 @@
+"""A staked worker, one protocol step at a time."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from typing import Any, Literal
+
+from privacy_marvel.chain.records import ComputerRecord
+from privacy_marvel.computer.policy import Policy
+from privacy_marvel.computer.seat import HeldSeat, envelope_secret, registry_note
+from privacy_marvel.crypto.curve import public_key
+from privacy_marvel.crypto.envelopes import JunkEnvelope, open_envelope, prove_opening
+from privacy_marvel.errors import InputError, MarvelError
+from privacy_marvel.inputs import format_amount, parse_address, parse_amount
+from privacy_marvel.job import Job
+from privacy_marvel.network import Network
+from privacy_marvel.participant import Participant, WrongStep
+from privacy_marvel.protocol.anonymity import SMALLEST_SAFE_SET, smallest_hiding_set
+from privacy_marvel.protocol.messages import Message
+from privacy_marvel.protocol.reputation import UNIT
+from privacy_marvel.protocol.vectors import Vector
+from privacy_marvel.relay import RelayerError, RelayerStatus, Undelivered
+from privacy_marvel.tasks import Runner, Task, TaskFailed
+from privacy_marvel.wallet import Wallet
+
+Answer = Literal["responded", "abstained", "declined"]
+Finding = Literal["right", "wrong", "junk"]
+
+_CLAIM_PATIENCE = 900.0  # seconds that relayers get for a claim
+_log = logging.getLogger(__name__)
+
+
+class SetTooSmall(MarvelError):
+    """A pool is still too small to hide in."""
+
+
+class Computer(Participant):
+    """Answers jobs anonymously. It stores nothing: its phrase is enough to finish any job.
+
+    `tasks` maps names to the functions that it serves, by default the installed ones; it serves
+    WebAssembly too. It abstains when a reward does not cover its `cost` for one computation, and
+    when terms could leave it hidden among fewer than `min_hiding_set`. Turn `public_jobs` off if
+    its tasks read private data.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        wallet: Wallet,
+        tasks: Mapping[str, Callable[..., Any]] | None = None,
+        *,
+        executor: Executor | None = None,
+        time_limit: float = 60,
+        cost: int | str = 0,
+        min_hiding_set: int = SMALLEST_SAFE_SET,
+        public_jobs: bool = True,
+    ) -> None:
+        super().__init__(network, wallet)
+        self._runner = Runner(tasks, executor, time_limit)
+        self._policy = Policy(parse_amount(cost), min_hiding_set, public_jobs)
+
+    # Membership
+
+    def register(self) -> None:
+        """Puts down the deployment's stake and joins the draws."""
+        network = self._network
+        reg_id = registry_note(network, self._wallet).commitment(network.deployment.scheme)
+        self._send(network.calls.register(reg_id, public_key(self._envelope_secret)))
+
+    def leave(self) -> None:
+        """Stops being drawn, and gives up all reputation. Seats already held must be served."""
+        self._send(self._network.calls.leave())
+
+    def withdraw(self) -> None:
+        """Takes the stake back, once the jobs requested before `leave` have ended."""
+        self._send(self._network.calls.withdraw())
+
+    @property
+    def standing(self) -> Literal["unregistered", "active", "leaving", "left", "slashed"]:
+        record = self._registration
+        return record.standing if record else "unregistered"
+
+    @property
+    def reputation(self) -> float:
+        """One point for registering, and one for each good result."""
+        record = self._registration
+        return record.weight / UNIT if record else 0.0
+
+    def jobs(self) -> list[Job]:
+        """The jobs that drew this computer, oldest first."""
+        self._network.sync()
+        records = self._network.ledger.all_jobs()
+        return [Job(self._network, r.id) for r in records if r.seat_of(self.address) is not None]
+
+    # Responding
+
+    def respond(self, job: Job | int) -> Answer:
+        """Computes, and returns once the chain has the answer.
+
+        It abstains if the task is unknown, fails, runs too long or is not worth it, and declines
+        if no relayer carries the response. Neither costs the stake.
+        """
+        seat = self._unanswered(job)
+        return self._answer(seat, self._compute(seat))
+
+    def abstain(self, job: Job | int) -> Answer:
+        """Responds without a result. Only those who hold the job's key can tell."""
+        return self._answer(self._unanswered(job), None)
+
+    def decline(self, job: Job | int) -> None:
+        """Gives up the seat in the open, from this computer's own account."""
+        seat = self._seat(job)
+        self._send(self._network.calls.decline(seat.job, seat.index))
+
+    def hiding_set(self, job: Job | int) -> int:
+        """Among how many responses this computer's hides; before a verdict, at the least."""
+        seat = self._seat(job)
+        record = seat.job
+        if record.terms.public or not (record.envelopes or record.is_final):
+            return smallest_hiding_set(record.terms)
+        if record.terms.pooled and not record.good_root:
+            return len(record.responses)
+        return len(record.good) if seat.is_good else len(record.responses) - len(record.good)
+
+    # Disputes
+
+    def check_reveal(self, job: Job | int) -> Finding:
+        """Opens this seat's envelope and rates the job again. Nothing is sent."""
+        seat = self._seat(job)
+        record = seat.job
+        if record.envelopes is None:
+            raise WrongStep(f"Job {record.id} has no reveal to check.")
+        mine = (record.envelopes, seat.index, self._envelope_secret)
+        try:
+            key = open_envelope(record.ref.context, *mine, record.encryption_key)
+        except JunkEnvelope:
+            return "junk"
+        rating = Job(self._network, record.id).rate(key)
+        agrees = (rating.good, rating.earns_reputation) == (record.good, record.earns_reputation)
+        return "right" if agrees else "wrong"
+
+    def contest(self, job: Job | int) -> bool:
+        """Contests the reveal if it is wrong or junk, and says whether it was.
+
+        A contest makes the results public, though not their authors.
+        """
+        finding, seat = self.check_reveal(job), self._seat(job)
+        if finding == "right" or (envelopes := seat.job.envelopes) is None:
+            return False
+        opening = prove_opening(seat.job.ref.context, envelopes, seat.index, self._envelope_secret)
+        calls, junk = self._network.calls, finding == "junk"
+        self._take(
+            lambda: seat.job,
+            lambda record: calls.contest(record, seat.index, opening, junk=junk),
+            lambda record: record.forfeited,
+        )
+        return True
+
+    # Getting paid
+
+    def settle(self, job: Job | int, payout: str | None = None) -> int:
+        """Claims, releases or does nothing, as the closed job calls for. Returns the wei paid."""
+        seat = self._final(job)
+        record = seat.job
+        if record.terms.public or seat.is_settled or not seat.has_responded:
+            return 0
+        if seat.is_good and record.good_root:
+            return self.claim(job, payout)
+        if record.forfeited or seat.index in record.unexcused:
+            return self.release(job, payout)
+        return 0
+
+    def claim(self, job: Job | int, payout: str | None = None) -> int:
+        """Takes a good result's reward and reputation, and changes the regID. Returns the wei."""
+        seat = self._final(job)
+        if not (seat.is_good and seat.job.good_root):
+            raise WrongStep(f"This computer has no reward to claim from job {seat.job.id} itself.")
+        return self._settle(seat, "claim", payout)
+
+    def release(self, job: Job | int, payout: str | None = None) -> int:
+        """Shows that this seat responded, which keeps its stake, and changes the regID.
+
+        It is needed only if some seat did not respond. If the requester forfeited, it pays.
+        """
+        seat = self._final(job)
+        if seat.job.terms.public or not seat.has_responded:
+            raise WrongStep(f"This computer has no anonymous response in job {seat.job.id}.")
+        return self._settle(seat, "release", payout)
+
+    def claim_pooled_reward(
+        self, job: Job | int, payout: str | None = None, *, min_set: int = SMALLEST_SAFE_SET
+    ) -> str:
+        """Takes the reward out of its pool through a relayer, which may keep up to half.
+
+        Returns where it went: by default a fresh address, whose key `payout_account` gives.
+        """
+        seat = self._pooled(job, min_set)
+        to = parse_address(payout) if payout else seat.fresh_payout
+        if not seat.has_pooled_reward:
+            raise WrongStep(f"The pooled reward of job {seat.job.id} was claimed already.")
+
+        def build(relayer: RelayerStatus) -> Message:
+            fee = relayer.fees["reward_claim"]
+            if 2 * fee > seat.job.terms.reward:
+                raise RelayerError(f"A relayer wants {format_amount(fee)}.", "fee_too_high")
+            return seat.reward_claim(relayer.address, to, fee)
+
+        self._deliver(build, lambda: not seat.has_pooled_reward, _after(_CLAIM_PATIENCE))
+        return to
+
+    def claim_pooled_reputation(self, job: Job | int, *, min_set: int = SMALLEST_SAFE_SET) -> None:
+        """Takes the point out of its pool. That names the computer, so no relayer is needed."""
+        seat = self._pooled(job, min_set)
+        if not seat.has_pooled_reputation:
+            raise WrongStep(f"Job {seat.job.id} left no reputation to claim.")
+        self._send_own(seat.reputation_claim(self.address))
+
+    def payout_account(self, job: Job | int) -> Any:
+        """The eth-account `LocalAccount` that a job's pooled reward goes to by default."""
+        return self._wallet.payout_account(self._seat(job).job.ref.context)
+
+    @property
+    def _registration(self) -> ComputerRecord | None:
+        self._network.sync()
+        return self._network.ledger.computers.get(self.address)
+
+    @property
+    def _envelope_secret(self) -> int:
+        return envelope_secret(self._network, self._wallet)
+
+    def _seat(self, job: Job | int) -> HeldSeat:
+        return HeldSeat(self._network, self._wallet, self._watch(job)().id)
+
+    def _unanswered(self, job: Job | int) -> HeldSeat:
+        seat = self._seat(job)
+        if seat.has_responded or seat.index in seat.job.declined:
+            raise WrongStep(f"This computer has answered job {seat.job.id} already.")
+        if self._network.next_block > seat.job.deadline or seat.job.phase != "drawn":
+            raise WrongStep(f"Job {seat.job.id} takes no more responses.")
+        return seat
+
+    def _final(self, job: Job | int) -> HeldSeat:
+        seat = self._seat(job)
+        if not seat.job.is_final:
+            raise WrongStep(f"The outcome of job {seat.job.id} is not final; close it first.")
+        return seat
+
+    def _pooled(self, job: Job | int, min_set: int) -> HeldSeat:
+        seat = self._final(job)
+        if (pool := seat.pool) is None:
+            raise WrongStep(f"This computer has no pooled reward from job {seat.job.id}.")
+        if len(pool.reg_ids) < min_set:
+            raise SetTooSmall(
+                f"The pool holds {len(pool.reg_ids)} rewards, fewer than {min_set}; wait for more."
+            )
+        return seat
+
+    def _compute(self, seat: HeldSeat, time_limit: float | None = None) -> Vector | None:
+        record = seat.job
+        try:
+            if not (objection := self._policy.objection(record.terms)):
+                return self._runner.run(Task.decode(record.task, record.terms.format), time_limit)
+        except (InputError, TaskFailed) as failure:
+            objection = str(failure)
+        _log.info("Abstaining from job %d: %s", record.id, objection)
+        return None
+
+    def _answer(self, seat: HeldSeat, vector: Vector | None) -> Answer:
+        try:
+            self._post(seat, vector)
+        except Undelivered as failure:
+            _log.warning("Declining job %d. %s", seat.job.id, failure)
+            self.decline(seat.job.id)
+            return "declined"
+        return "abstained" if vector is None else "responded"
+
+    def _post(self, seat: HeldSeat, vector: Vector | None) -> None:
+        if seat.job.terms.public:
+            calls = self._network.calls
+            self._send(calls.respond_in_public(seat.job, seat.index, seat.seal(vector)))
+        else:
+            self._deliver(
+                lambda relayer: seat.response(seat.seal(vector), relayer.address),
+                lambda: seat.has_responded,
+                lambda: self._is_last_call(seat, seat.job.terms.windows.respond),
+            )
+
+    def _settle(
+        self, seat: HeldSeat, action: Literal["claim", "release"], payout: str | None
+    ) -> int:
+        record, to = seat.job, parse_address(payout or self.address)
+        if seat.is_settled:
+            raise WrongStep(f"This computer has settled job {record.id} already.")
+        if record.phase != "closed" or self._network.next_block > record.deadline:
+            raise WrongStep(f"The claim window of job {record.id} has passed.")
+        impatient = _after(_CLAIM_PATIENCE)
+        try:
+            self._deliver(
+                lambda relayer: seat.settlement(action, relayer.address, to),
+                lambda: seat.is_settled,
+                lambda: impatient() or self._is_last_call(seat, record.terms.windows.claim),
+            )
+        except Undelivered as failure:
+            # A settlement names its computer anyway, so sending it directly gives nothing away.
+            _log.info("Settling job %d without a relayer. %s", record.id, failure)
+            message = seat.settlement(action, self.address, to)
+            self._take(
+                lambda: seat.job,
+                lambda _: self._network.calls.relay([message], self._network.ledger),
+                lambda _: seat.is_settled,
+            )
+        return seat.job.settlements[seat.index].reward
+
+    def _send_own(self, message: Message) -> None:
+        self._send(self._network.calls.relay([message], self._network.ledger))
+
+    def _deliver(
+        self,
+        build: Callable[[RelayerStatus], Message],
+        landed: Callable[[], bool],
+        expired: Callable[[], bool],
+    ) -> None:
+        def has_landed() -> bool:
+            self._network.sync()
+            return landed()
+
+        if self._network.courier is None:
+            raise Undelivered("No relayer is configured.")
+        self._network.courier.deliver(build, has_landed, expired)
+
+    def _is_last_call(self, seat: HeldSeat, window: int) -> bool:
+        """The last fifth of a window is kept for a transaction from the computer's own account."""
+        return self._network.next_block > seat.job.deadline - max(2, window // 5)
+
+
+def _after(seconds: float) -> Callable[[], bool]:
+    end = time.monotonic() + seconds
+    return lambda: time.monotonic() > end

@@ -1,0 +1,29 @@
+"""When a computer abstains without looking at the task."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from privacy_marvel.inputs import format_amount
+from privacy_marvel.protocol.anonymity import smallest_hiding_set
+from privacy_marvel.protocol.economics import minimum_reward
+from privacy_marvel.protocol.terms import Terms
+
+
+@dataclass(frozen=True)
+class Policy:
+    cost: int  # of one computation, in wei
+    min_hiding_set: int
+    public_jobs: bool
+
+    def objection(self, terms: Terms) -> str | None:
+        if terms.public and not self.public_jobs:
+            return "the job is public, which would show its result beside its address"
+        if not terms.public and (size := smallest_hiding_set(terms)) < self.min_hiding_set:
+            return f"its terms could leave it hidden in a set of only {size}"
+        # When every seat is right, each has this chance of a reward.
+        least = minimum_reward(self.cost, good=Fraction(terms.rewarded, terms.committee))
+        if terms.reward < least:
+            return f"the reward is below the {format_amount(least)} that covers its cost"
+        return None

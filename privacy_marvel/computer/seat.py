@@ -1,0 +1,213 @@
+"""One computer's part in one job: its secrets, and the messages that they prove.
+
+Everything here is derived from the wallet and the local copy of the chain, so nothing is stored
+and nothing is asked of the RPC node.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Literal, TypeVar
+
+from privacy_marvel.chain.records import JobRecord, PoolRecord
+from privacy_marvel.chain.statements import Size
+from privacy_marvel.crypto import MerkleTree, Note
+from privacy_marvel.crypto.field import words
+from privacy_marvel.errors import MarvelError
+from privacy_marvel.network import Network
+from privacy_marvel.participant import WrongStep, deployment_context
+from privacy_marvel.protocol.messages import ReputationClaim, Response, RewardClaim, Settlement
+from privacy_marvel.protocol.responses import seal_response
+from privacy_marvel.protocol.vectors import Vector
+from privacy_marvel.wallet import Wallet
+
+M = TypeVar("M", Response, Settlement, RewardClaim, ReputationClaim)
+
+
+class NoSeat(MarvelError):
+    """The computer is not on this job's committee."""
+
+
+def registry_note(network: Network, wallet: Wallet, after_job: int = 0) -> Note:
+    """The note that registering (job 0) or settling a job puts into the registry."""
+    return wallet.registry_note(deployment_context(network) + words(after_job))
+
+
+def envelope_secret(network: Network, wallet: Wallet) -> int:
+    return wallet.envelope_secret(deployment_context(network))
+
+
+class HeldSeat:
+    def __init__(self, network: Network, wallet: Wallet, job_id: int) -> None:
+        self._network, self._wallet, self._job_id = network, wallet, job_id
+        self._scheme = network.deployment.scheme
+        self._notes: dict[int, Note] = {}  # by regID1, which a reorg can change
+        if self.job.seat_of(wallet.address) is None:
+            raise NoSeat(f"{wallet.address} has no seat on job {job_id}.")
+
+    @property
+    def job(self) -> JobRecord:
+        return self._network.ledger.job(self._job_id)
+
+    @property
+    def index(self) -> int:
+        seat = self.job.seat_of(self._wallet.address)
+        if seat is None:
+            raise NoSeat(f"A reorg took the seat of {self._wallet.address} on job {self._job_id}.")
+        return seat
+
+    @property
+    def author(self) -> int:
+        """What the job knows this seat's response by: its nullifier, or in public its address."""
+        if self.job.terms.public:
+            return int(self._wallet.address, 16)
+        return self._seat_note.nullifier(self.job.ref.respond_scope(self.job.root))
+
+    @property
+    def response_index(self) -> int | None:
+        authors = [response.author for response in self.job.responses]
+        return authors.index(author) if (author := self.author) in authors else None
+
+    @property
+    def has_responded(self) -> bool:
+        return self.response_index is not None
+
+    @property
+    def is_good(self) -> bool:
+        return self.response_index in self.job.good
+
+    @property
+    def is_settled(self) -> bool:
+        return self.index in self.job.settlements
+
+    @property
+    def pool(self) -> PoolRecord | None:
+        """The pool that holds this seat's reward."""
+        pool = self.job.pool
+        return self._network.ledger.pools[pool] if pool is not None and self.is_good else None
+
+    @property
+    def has_pooled_reward(self) -> bool:
+        pool = self.pool
+        return pool is not None and self._is_unspent(pool.ref.reward_scope)
+
+    @property
+    def has_pooled_reputation(self) -> bool:
+        pool = self.pool
+        if pool is None or not pool.ref.earns_reputation:
+            return False
+        return self._is_unspent(pool.ref.reputation_scope)
+
+    @property
+    def fresh_payout(self) -> str:
+        """An address for this job's pooled reward, which only the phrase links to the computer."""
+        return self._wallet.payout_account(self.job.ref.context).address
+
+    def seal(self, vector: Vector | None) -> bytes:
+        job = self.job
+        keys = (job.ref.context, self.author, job.encryption_key)
+        return seal_response(*keys, job.terms.format, vector)
+
+    def response(self, ciphertext: bytes, relayer: str) -> Response:
+        """Offers the whole relay fee, as every seat does, so that fees tell nobody apart."""
+        job = self.job
+        message = Response(
+            job=job.ref,
+            nullifier=self.author,
+            reg_id=self._response_note.commitment(self._scheme),
+            ciphertext=ciphertext,
+            relayer=relayer,
+            fee=job.terms.relay_fee,
+        )
+        scope = job.ref.respond_scope(job.root)
+        return self._prove(message, "job", self._seat_note, job.committee_tree(), scope)
+
+    def settlement(
+        self, action: Literal["claim", "release"], relayer: str, payout: str
+    ) -> Settlement:
+        job = self.job
+        scope = job.ref.settle_scope(job.root)
+        message = Settlement(
+            job=job.ref,
+            action=action,
+            nullifier=self._response_note.nullifier(scope),
+            seat=self.index,
+            computer=self._wallet.address,
+            reg_id=registry_note(self._network, self._wallet, job.id).commitment(self._scheme),
+            payout=payout,
+            relayer=relayer,
+            fee=job.terms.relay_fee,
+        )
+        tree = job.good_tree() if action == "claim" else job.response_tree()
+        proved = self._prove(message, "job", self._response_note, tree, scope)
+        return replace(proved, signature=self._sign(message.digest))
+
+    def reward_claim(self, relayer: str, payout: str, fee: int) -> RewardClaim:
+        pool, tree = self._pool_tree()
+        scope = pool.ref.reward_scope
+        message = RewardClaim(
+            pool=pool.ref,
+            root=tree.root,
+            nullifier=self._response_note.nullifier(scope),
+            payout=payout,
+            relayer=relayer,
+            fee=fee,
+        )
+        return self._prove(message, "pool", self._response_note, tree, scope)
+
+    def reputation_claim(self, relayer: str) -> ReputationClaim:
+        pool, tree = self._pool_tree()
+        scope = pool.ref.reputation_scope
+        message = ReputationClaim(
+            pool=pool.ref,
+            root=tree.root,
+            nullifier=self._response_note.nullifier(scope),
+            computer=self._wallet.address,
+            relayer=relayer,
+        )
+        proved = self._prove(message, "pool", self._response_note, tree, scope)
+        return replace(proved, signature=self._sign(message.digest))
+
+    @property
+    def _seat_note(self) -> Note:
+        """The seat holds the regID as it was at the request, which may be superseded by now."""
+        reg_id = self.job.seats[self.index].reg_id
+        if reg_id not in self._notes:
+            self._notes[reg_id] = self._find_note(reg_id)
+        return self._notes[reg_id]
+
+    def _find_note(self, reg_id: int) -> Note:
+        address = self._wallet.address
+        earlier = [job for job in self._network.ledger.all_jobs() if job.id < self._job_id]
+        settled = [job.id for job in reversed(earlier) if job.seat_of(address) in job.settlements]
+        for job_id in [*settled, 0]:
+            note = registry_note(self._network, self._wallet, job_id)
+            if note.commitment(self._scheme) == reg_id:
+                return note
+        raise NoSeat(f"The regID of {address} on job {self._job_id} is not from this phrase.")
+
+    @property
+    def _response_note(self) -> Note:
+        return self._wallet.response_note(self.job.ref.context + words(self.job.root))
+
+    def _is_unspent(self, scope: int) -> bool:
+        return not self._network.ledger.is_spent(self._response_note.nullifier(scope))
+
+    def _pool_tree(self) -> tuple[PoolRecord, MerkleTree]:
+        """Always the newest root: an older one would narrow down who is claiming."""
+        pool = self.pool
+        if pool is None:
+            raise WrongStep(f"This computer has no pooled reward from job {self._job_id}.")
+        with self._network.ledger.lock:
+            return pool, pool.tree()
+
+    def _prove(self, message: M, size: Size, note: Note, tree: MerkleTree, scope: int) -> M:
+        with self._network.ledger.lock:  # a pool's tree grows under it
+            path = tree.path(tree.index(note.commitment(self._scheme)))
+        proof = self._network.prover.prove(size, note, path, scope, message.message)
+        if isinstance(message, RewardClaim | ReputationClaim):
+            message = replace(message, root=path.root)
+        return replace(message, proof=tuple(proof.words))
+
+    def _sign(self, digest: bytes) -> bytes:
+        return bytes(self._wallet.account.unsafe_sign_hash(digest).signature)

@@ -1,0 +1,1 @@
+"""One job from start to end on a local chain, with a choice of endings."""

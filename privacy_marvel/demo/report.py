@@ -1,0 +1,103 @@
+"""What happened in the demo, read back from the chain."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from privacy_marvel.chain import abi
+from privacy_marvel.chain.calls import STEP_NAMES
+from privacy_marvel.chain.node import binary
+from privacy_marvel.chain.receipts import Receipt
+from privacy_marvel.chain.records import JobRecord
+from privacy_marvel.demo.scenarios import Play
+from privacy_marvel.job import Job
+from privacy_marvel.network import Network
+from privacy_marvel.requester import Requester
+
+SETUP_STEPS = ("fund", "deploy", "register")
+
+
+@dataclass(frozen=True)
+class Fate:
+    address: str
+    selected: bool
+    paid: bool
+    slashed: bool
+    reputation: int
+
+
+@dataclass(frozen=True)
+class Report:
+    result: tuple[int, ...] | None
+    computers: list[Fate]
+    transactions: list[Receipt]
+    visible: list[str]  # what an observer of the chain can tell
+    hidden: list[str]
+
+    @property
+    def job_gas(self) -> int:
+        return sum(tx.gas_used for tx in self.transactions if tx.step not in SETUP_STEPS)
+
+
+def read_report(play: Play, job: Job, first_block: int) -> Report:
+    network = play.network
+    paid, slashed, committee = set(job.paid), job.slashed, job.committee
+    paid |= {owner for owner, payout in play.payouts.items() if network.balance(payout)}
+    record = network.ledger.job(job.id)
+    concluded = record.envelopes or record.published_key
+    result = Requester(network, play.requester).rate(job).target if concluded else None
+    computers = [
+        Fate(address, address in committee, address in paid, address in slashed, registered.weight)
+        for address, registered in network.ledger.computers.items()
+    ]
+    transactions = list(transactions_since(network, first_block))
+    return Report(result, computers, transactions, _visible(record), _hidden(record))
+
+
+def transactions_since(network: Network, first_block: int) -> Iterator[Receipt]:
+    node, calls = network.node, network.calls
+    steps = {
+        abi.signature_hash(entry)[:4]: STEP_NAMES.get(entry["name"], entry["name"])
+        for contract in (calls.registry, calls.private_jobs, calls.public_jobs, calls.pools)
+        for entry in contract.artifact.abi
+        if entry["type"] == "function"
+    }
+    for number in range(first_block, node.block_number() + 1):
+        for sent in node.request("eth_getBlockByNumber", [hex(number), True])["transactions"]:
+            data = binary(sent["input"])
+            step = steps.get(data[:4], "other" if data else "fund") if sent["to"] else "deploy"
+            if receipt := node.receipt(sent["hash"], step):
+                yield receipt
+
+
+def _visible(job: JobRecord) -> list[str]:
+    facts = [f"the task, the terms and the {len(job.seats)} computers on the committee"]
+    if job.terms.public:
+        return [*facts, "every result, beside the address that sent it"]
+    facts.append(f"that {len(job.responses)} responses came, and that {len(job.good)} are good")
+    if job.published_key:
+        facts.append("every result, since a contest published the key")
+    if claims := sum(settled.claim for settled in job.settlements.values()):
+        facts.append(f"which {claims} computers were good, from their claims")
+    if job.pool is not None:
+        facts.append("who took reputation from the pool, which tells while it holds one job alone")
+    if job.slashed:
+        facts.append("which seat never answered")
+    return facts
+
+
+def _hidden(job: JobRecord) -> list[str]:
+    if job.terms.public:
+        return []
+    facts = (
+        [] if job.published_key else ["any result: only the requester and the seats can read them"]
+    )
+    sets = [len(job.good), len(job.responses) - len(job.good)]
+    among = " or ".join(str(size) for size in sorted(set(sets)) if size)
+    facts.append(
+        f"who sent which response: each author hides among {among}, from the requester too"
+    )
+    if job.pool is not None:
+        facts.append("which computer owns which of the fresh addresses that were paid")
+    return facts

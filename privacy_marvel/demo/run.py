@@ -1,0 +1,29 @@
+"""The demo from an empty machine to its report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from privacy_marvel.chain.node import Node
+from privacy_marvel.crypto.notes import Scheme
+from privacy_marvel.demo.names import Scenario
+from privacy_marvel.demo.report import Report, read_report
+from privacy_marvel.demo.scenarios import Play
+from privacy_marvel.localnet import devnet
+
+# The relayer sends a full batch at once. In these scenarios some batch never fills, so it
+# should not wait long; elsewhere a slow machine should not split one.
+_NEVER_FULL = ("silent-computer", "pooled")
+
+
+def run_demo(
+    below: int, scenario: Scenario, scheme: Scheme, rpc_url: str | None, tell: Callable[[str], None]
+) -> Report:
+    first_block = 0
+    if rpc_url:
+        with Node(rpc_url) as node:
+            first_block = node.block_number() + 1
+    wait = 3.0 if scenario in _NEVER_FULL else 15.0
+    with devnet(scheme, rpc_url=rpc_url, relayer=scenario != "public", batch_wait=wait) as network:
+        play = Play(network, scenario, tell)
+        return read_report(play, play.run(below), first_block)

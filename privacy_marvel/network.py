@@ -1,0 +1,160 @@
+"""A connection to one deployment: its chain, its relayers, and a local copy of its state."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from privacy_marvel.chain.calls import Calls
+from privacy_marvel.chain.contracts import Call
+from privacy_marvel.chain.deployment import Deployment
+from privacy_marvel.chain.ledger import Ledger
+from privacy_marvel.chain.node import Node, NodeError
+from privacy_marvel.chain.receipts import Receipt
+from privacy_marvel.chain.transactions import Sender
+from privacy_marvel.job import Job
+from privacy_marvel.relay import Courier
+from privacy_marvel.zk import Prover
+
+if TYPE_CHECKING:
+    from privacy_marvel.wallet import Wallet
+
+_log = logging.getLogger(__name__)
+
+
+class Network:
+    """What `connect` and `devnet` give. Computers and requesters in many threads may share one."""
+
+    def __init__(
+        self,
+        node: Node,
+        deployment: Deployment,
+        courier: Courier | None = None,
+        *,
+        cache: Path | None = None,
+        confirmations: int = 0,
+    ) -> None:
+        self.node = node
+        self.deployment = deployment
+        self.courier = courier
+        self.confirmations = confirmations
+        self.ledger = Ledger(node, deployment, cache, confirmations)
+        self.calls = Calls(node, deployment)
+        self.prover = Prover(deployment.keys())
+        self.poll = 0.1 if node.is_local else 2.0  # seconds between looks at the chain
+        self._senders: dict[str, Sender] = {}
+        self._following = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.node.close()
+
+    def job(self, job_id: int) -> Job:
+        self.sync()
+        return Job(self, self.ledger.job(job_id).id)
+
+    def jobs(self) -> list[Job]:
+        """Every job of the deployment, oldest first."""
+        self.sync()
+        return [Job(self, record.id) for record in self.ledger.all_jobs()]
+
+    def balance(self, address: str) -> int:
+        return self.node.balance(address)
+
+    @property
+    def next_block(self) -> int:
+        """The earliest block that a transaction sent now can land in."""
+        return self.ledger.head + self.confirmations + 1
+
+    def sync(self) -> None:
+        if not self._following:
+            self.ledger.sync()
+
+    @contextmanager
+    def following(self) -> Iterator[None]:
+        """Reads the chain at a fixed pace, and at no other time.
+
+        Otherwise the RPC node could see which block made a computer stop waiting.
+        """
+        self.ledger.sync()
+        stop = threading.Event()
+        thread = threading.Thread(target=self._follow, args=(stop,), daemon=True)
+        self._following = True
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            self._following = False
+            thread.join()
+
+    def send(self, wallet: Wallet, call: Call) -> Receipt:
+        """Sends a transaction, and returns once the local state includes it."""
+        sender = self._senders.setdefault(wallet.address, Sender(self.node, wallet.account))
+        receipt = sender.send(call)
+        self.wait_until(lambda: self.ledger.head >= receipt.block)
+        return receipt
+
+    def wait_until(self, condition: Callable[[], bool]) -> None:
+        self.sync()
+        while not condition():
+            time.sleep(self.poll)
+            self.sync()
+
+    def wait_for_block(
+        self, block: Callable[[], int], unless: Callable[[], bool] | None = None
+    ) -> None:
+        """Waits until a transaction can land in `block()`, which may change meanwhile."""
+        self.wait_until(lambda: self.ledger.head + 1 >= block() or bool(unless and unless()))
+
+    def _follow(self, stop: threading.Event) -> None:
+        while not stop.wait(self.poll):
+            try:
+                self.ledger.sync()
+            except NodeError as error:
+                _log.warning("The chain cannot be read just now: %s", error)
+
+
+def connect(
+    deployment: str | Path,
+    rpc_url: str | Sequence[str],
+    relayers: str | Sequence[str] = (),
+    *,
+    proxy: str | None = None,
+    max_delay: float | None = None,
+    confirmations: int | None = None,
+    cache: str | Path | None = None,
+    allow_development_keys: bool = False,
+) -> Network:
+    """Opens a deployment file, and checks its chain id, code and keys against the chain.
+
+    Only a computer needs `relayers`. It reaches them through `proxy`, such as Tor's
+    "socks5h://127.0.0.1:9050", after a random delay of up to `max_delay` seconds. By default that
+    is 30 s, and events count after 2 `confirmations`; on anvil, both are 0. `cache` is a file
+    that keeps the events between runs.
+    """
+    found = Deployment.load(deployment)
+    node = Node(rpc_url)
+    found.check(node, found.keys(), allow_development_keys=allow_development_keys)
+    delay, depth, poll = (0, 0, 0.1) if node.is_local else (30, 2, 1.0)
+    courier = None
+    if relayers:
+        delay_asked = delay if max_delay is None else max_delay
+        courier = Courier(relayers, proxy, delay_asked, deployment=found, poll=poll)
+    return Network(
+        node,
+        found,
+        courier,
+        cache=Path(cache).expanduser() if cache else None,
+        confirmations=depth if confirmations is None else confirmations,
+    )
