@@ -35,9 +35,10 @@ contract Judge is IJudge {
         Entry[] calldata entries,
         bytes calldata ciphertexts
     ) external view returns (Verdict memory) {
-        Responses.Opener memory opener = Responses.Opener(shape, job, seed, key);
-        (uint256[][] memory results, uint256[] memory responses) = Responses.open(opener, entries, ciphertexts);
-        return Rating.rate(opener.shape, results, responses);
+        uint256[] memory order = Responses.tieOrder(entries, seed, key);
+        Responses.Opener memory opener = Responses.Opener(job, key, Responses.size(shape));
+        uint256[][] memory results = Responses.open(opener, order, entries, ciphertexts);
+        return Rating.rate(shape, results, order);
     }
 
     /// @inheritdoc IJudge

@@ -32,7 +32,7 @@ library Krum {
         }
     }
 
-    /// @dev |a - b|^2 = a.a + b.b - 2 a.b, so a pair costs one dot product. No sum comes near 2^256.
+    /// @dev |a - b|^2 = a.a + b.b - 2 a.b, so a pair costs one dot product. Only a negative a.b wraps, and it wraps back.
     function _distances(uint256[][] memory results, uint256 length, uint256 width)
         private
         pure
@@ -44,16 +44,17 @@ library Krum {
         uint256[] memory mirrored = new uint256[](DotProducts.size(length, width));
         for (uint256 i; i < results.length; ++i) {
             forward[i] = new uint256[](mirrored.length);
-            DotProducts.spread(results[i], length, width, forward[i], mirrored);
-            norms[i] = DotProducts.dot(forward[i], mirrored, width);
+            uint256 norm = DotProducts.spread(results[i], length, width, forward[i], mirrored);
+            norms[i] = norm;
 
-            rows[i] = new uint256[](results.length);
-            rows[i][i] = Sort.entry(0, i);
+            uint256[] memory row = new uint256[](results.length);
+            rows[i] = row;
+            row[i] = Sort.entry(0, i);
             for (uint256 j; j < i; ++j) {
                 unchecked {
                     uint256 distance = DotProducts.dot(forward[j], mirrored, width);
-                    distance = norms[i] + norms[j] - 2 * distance;
-                    rows[i][j] = distance.entry(j);
+                    distance = norm + norms[j] - 2 * distance;
+                    row[j] = distance.entry(j);
                     rows[j][i] = distance.entry(i);
                 }
             }

@@ -23,11 +23,11 @@ library Median {
 
         target = rows[(rows.length - 1) / 2];
         uint256[] memory upper = rows[rows.length / 2];
-        uint256 lowBits = ~Vectors.topBits(width);
+        uint256 signs = Vectors.topBits(width);
         for (uint256 i; i < target.length; ++i) {
             // a + b = 2 (a & b) + (a ^ b), so no lane overflows.
-            (uint256 a, uint256 b) = (target[i], upper[i]);
-            target[i] = (a & b) + (((a ^ b) >> 1) & lowBits);
+            (uint256 a, uint256 b) = (target[i] ^ signs, upper[i] ^ signs);
+            target[i] = ((a & b) + (((a ^ b) >> 1) & ~signs)) ^ signs;
         }
     }
 
@@ -61,10 +61,10 @@ library Median {
                 let a := mload(low)
                 let b := mload(high)
                 let differ := xor(a, b)
-                // A lane's top bit says whether a >= b. Where the top bits differ, it is a's. Elsewhere, it is a bit that
-                // survives subtracting b's lower bits from a's, and that keeps a borrow out of the next lane.
+                // Each lane's top bit comes to say whether a >= b. Where the signs differ, that is b's sign. Elsewhere
+                // it is whether a guard bit survives subtracting b's lower bits from a's.
                 let swap := sub(or(a, topBits), and(b, not(topBits)))
-                swap := and(topBits, xor(swap, and(differ, xor(swap, a))))
+                swap := and(topBits, xor(swap, and(differ, xor(swap, b))))
                 swap := and(differ, sub(shl(1, swap), shr(topShift, swap)))
                 mstore(low, xor(a, swap))
                 mstore(high, xor(b, swap))

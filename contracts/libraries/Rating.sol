@@ -13,7 +13,7 @@ library Rating {
     using Sort for uint256;
 
     /// @param results The valid results. Every tie goes to the one that comes first here.
-    /// @param responses For each result, the index of the response that held it.
+    /// @param responses For each result, an entry with the index of the response that held it.
     function rate(Shape memory shape, uint256[][] memory results, uint256[] memory responses)
         internal
         pure
@@ -23,8 +23,9 @@ library Rating {
         if (results.length < needed) return verdict;
 
         (uint256[] memory nearest, uint256 support) = _rank(shape, results);
-        for (uint256 i; i < shape.rewarded && i < nearest.length; ++i) {
-            verdict.good |= 1 << responses[nearest[i].indexOf()];
+        uint256 rewarded = shape.rewarded < nearest.length ? shape.rewarded : nearest.length;
+        for (uint256 i; i < rewarded; ++i) {
+            verdict.good |= 1 << responses[nearest[i].indexOf()].indexOf();
         }
         // Only where a requester with a minority of the seats cannot steer it all to its own.
         verdict.earnsReputation =
@@ -46,10 +47,7 @@ library Rating {
         else if (shape.target == Target.Median) target = Median.median(results, shape.width);
         else target = Targets.mean(results, shape.width);
 
-        nearest = new uint256[](results.length);
-        for (uint256 i; i < results.length; ++i) {
-            nearest[i] = Vectors.distance(results[i], target, shape.width).entry(i);
-        }
+        nearest = Vectors.distances(results, target, shape.width);
         Sort.sort(nearest);
     }
 }

@@ -6,25 +6,54 @@ import {DotProducts} from "./DotProducts.sol";
 import {Median} from "./Median.sol";
 import {Sort} from "./Sort.sol";
 
-/// @notice An upper bound on the gas of rating: the steps that a full committee of valid results takes, at their prices.
+/// @notice An upper bound on the gas of `Judge.rate`. `protocol/costs.py` mirrors it.
+/// @dev It counts the steps that a full committee of valid results takes, with every sort at its worst. Their prices are
+/// measured, so they hold for this compiler and gas schedule. Inputs have at most 16 bits, so nothing overflows.
 library RatingCosts {
-    function bound(Shape memory shape) internal pure returns (uint256 gas) {
-        uint256 seats = shape.committee;
-        uint256 words = (uint256(shape.length) * shape.width + 255) / 256;
-        uint256 sort = 300 * seats + 160 * Sort.mostComparisons(seats);
-        uint256 held = seats * (words + 40);
-        gas = 8000 + seats * (11_000 + 200 * words) + sort;
-        if (shape.target == Target.Krum) {
-            uint256 spread = DotProducts.size(shape.length, shape.width);
-            gas += seats * (2000 + 220 * spread + sort) + seats * seats * (500 + 32 * spread);
-            held += (seats + 2) * spread + seats * seats;
-        } else {
-            gas += sort + (seats * words * 25_000) / shape.width;
-            if (shape.target == Target.Mode) gas += sort + 800 * seats;
-            if (shape.target == Target.Mean) gas += words * (250 * seats + 1600);
-            if (shape.target == Target.Median) gas += Median.exchanges(seats) * (600 + 220 * words) + 400 * words;
-            held *= 2;
+    uint256 private constant MARGIN_PERCENT = 4;
+
+    /// @dev The gas of some steps, and the words of memory that they keep.
+    struct Cost {
+        uint256 gas;
+        uint256 memoryWords;
+    }
+
+    function bound(Shape calldata shape) internal pure returns (uint256) {
+        unchecked {
+            uint256 seats = shape.committee;
+            uint256 words = (uint256(shape.length) * shape.width + 255) / 256;
+            uint256 sort = 345 * seats + 98 * Sort.mostComparisons(seats);
+            Cost memory ranking =
+                shape.target == Target.Krum ? _krum(shape, seats, sort) : _others(shape, seats, words, sort);
+
+            uint256 opening = 5500 + seats * (9000 + 140 * words) + sort;
+            uint256 held = 64 + words + seats * (words + 16) + ranking.memoryWords;
+            return ((opening + ranking.gas + 3 * held + (held * held) / 512) * (100 + MARGIN_PERCENT)) / 100;
         }
-        gas += 3 * held + (held * held) / 512;
+    }
+
+    function _krum(Shape calldata shape, uint256 seats, uint256 sort) private pure returns (Cost memory) {
+        unchecked {
+            uint256 spread = DotProducts.size(shape.length, shape.width);
+            uint256 result = 850 + spread * (shape.width == 32 ? 245 : 160) + sort;
+            uint256 pair = 935 + 776 * (spread / DotProducts.UNROLLED) + 93 * (spread % DotProducts.UNROLLED);
+            return Cost(seats * result + ((seats * seats - seats) / 2) * pair, (seats + 1) * (spread + seats + 4));
+        }
+    }
+
+    function _others(Shape calldata shape, uint256 seats, uint256 words, uint256 sort)
+        private
+        pure
+        returns (Cost memory)
+    {
+        unchecked {
+            uint256 lanes = words * (shape.width == 32 ? 8 : 4);
+            uint256 ranking = seats * (115 * words + 74 * lanes) + sort;
+            // The mode is one of the results, whose distance costs next to nothing.
+            if (shape.target == Target.Mode) return Cost(ranking - 74 * lanes + 550 * seats + sort, 0);
+            if (shape.target == Target.Mean) return Cost(ranking + words * (215 * seats + 375) + 120 * lanes, 0);
+            uint256 network = Median.exchanges(seats) * (340 + 193 * words);
+            return Cost(ranking + network + 700 * seats + 320 * words, seats * (words + 2));
+        }
     }
 }

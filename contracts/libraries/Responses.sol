@@ -10,64 +10,73 @@ import {Vectors} from "./Vectors.sol";
 library Responses {
     using Sort for uint256;
 
-    bytes1 private constant RESULT = 0x01;
-
     /// @notice What opens the responses of one job.
     struct Opener {
-        Shape shape;
         bytes32 job;
-        bytes32 seed;
         uint256 key;
+        uint256 size; // of each ciphertext
     }
 
-    /// @notice Leaves out abstentions and all that is invalid.
-    /// @return results The valid results, in the order that breaks every tie.
-    /// @return responses For each result, the index of the response that held it.
-    function open(Opener memory opener, Entry[] calldata entries, bytes calldata ciphertexts)
-        internal
-        view
-        returns (uint256[][] memory results, uint256[] memory responses)
-    {
-        responses = _tieOrder(opener.seed, opener.key, entries);
-        results = new uint256[][](entries.length);
-        uint256 count;
-        for (uint256 i; i < entries.length; ++i) {
-            uint256 index = responses[i].indexOf();
-            uint256[] memory result = _open(_slice(ciphertexts, opener.shape, index), entries[index].author, opener);
-            if (result.length == 0) continue;
-            results[count] = result;
-            responses[count++] = index;
-        }
-        assembly ("memory-safe") {
-            mstore(results, count)
-            mstore(responses, count)
-        }
+    uint256 private constant RESULT = 1;
+
+    function size(Shape calldata shape) internal pure returns (uint256) {
+        return Sealing.OVERHEAD + 1 + (uint256(shape.length) * shape.width) / 8;
     }
 
+    /// @notice An entry (hash, index) for each response, in the order that breaks every tie.
     /// @dev Nobody who lacks the key can foresee this order, and arriving early does not change it.
-    function _tieOrder(bytes32 seed, uint256 key, Entry[] calldata entries) private pure returns (uint256[] memory order) {
+    function tieOrder(Entry[] calldata entries, bytes32 seed, uint256 key)
+        internal
+        pure
+        returns (uint256[] memory order)
+    {
         order = new uint256[](entries.length);
-        for (uint256 i; i < order.length; ++i) {
-            order[i] = Sort.entry(uint256(keccak256(abi.encode(seed, key, entries[i].author))) >> 8, i);
+        uint256[3] memory input = [uint256(seed), key, 0];
+        for (uint256 i; i < entries.length; ++i) {
+            input[2] = entries[i].author;
+            uint256 hash;
+            assembly ("memory-safe") {
+                hash := keccak256(input, 0x60)
+            }
+            order[i] = (hash >> 8).entry(i);
         }
         Sort.sort(order);
     }
 
-    function _slice(bytes calldata ciphertexts, Shape memory shape, uint256 index) private pure returns (bytes calldata) {
-        // The factors have at most 16 bits.
+    /// @notice The valid results, in tie order. Abstentions and all that is invalid are left out.
+    /// @param order From `tieOrder`. On return it starts with the entry of each result.
+    function open(Opener memory opener, uint256[] memory order, Entry[] calldata entries, bytes calldata ciphertexts)
+        internal
+        view
+        returns (uint256[][] memory results)
+    {
+        results = new uint256[][](entries.length);
+        uint256 count;
+        // No count here has more than 32 bits.
         unchecked {
-            uint256 size = Sealing.OVERHEAD + 1 + (uint256(shape.length) * shape.width) / 8;
-            return ciphertexts[index * size:(index + 1) * size];
+            for (uint256 i; i < entries.length; ++i) {
+                uint256 item = order[i];
+                uint256[] memory result = _open(ciphertexts, item.indexOf(), entries[item.indexOf()].author, opener);
+                if (result.length != 0) {
+                    order[count] = item;
+                    results[count++] = result;
+                }
+            }
+        }
+        assembly ("memory-safe") {
+            mstore(results, count)
         }
     }
 
-    /// @return result Empty for an abstention, and for anything invalid.
-    function _open(bytes calldata ciphertext, uint256 author, Opener memory opener)
+    function _open(bytes calldata ciphertexts, uint256 index, uint256 author, Opener memory opener)
         private
         view
         returns (uint256[] memory result)
     {
-        bytes memory plaintext = Sealing.unseal(opener.key, ciphertext, opener.job, author);
-        if (plaintext.length != 0 && plaintext[0] == RESULT) result = Vectors.unpack(plaintext, opener.shape.width);
+        unchecked {
+            ciphertexts = ciphertexts[index * opener.size:(index + 1) * opener.size];
+        }
+        bytes memory plaintext = Sealing.unseal(opener.key, ciphertexts, opener.job, author);
+        if (plaintext.length != 0 && uint8(plaintext[0]) == RESULT) result = Vectors.unpack(plaintext);
     }
 }

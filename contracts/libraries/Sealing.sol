@@ -5,50 +5,73 @@ import {Curve} from "./Curve.sol";
 
 /// @notice Opens ECIES on BN254's G1. A ciphertext is: version (1 byte) | ephemeral key (64) | body | tag (16).
 library Sealing {
-    uint256 private constant HEADER = 65;
-    uint256 private constant TAG = 16;
-    uint256 internal constant OVERHEAD = HEADER + TAG;
+    uint256 internal constant OVERHEAD = 81;
 
-    bytes1 private constant VERSION = 0x01;
+    uint256 private constant VERSION = 1;
     bytes32 private constant DOMAIN = keccak256("privacy-marvel/1/seal");
 
-    /// @dev Assumes at least OVERHEAD bytes. The plaintext owns whole words of memory.
+    /// @dev Assumes at least OVERHEAD bytes. The plaintext owns the word of memory that follows it.
     /// @return plaintext Empty if the ciphertext is malformed, or was sealed for another key, job or author.
     function unseal(uint256 secret, bytes calldata ciphertext, bytes32 job, uint256 author)
         internal
         view
         returns (bytes memory plaintext)
     {
-        uint256[2] memory ephemeral = [uint256(bytes32(ciphertext[1:33])), uint256(bytes32(ciphertext[33:HEADER]))];
-        if (ciphertext[0] != VERSION || !Curve.isValid(ephemeral[0], ephemeral[1])) return plaintext;
-
-        uint256[2] memory shared = Curve.mul(ephemeral, secret);
-        bytes32 key = keccak256(abi.encode(DOMAIN, ephemeral[0], ephemeral[1], shared[0], shared[1], job, author));
-        uint256 tagStart = ciphertext.length - TAG;
-        return _decrypt(key, ciphertext[HEADER:tagStart], bytes16(ciphertext[tagStart:]));
+        uint256 version;
+        uint256 x;
+        uint256 y;
+        assembly ("memory-safe") {
+            version := byte(0, calldataload(ciphertext.offset))
+            x := calldataload(add(ciphertext.offset, 1))
+            y := calldataload(add(ciphertext.offset, 33))
+        }
+        // The precompile would burn all the gas on a point that is not on the curve.
+        if (version != VERSION || !Curve.isValid(x, y)) return plaintext;
+        return _decrypt(_deriveKey(x, y, Curve.mul([x, y], secret), job, author), ciphertext);
     }
 
-    /// @dev Block i of the keystream is keccak(key, i). The tag starts keccak(key, 2^256 - 1, body).
-    function _decrypt(bytes32 key, bytes calldata body, bytes16 tag) private pure returns (bytes memory plaintext) {
+    /// @dev The hash of `abi.encode(DOMAIN, x, y, shared, job, author)`, without allocating it.
+    function _deriveKey(uint256 x, uint256 y, uint256[2] memory shared, bytes32 job, uint256 author)
+        private
+        pure
+        returns (bytes32 key)
+    {
+        bytes32 domain = DOMAIN;
         assembly ("memory-safe") {
+            let input := mload(0x40)
+            mstore(input, domain)
+            mstore(add(input, 0x20), x)
+            mstore(add(input, 0x40), y)
+            mcopy(add(input, 0x60), shared, 0x40)
+            mstore(add(input, 0xa0), job)
+            mstore(add(input, 0xc0), author)
+            key := keccak256(input, 0xe0)
+        }
+    }
+
+    /// @dev Block i of the keystream is keccak(key, i). The tag is the first half of keccak(key, 2^256 - 1, body).
+    function _decrypt(bytes32 key, bytes calldata ciphertext) private pure returns (bytes memory plaintext) {
+        assembly ("memory-safe") {
+            let size := sub(ciphertext.length, OVERHEAD)
+            let body := add(ciphertext.offset, 65)
+
             // One copy of the body serves both: it is hashed behind the tag's prefix, then decrypted where it lies.
             let prefix := mload(0x40)
             let text := add(prefix, 0x40)
             mstore(prefix, key)
             mstore(add(prefix, 0x20), not(0))
-            calldatacopy(text, body.offset, body.length)
+            calldatacopy(text, body, size)
 
-            if iszero(shr(128, xor(tag, keccak256(prefix, add(0x40, body.length))))) {
+            if iszero(shr(128, xor(calldataload(add(body, size)), keccak256(prefix, add(0x40, size))))) {
                 plaintext := sub(text, 0x20)
-                mstore(plaintext, body.length)
-                let end := add(text, body.length)
+                mstore(plaintext, size)
+                mstore(0x40, add(text, add(size, 0x20)))
                 mstore(0, key)
-                for { let i := 0 } lt(text, end) { i := add(i, 1) } {
+                for { let i := shr(5, add(size, 31)) } i {} {
+                    i := sub(i, 1)
                     mstore(0x20, i)
-                    mstore(text, xor(mload(text), keccak256(0, 0x40)))
-                    text := add(text, 0x20)
+                    mstore(add(text, shl(5, i)), xor(mload(add(text, shl(5, i))), keccak256(0, 0x40)))
                 }
-                mstore(0x40, text)
             }
         }
     }

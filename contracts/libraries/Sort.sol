@@ -26,18 +26,21 @@ library Sort {
                 let right := add(start, half)
                 if gt(half, 0x20) { mergeSort(start, right) }
                 if gt(sub(end, right), 0x20) { mergeSort(right, end) }
+                if lt(mload(sub(right, 0x20)), mload(right)) { leave }
 
-                // The left half moves to free memory. No branch depends on a comparison, so each costs the same.
+                // The left half moves to free memory, with the largest word behind it to end the inner loop.
                 let left := mload(0x40)
-                let leftEnd := add(left, half)
                 mcopy(left, start, half)
-                for {} and(lt(left, leftEnd), lt(right, end)) { start := add(start, 0x20) } {
-                    let takeRight := lt(mload(right), mload(left))
-                    mstore(start, mload(xor(left, mul(xor(left, right), takeRight))))
-                    right := add(right, shl(5, takeRight))
-                    left := add(left, shl(5, iszero(takeRight)))
+                mstore(add(left, half), not(0))
+                // The next word to write is at left + gap.
+                let gap := sub(start, left)
+                for {} lt(right, end) { right := add(0x20, right) } {
+                    let item := mload(right)
+                    for {} lt(mload(left), item) { left := add(0x20, left) } { mstore(add(left, gap), mload(left)) }
+                    mstore(add(left, gap), item)
+                    gap := add(0x20, gap)
                 }
-                mcopy(start, left, sub(leftEnd, left))
+                mcopy(add(left, gap), left, sub(end, add(left, gap)))
             }
 
             if gt(mload(items), 1) { mergeSort(add(items, 0x20), add(items, shl(5, add(mload(items), 1)))) }

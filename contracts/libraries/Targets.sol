@@ -19,13 +19,15 @@ library Targets {
 
         // Equal results now form runs, and each run starts with its earliest.
         uint256 winner;
-        uint256 runStart = hashes[0];
-        uint256 runLength;
-        for (uint256 i; i < hashes.length; ++i) {
-            if (hashes[i].valueOf() != runStart.valueOf()) (runStart, runLength) = (hashes[i], 0);
-            ++runLength;
-            if (runLength > support || (runLength == support && runStart.indexOf() < winner)) {
-                (winner, support) = (runStart.indexOf(), runLength);
+        unchecked {
+            for (uint256 start; start < hashes.length;) {
+                uint256 first = hashes[start];
+                uint256 run = 1;
+                while (start + run < hashes.length && hashes[start + run].valueOf() == first.valueOf()) ++run;
+                if (run > support || (run == support && first.indexOf() < winner)) {
+                    (winner, support) = (first.indexOf(), run);
+                }
+                start += run;
             }
         }
         target = results[winner];
@@ -36,16 +38,19 @@ library Targets {
         target = new uint256[](results[0].length);
         // Even and odd lanes are summed apart, so that each sum can grow into the lane above it.
         unchecked {
+            uint256 signs = Vectors.topBits(width);
             uint256 evenLanes = type(uint256).max / ((1 << width) + 1);
             for (uint256 word; word < target.length; ++word) {
                 uint256 even;
                 uint256 odd;
                 for (uint256 i; i < results.length; ++i) {
-                    uint256 lanes = results[i][word];
+                    uint256 lanes = results[i][word] ^ signs;
                     even += lanes & evenLanes;
                     odd += (lanes >> width) & evenLanes;
                 }
-                target[word] = _divide(even, results.length, 2 * width) | (_divide(odd, results.length, 2 * width) << width);
+                even = _divide(even, results.length, 2 * width);
+                odd = _divide(odd, results.length, 2 * width);
+                target[word] = (even | (odd << width)) ^ signs;
             }
         }
     }

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
+import {Sort} from "./Sort.sol";
+
 /// @notice A vector in memory is an array of words, each split into lanes of `width` bits, one for each number.
-/// @dev A lane holds its number plus 2^(width - 1), so it is unsigned. That shift changes no order, distance or rounding
-/// down. Lanes past the end of a vector are zero.
+/// @dev Lanes hold two's complement, and zero past the end of the vector. Flipping the top bit of each lane adds
+/// 2^(width - 1) to each number. That makes it unsigned, and changes no order, distance or rounding down.
 library Vectors {
     /// @notice A word with the highest bit of each lane set.
     function topBits(uint256 width) internal pure returns (uint256) {
@@ -12,40 +14,27 @@ library Vectors {
         }
     }
 
-    /// @notice Reads the big-endian two's complement numbers that follow the first byte of `plaintext`.
-    /// @dev Takes over the memory of `plaintext`, which must own whole words and hold at least one number.
-    function unpack(bytes memory plaintext, uint256 width) internal pure returns (uint256[] memory vector) {
-        uint256 signs = topBits(width);
+    /// @notice The numbers that follow the first byte of `plaintext`, left where they lie.
+    /// @dev Takes over the memory of `plaintext`, which must own the word that follows it.
+    function unpack(bytes memory plaintext) internal pure returns (uint256[] memory vector) {
         assembly ("memory-safe") {
             let size := sub(mload(plaintext), 1)
-            vector := plaintext
+            vector := add(plaintext, 1)
             mstore(vector, shr(5, add(size, 31)))
-            let last := add(vector, shl(5, mload(vector)))
-            for { let word := add(vector, 0x20) } iszero(gt(word, last)) { word := add(word, 0x20) } {
-                mstore(word, xor(mload(add(word, 1)), signs))
-            }
-            let spareBits := shl(3, and(sub(0, size), 31))
-            mstore(last, shl(spareBits, shr(spareBits, mload(last))))
+            mstore(add(add(vector, 0x20), size), 0)
         }
     }
 
-    /// @notice The squared Euclidean distance, which is below 2^144.
-    function distance(uint256[] memory a, uint256[] memory b, uint256 width) internal pure returns (uint256 sum) {
-        assembly ("memory-safe") {
-            let lane := sub(shl(width, 1), 1)
-            for { let offset := shl(5, mload(a)) } offset { offset := sub(offset, 0x20) } {
-                let x := mload(add(a, offset))
-                let y := mload(add(b, offset))
-                // Two lanes a turn. A negative difference wraps, and its square wraps back.
-                for { let shift := 0 } lt(shift, 128) { shift := add(shift, width) } {
-                    let low := sub(and(x, lane), and(y, lane))
-                    sum := add(sum, mul(low, low))
-                    let high := sub(and(shr(128, x), lane), and(shr(128, y), lane))
-                    sum := add(sum, mul(high, high))
-                    x := shr(width, x)
-                    y := shr(width, y)
-                }
-            }
+    /// @notice An entry (squared Euclidean distance from the target, index) for each vector. A distance is below 2^144.
+    function distances(uint256[][] memory vectors, uint256[] memory target, uint256 width)
+        internal
+        pure
+        returns (uint256[] memory entries)
+    {
+        entries = new uint256[](vectors.length);
+        uint256 signs = topBits(width);
+        for (uint256 i; i < vectors.length; ++i) {
+            entries[i] = Sort.entry(_distance(vectors[i], target, width, signs), i);
         }
     }
 
@@ -59,6 +48,29 @@ library Vectors {
         duplicate = new uint256[](vector.length);
         assembly ("memory-safe") {
             mcopy(add(duplicate, 0x20), add(vector, 0x20), shl(5, mload(vector)))
+        }
+    }
+
+    function _distance(uint256[] memory a, uint256[] memory b, uint256 width, uint256 signs)
+        private
+        pure
+        returns (uint256 sum)
+    {
+        assembly ("memory-safe") {
+            let lane := sub(shl(width, 1), 1)
+            for { let offset := shl(5, mload(a)) } offset { offset := sub(offset, 0x20) } {
+                let x := xor(signs, mload(add(a, offset)))
+                let y := xor(signs, mload(add(b, offset)))
+                // A negative difference wraps, and its square wraps back. The loop ends where only equal lanes remain.
+                for {} sub(x, y) {} {
+                    let low := sub(and(x, lane), and(y, lane))
+                    sum := add(mul(low, low), sum)
+                    let high := sub(and(shr(width, x), lane), and(shr(width, y), lane))
+                    sum := add(mul(high, high), sum)
+                    x := shr(add(width, width), x)
+                    y := shr(add(width, width), y)
+                }
+            }
         }
     }
 }

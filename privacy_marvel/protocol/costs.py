@@ -2,38 +2,54 @@
 
 from __future__ import annotations
 
+import math
+
 from privacy_marvel.protocol.terms import Terms
+
+_MARGIN_PERCENT = 4
 
 
 def rating_gas(terms: Terms) -> int:
-    seats, length, width = terms.committee, terms.format.length, terms.format.width
-    words = -(-length * width // 256)
-    sort = 300 * seats + 160 * _most_comparisons(seats)
-    held = seats * (words + 40)
-    gas = 8000 + seats * (11_000 + 200 * words) + sort
-    if terms.target == "krum":
-        spread = 8 * -(-length // (24 if width == 32 else 16))
-        gas += seats * (2000 + 220 * spread + sort) + seats * seats * (500 + 32 * spread)
-        held += (seats + 2) * spread + seats * seats
-    else:
-        gas += sort + seats * words * 25_000 // width
-        if terms.target == "mode":
-            gas += sort + 800 * seats
-        if terms.target == "mean":
-            gas += words * (250 * seats + 1600)
-        if terms.target == "median":
-            gas += _exchanges(seats) * (600 + 220 * words) + 400 * words
-        held *= 2
-    return gas + 3 * held + held * held // 512
+    """The most that rating a job can cost, whatever its committee sent. Calldata is not in it."""
+    seats = terms.committee
+    words = (terms.format.size + 31) // 32
+    ranking, kept = _krum(terms, words) if terms.target == "krum" else _others(terms, words)
+
+    opening = 5500 + seats * (9000 + 140 * words) + sort_gas(seats)
+    held = 64 + words + seats * (words + 16) + kept
+    return (opening + ranking + 3 * held + held * held // 512) * (100 + _MARGIN_PERCENT) // 100
+
+
+def sort_gas(count: int) -> int:
+    """Merge sort at its worst."""
+    most_comparisons = sum(count - run for run in _powers_below(count))
+    return 345 * count + 98 * most_comparisons
+
+
+def _krum(terms: Terms, words: int) -> tuple[int, int]:
+    """Gas, and words of memory."""
+    seats, narrow = terms.committee, terms.format.width == 32
+    spread = (terms.format.length + 2) // 3 if narrow else 2 * words
+    result = 850 + spread * (245 if narrow else 160) + sort_gas(seats)
+    unrolled, rest = divmod(spread, 16)
+    pair = 935 + 776 * unrolled + 93 * rest
+    return seats * result + math.comb(seats, 2) * pair, (seats + 1) * (spread + seats + 4)
+
+
+def _others(terms: Terms, words: int) -> tuple[int, int]:
+    """Gas, and words of memory."""
+    seats, lanes = terms.committee, words * 256 // terms.format.width
+    ranking = seats * (115 * words + 74 * lanes) + sort_gas(seats)
+    if terms.target == "mode":
+        return ranking - 74 * lanes + 550 * seats + sort_gas(seats), 0
+    if terms.target == "mean":
+        return ranking + words * (215 * seats + 375) + 120 * lanes, 0
+    network = _exchanges(seats) * (340 + 193 * words)
+    return ranking + network + 700 * seats + 320 * words, seats * (words + 2)
 
 
 def _powers_below(count: int) -> list[int]:
     return [1 << exponent for exponent in range(max(0, count - 1).bit_length())]
-
-
-def _most_comparisons(count: int) -> int:
-    """Of merge sort."""
-    return sum(count - run for run in _powers_below(count))
 
 
 def _exchanges(count: int) -> int:

@@ -28,7 +28,14 @@ def judge(deployer):
 
 @pytest.fixture(scope="package")
 def court(deployer, judge):
-    return Court(judge, deployer.deploy(compile_contract("tests/solidity/GasMeter.sol", "GasMeter")))
+    return Court(
+        judge, deployer.deploy(compile_contract("tests/solidity/GasMeter.sol", "GasMeter"))
+    )
+
+
+@pytest.fixture(scope="package")
+def harness(deployer):
+    return deployer.deploy(compile_contract("tests/solidity/RatingHarness.sol", "RatingHarness"))
 
 
 @pytest.fixture

@@ -35,8 +35,31 @@ def seal_plaintext(author, plaintext):
     return seal(curve.public_key(KEY), plaintext, JOB + author.to_bytes(32))
 
 
+def tie_ranks(count, seed=SEED):
+    """Each author's place in the order that breaks ties."""
+    hashes = [keccak(seed + KEY.to_bytes(32) + author.to_bytes(32)) for author in range(count)]
+    return [sorted(hashes).index(digest) for digest in hashes]
+
+
 def extremes(width):
     return -(1 << width - 1), (1 << width - 1) - 1
+
+
+def draw_results(rng, count, length, width):
+    """Close calls, so that a target or a distance that is off by one changes the good set."""
+    low, high = extremes(width)
+    values = rng.choice(
+        [
+            range(-3, 4),
+            (0, 1),
+            (low, low + 1, -1, 0, 1, high - 1, high),
+            range(low, low + 5),
+            range(high - 4, high + 1),
+            [rng.randint(low, high) for _ in range(50)],
+        ]
+    )
+    kinds = [rng.choices(values, k=length) for _ in range(rng.choice([2, 3, 20 * count + 1]))]
+    return rng.choices(kinds, k=count)
 
 
 @dataclass(frozen=True)

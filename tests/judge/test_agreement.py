@@ -6,28 +6,11 @@ import random
 import pytest
 
 from privacy_marvel.protocol.terms import TARGETS
-from tests.judge.support import extremes, respond, terms_of
+from tests.judge.support import draw_results, extremes, respond, terms_of
 
 pytestmark = pytest.mark.usefixtures("quick_curve")
 every_target = pytest.mark.parametrize("target", TARGETS)
 both_widths = pytest.mark.parametrize("width", [32, 64])
-
-
-def draw_results(rng, count, length, width):
-    """Close calls, so that a target or a distance that is off by one changes the good set."""
-    low, high = extremes(width)
-    values = rng.choice(
-        [
-            range(-3, 4),
-            (0, 1),
-            (low, low + 1, -1, 0, 1, high - 1, high),
-            range(low, low + 5),
-            range(high - 4, high + 1),
-            [rng.randint(low, high) for _ in range(50)],
-        ]
-    )
-    kinds = [rng.choices(values, k=length) for _ in range(rng.choice([2, 3, 20 * count + 1]))]
-    return rng.choices(kinds, k=count)
 
 
 def spoil(rng, responses):
