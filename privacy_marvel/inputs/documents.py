@@ -105,11 +105,18 @@ def _check(value: object, source: str, depth: int = 0) -> None:
 
 
 def _explain(cause: str, text: str) -> str:
-    """Name the word processor's character at fault, since it looks like the right one."""
+    """Name what editors, chats and word processors put in, since it looks right to its author."""
     place = re.search(r"at line (\d+), column (\d+)\)$", cause)
     if place:
         column = int(place[2]) - 1
-        line = text.split("\n")[int(place[1]) - 1]
+        *earlier, line = text.split("\n")[: int(place[1])]
+        before, after = "".join([*earlier, line[:column]]).rstrip(), line[column:]
+        if after.startswith("```"):
+            return f"{cause}. Remove the Markdown fence around it."
+        if after.startswith(("//", "/*", "#")):
+            return f"{cause}. A comment cannot stand there."
+        if before.endswith(",") and after.startswith(("]", "}")):
+            return f"{cause}. Remove the comma after the last item."
         if found := _LOOKALIKE.search(line, max(0, column - 1), column + 1):
             name = unicodedata.name(found[0]).lower()
             return f"{cause}. There is a {name} there: retype it as plain text."

@@ -51,7 +51,7 @@ def parse_share(share: str) -> Fraction:
     )
 
 
-def parse_address(address: object) -> str:
+def parse_address(address: object, what: str = "An address") -> str:
     """The EIP-55 form of an address. One in mixed case must already have the right checksum."""
     from Crypto.Hash import keccak  # late, to keep --help quick
 
@@ -59,7 +59,7 @@ def parse_address(address: object) -> str:
     if not re.fullmatch("(0[xX])?[0-9a-fA-F]{40}", text):
         # The value is not shown: what gets pasted here by mistake may be a private key.
         raise InputError(
-            "An address is 0x and 40 hex digits, as text; "
+            f"{what} must be 0x and 40 hex digits, as text; "
             + (f"this has {len(text)} characters." if len(text) != 42 else "this is not hex.")
         )
     digits = text[-40:]

@@ -149,7 +149,9 @@ def _check_wasm_arguments(arguments: Mapping[str, Any]) -> None:
 
 def _encode(name: str, returns: str, arguments: Mapping[str, Any]) -> bytes:
     attachment = bytearray()
-    fields = {"name": name, "returns": returns, "arguments": detach(arguments, attachment)}
+    # Keywords have no order, but a mapping among them may, such as a model's layers.
+    keywords = {key: arguments[key] for key in sorted(arguments, key=str)}
+    fields = {"name": name, "returns": returns, "arguments": detach(keywords, attachment)}
     try:
         header = json.dumps(fields, ensure_ascii=False, separators=(",", ":")).encode()
     except ValueError:

@@ -42,9 +42,9 @@ def run_module(binary: bytes, data: bytes, fuel: int, returns: str) -> tuple[int
             resource.setrlimit(resource.RLIMIT_DATA, (_PROCESS_MEMORY_LIMIT,) * 2)
     engine = _engine()
     signal.signal(signal.SIGALRM, signal.SIG_DFL)  # ends the process even inside the compiler
-    signal.alarm(COMPILE_SECONDS)
+    signal.setitimer(signal.ITIMER_REAL, COMPILE_SECONDS)
     module = _compile(engine, binary)
-    signal.alarm(0)
+    signal.setitimer(signal.ITIMER_REAL, 0)
 
     store = wasmtime.Store(engine)
     store.set_fuel(fuel)

@@ -59,7 +59,7 @@ def read_keystore(path: FilePath, password: str) -> tuple[str, int]:
     """The phrase and the account index."""
     document, source = _read(path), printable(path)
     account = require(document, "account", int, source)
-    address = parse_address(require(document, "address", str, source))
+    address = parse_address(require(document, "address", str, source), f"The address in {source}")
     cost, salt = _scrypt_parameters(require(document, "scrypt", dict, source), source)
     nonce, ciphertext, tag = (
         parse_hex(require(document, key, str, source), f"The {key} in {source}", size)
@@ -75,7 +75,7 @@ def read_keystore(path: FilePath, password: str) -> tuple[str, int]:
 def stated_address(path: FilePath) -> tuple[str, int]:
     """The address and account index that a keystore states. Only its password proves them."""
     document, source = _read(path), printable(path)
-    address = parse_address(require(document, "address", str, source))
+    address = parse_address(require(document, "address", str, source), f"The address in {source}")
     return address, require(document, "account", int, source)
 
 

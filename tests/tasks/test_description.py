@@ -42,6 +42,10 @@ def test_arguments_arrive_as_they_were_sent():
     assert received.arguments["layers"][0].flags.writeable
 
 
+def test_order_of_keywords_makes_no_difference():
+    assert Task("t", {"a": b"1", "b": b"2"}) == Task("t", {"b": b"2", "a": b"1"})
+
+
 def test_model_takes_little_more_than_its_bytes():
     assert len(Task("train", {"model": np.ones(5000, "float32")}).encode()) < 20_100
 

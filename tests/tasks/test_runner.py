@@ -94,7 +94,7 @@ def test_task_does_not_inherit_the_wallets_password(monkeypatch):
 def test_overrunning_task_is_killed_with_all_that_it_started():
     # This returns only once every process has let go of the pipes.
     done = subprocess.run(
-        [sys.executable, "-c", STUBBORN, "3"], capture_output=True, timeout=60, check=True
+        [sys.executable, "-c", STUBBORN, "5"], capture_output=True, timeout=60, check=True
     )
     assert (done.stderr, b"past its time limit" in done.stdout) == (b"started\n", True)
 

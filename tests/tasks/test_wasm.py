@@ -1,3 +1,4 @@
+import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -68,6 +69,35 @@ def test_memory_grows_to_64_mebibytes_and_no_further():
 def test_misbehaving_module_fails_the_task(text, cause):
     with pytest.raises(TaskFailed, match=cause):
         run(unchecked(text))
+
+
+def hard_to_compile(depth):
+    """Many locals that stay live across as many nested loops."""
+    sums = (
+        f"(local.set {i + 2} (i64.add (local.get {i + 2}) (local.get {i + 3})))"
+        for i in range(depth)
+    )
+    loops = "(loop (br_if 0 (local.get 0)) " * depth + "".join(sums) + ")" * depth
+    return module(f"(local{' i64' * (depth + 1)}) {loops} i32.const 0")
+
+
+def test_compiler_is_stopped_at_its_own_time_limit():
+    binary = assemble(hard_to_compile(1500))
+
+    def impatient():
+        from privacy_marvel.tasks import wasm
+
+        wasm.COMPILE_SECONDS = 0.01
+        return wasm.run_module(binary, b"", 1, "int")
+
+    with pytest.raises(TaskFailed, match=f"code {128 + signal.SIGALRM}"):
+        Runner({"t": impatient}).run(Task("t"))
+
+
+@pytest.mark.slow
+def test_module_that_exhausts_the_compiler_fails_the_task():
+    with pytest.raises(TaskFailed, match=r"too long to compile|ended with code"):
+        run(unchecked(hard_to_compile(6000)))
 
 
 def test_module_with_fuel_to_spare_is_killed_in_time_despite_an_executor():

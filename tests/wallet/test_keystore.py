@@ -83,6 +83,7 @@ def test_altered_keystore_does_not_open(saved, change):
         ({"r": 2**20}, "out of bounds"),
         ({"p": 2**20}, "out of bounds"),
         ({"n": 16384.0}, "whole number"),
+        ({"address": "0x"}, "The address in .*wallet.json"),
         ({"salt": ""}, "32 bytes"),
         ({"nonce": "zz"}, "hex digits"),
         ({"version": 2}, "Upgrade"),
