@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from privacy_marvel.errors import MarvelError
+from privacy_marvel.inputs import parse_json
 
 PACKAGED = Path(__file__).parent
 _NAME = "manifest.json"
@@ -28,9 +29,9 @@ class Manifest:
     def load(cls, directory: Path) -> Self:
         path = directory / _NAME
         try:
-            fields = json.loads(_read(path))
+            fields = parse_json(_read(path))
             version, hashes = fields["version"], dict(fields["sha256"])
-        except (ValueError, KeyError, TypeError, RecursionError):
+        except (ValueError, KeyError, TypeError):
             raise ArtifactError(f"{path} is not a manifest. Restore it from its source.") from None
         if version != _VERSION:
             raise ArtifactError(f"{path} has a format other than {_VERSION}. Upgrade the library.")

@@ -9,6 +9,7 @@ import os
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import printable
@@ -24,6 +25,9 @@ _MAX_NAME_BYTES = 64
 MAX_ENTROPY_BYTES = 1 << 16
 _BEACON_BYTES = range(32, 129)
 _BEACON_EXPONENT = 10  # snarkjs's least: the beacon is hashed 2^10 times
+_NO_CONTRIBUTOR = (
+    "Nobody has contributed a secret, so anybody could forge proofs. Contribute first."
+)
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,9 @@ def finish(source: _Path, output: _Path, powers_of_tau: _Path, beacon: bytes) ->
         raise InputError(f"A beacon has {_BEACON_BYTES[0]} to {_BEACON_BYTES[-1]} bytes.")
     state = _load_against(source, powers_of_tau)
     with state.writing(Path(output)) as folder, closing(Worker(PATIENCE)) as worker:
+        first = _call(worker, "verificationKey", Path(source, "job.zkey"))
+        if first["vk_delta_2"] == first["vk_gamma_2"]:  # as `start` leaves them
+            raise InvalidKeys(_NO_CONTRIBUTOR)
         step = {"name": "beacon", "beacon": beacon.hex(), "exponent": _BEACON_EXPONENT}
         _advance(worker, "beacon", source, folder, **step)
         describe_keys(folder, state.scheme, worker)
@@ -95,15 +102,14 @@ def _advance(
     worker: Worker, step: str, source: _Path, folder: Path, **details: object
 ) -> list[str]:
     names = (f"{size}.zkey" for size in MAX_DEPTHS)
+    return [_call(worker, step, Path(source, name), to=folder / name, **details) for name in names]
+
+
+def _call(worker: Worker, step: str, key: Path, **details: object) -> Any:
     try:
-        return [
-            worker.call(f"setup.{step}", key=Path(source, name), to=folder / name, **details)
-            for name in names
-        ]
+        return worker.call(f"setup.{step}", key=key, **details)
     except WorkerError as error:
-        raise InvalidKeys(
-            f"The keys in {source} cannot be read. Get that folder again. {error}"
-        ) from None
+        raise InvalidKeys(f"{key} cannot be read. Get its folder again. {error}") from None
 
 
 def _verify(worker: Worker, state: Round, folder: Path, powers_of_tau: _Path) -> Transcript:
@@ -115,9 +121,7 @@ def _verify(worker: Worker, state: Round, folder: Path, powers_of_tau: _Path) ->
         for ours, theirs in zip(job, pool, strict=True)
     )
     if is_finished(folder) and all(each.beacon is not None for each in contributions):
-        raise InvalidKeys(
-            "Nobody has contributed a secret, so anybody could forge proofs. Contribute first."
-        )
+        raise InvalidKeys(_NO_CONTRIBUTOR)
     return Transcript(state.scheme, state.powers_of_tau, contributions)
 
 

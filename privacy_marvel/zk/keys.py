@@ -1,6 +1,5 @@
 """The Groth16 keys of one scheme, for both sizes of the circuit."""
 
-import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from typing import Self
 
 from privacy_marvel.artifacts import ArtifactError, Manifest
 from privacy_marvel.crypto.notes import SCHEMES
+from privacy_marvel.inputs import parse_json
 from privacy_marvel.zk.circuits import (
     MAX_DEPTHS,
     Size,
@@ -42,7 +42,7 @@ class Keys:
                 f"{directory} holds no finished keys. Name the folder that `ceremony finish` wrote."
             )
         try:
-            fields = json.loads(files.read(DESCRIPTION))
+            fields = parse_json(files.read(DESCRIPTION))
             known = fields["version"] == VERSION and fields["scheme"] in SCHEMES
             if not known or fields["circuits"] != circuit_hashes(fields["scheme"]):
                 raise ArtifactError(
@@ -50,10 +50,10 @@ class Keys:
                     "Install the release that their ceremony used."
                 )
             keys = {
-                size: VerificationKey.from_snarkjs(json.loads(files.read(f"{size}.vkey.json")))
+                size: VerificationKey.from_snarkjs(parse_json(files.read(f"{size}.vkey.json")))
                 for size in MAX_DEPTHS
             }
-        except (KeyError, TypeError, ValueError, RecursionError):
+        except (KeyError, TypeError, ValueError):
             raise ArtifactError(
                 f"The keys in {directory} are malformed. Restore them from their source."
             ) from None

@@ -44,6 +44,12 @@ def test_a_malformed_manifest_is_refused(folder, text):
         Manifest.load(folder)
 
 
+def test_a_manifest_nested_deep_enough_to_overflow_the_stack_is_refused(folder):
+    (folder / "manifest.json").write_text("[" * 200_000)
+    with pytest.raises(ArtifactError, match="not a manifest"):
+        Manifest.load(folder)
+
+
 def test_every_shipped_file_is_in_a_manifest_and_matches_it():
     for folder in {path.parent for path in PACKAGED.glob("c*/**/*.json")}:
         manifest = Manifest.load(folder)

@@ -6,9 +6,11 @@ import shutil
 
 import pytest
 
+from privacy_marvel import Computer, Requester, Task, devnet
 from privacy_marvel.artifacts import ArtifactError, Manifest
 from privacy_marvel.cli import main
 from privacy_marvel.errors import InputError
+from privacy_marvel.tasks.primes import count_primes
 from privacy_marvel.zk import Keys, Verifier, ceremony
 from privacy_marvel.zk.rounds import Round
 from tests.zk.signing import sign
@@ -69,6 +71,26 @@ def test_the_finished_keys_accept_their_own_proofs_and_no_others(held, size):
 
 
 @pytest.mark.slow
+def test_a_job_runs_on_a_deployment_of_the_finished_keys(held):
+    keys = Keys.load(held[0] / "keys")
+    with devnet(keys=keys) as network:
+        verifier = network.deployment.contract(network.node, "JobVerifier")
+        assert verifier.read("key") == keys.verification_key("job").words
+        tasks = {"count-primes": count_primes}
+        computers = [Computer(network, network.wallet(), tasks) for _ in range(3)]
+        for computer in computers:
+            computer.register()
+        requester = Requester(network, network.wallet())
+        job = requester.request(Task("count-primes", {"below": 100}), committee=3, rewarded=3)
+        requester.draw(job)
+        for computer in computers:
+            computer.respond(job)
+        assert requester.finish(job) == 25
+        computers[0].claim(job)
+        assert job.paid == (computers[0].address,)
+
+
+@pytest.mark.slow
 def test_a_swapped_verification_key_is_found_out(held, tmp_path):
     keys = shutil.copytree(held[0] / "keys", tmp_path / "keys")
     shutil.copy(Keys.development().files.directory / "pool.vkey.json", keys)
@@ -90,6 +112,18 @@ def test_keys_that_nobody_contributed_to_are_not_finished(held, tmp_path):
     with pytest.raises(ceremony.InvalidKeys, match="Nobody has contributed"):
         ceremony.finish(held[0] / "0", tmp_path / "keys", POWERS_OF_TAU, BEACON)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("job", "pool", "cause"),
+    [(["00"], ["00"], "Nobody has contributed"), ([None, "00"], ["00"], "different histories")],
+)
+def test_a_key_with_only_a_beacon_behind_it_is_refused(folder, monkeypatch, job, pool, cause):
+    histories = [[{"name": "", "hash": "", "beacon": b} for b in key] for key in (job, pool)]
+    monkeypatch.setattr(ceremony, "verify_keys", lambda *_: histories)
+    (folder / "keys.json").touch()
+    with pytest.raises(ceremony.InvalidKeys, match=cause):
+        ceremony.verify(folder, POWERS_OF_TAU)
 
 
 def test_unfinished_keys_do_not_load(folder):
