@@ -12,7 +12,7 @@ from concurrent.futures import Executor
 import cloudpickle  # type: ignore[import-untyped]
 
 from privacy_marvel.errors import InputError, MarvelError
-from privacy_marvel.inputs import printable, quoted, suggest
+from privacy_marvel.inputs import parse_json, printable, quoted, suggest
 from privacy_marvel.tasks.catalog import Function, check_function, installed_tasks
 from privacy_marvel.tasks.description import WASM, Task
 from privacy_marvel.tasks.process import Crashed, call_in_process
@@ -78,7 +78,7 @@ def _in_process(task: Task, function: Function | None, limit: float) -> tuple[in
         raise _failed(task, reason + "and connections inside it, or use an executor.") from None
     try:
         line = call_in_process(pickle.dumps(functools.partial(_answer, task, packed)), limit)
-        answer = json.loads(line)  # JSON, since this process may have run a stranger's module
+        answer = parse_json(line)  # no pickle: that process may have run a stranger's module
     except TimeoutError:
         raise _overran(task, limit) from None
     except Crashed as crash:
@@ -132,7 +132,7 @@ def _on_executor(
 
 def _describe(error: BaseException) -> str:
     text = str(error) if isinstance(error, MarvelError) else f"{type(error).__name__}: {error}"
-    return text[:1000]
+    return printable(text, 1000)
 
 
 def _overran(task: Task, limit: float) -> TaskFailed:
