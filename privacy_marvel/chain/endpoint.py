@@ -7,6 +7,7 @@ import json
 import re
 import time
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import httpx
@@ -16,7 +17,10 @@ from privacy_marvel.inputs import printable
 
 MAX_ANSWER = 64 << 20
 _MAX_MESSAGE = 300
+_MAX_DEPTH = 64
 _SHORTEST_SECRET = 8
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 # Providers share no code for this (-32005 also means "too many logs"), so the wording decides.
 _RATE_LIMIT = re.compile(
@@ -155,8 +159,12 @@ def _parse(url: str) -> httpx.URL:
 
 
 def _json_object(body: bytearray) -> dict[str, Any]:
+    """As careful about depth as `inputs.parse_json`, but quick enough for megabytes of logs."""
+    brackets = _STRING.sub(b"", body).translate(None, _NOT_BRACKETS)
+    if max(accumulate(1 if byte in b"[{" else -1 for byte in brackets), default=0) > _MAX_DEPTH:
+        return {}  # py_ecc lifts the recursion limit, so the parser would overflow the C stack
     try:
-        answer = json.loads(body)
-    except (ValueError, RecursionError):
+        answer = json.loads(body.decode())
+    except ValueError:
         return {}
     return answer if isinstance(answer, dict) else {}

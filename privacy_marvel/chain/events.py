@@ -46,7 +46,7 @@ class EventLog:
         self._logs, self._checkpoints = self._cache.load() if self._cache else ([], [])
         self._lock = threading.Lock()
         self._seen = ""  # the hash of the newest block at the last sync
-        self._delivered: int | None = None  # None when the next update is a reset
+        self._reset, self._unsent = True, list(self._decoder.decode(self._logs))
 
     def sync(self) -> Update:
         """The new events or, on the first call and after a reorg, all of them.
@@ -60,9 +60,8 @@ class EventLog:
                     break
             else:
                 raise NodeError("The node's chain keeps changing while it is read; use another.")
-            events = self._decoder.decode(self._logs[self._delivered :])
-            update = Update(self._tip.block, self._delivered is None, events)
-            self._seen, self._delivered = newest.hash, len(self._logs)
+            update = Update(self._tip.block, self._reset, tuple(self._unsent))
+            self._seen, self._reset, self._unsent = newest.hash, False, []
             return update
 
     @property
@@ -73,7 +72,7 @@ class EventLog:
         """False when the chain changed meanwhile."""
         target = newest.number - self._confirmations
         # A live chain hardly ever gets shorter, but a node that stands in for another may lag.
-        if self._seen and target < self._tip.block and not self._node.is_local:
+        if not self._reset and target < self._tip.block and not self._node.is_local:
             return True
         self._seen = ""
         self._roll_back(target, newest)
@@ -94,6 +93,7 @@ class EventLog:
             return True  # the caller tries again with a nearer block
         if self._hash_at(block.number) != block.hash:
             return False
+        self._unsent += self._decoder.decode(logs)  # first, so that a malformed log is never kept
         self._logs += logs
         reached = Checkpoint(
             block.number, block.hash, len(self._logs), checksum(logs, tip.checksum)
@@ -110,7 +110,7 @@ class EventLog:
         if self._checkpoints and is_gone(self._tip):
             del self._checkpoints[bisect_left(self._checkpoints, True, key=is_gone) :]
             del self._logs[self._tip.logs :]
-            self._delivered = None
+            self._reset, self._unsent = True, list(self._decoder.decode(self._logs))
 
     def _stands(self, checkpoint: Checkpoint, known: Block) -> bool:
         if not checkpoint.hash or checkpoint.hash in (known.hash, known.parent):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 from privacy_marvel.artifacts import ContractArtifact, load_contract
@@ -45,7 +44,6 @@ class Fingerprint:
         return rest if keccak(code).hex() == self.creation_hash else None
 
 
-@cache
 def released() -> tuple[Fingerprint, ...]:
     """The contracts of every release so far. `python -m tools.fingerprints` adds this one's."""
     entries = json.loads(RELEASED.read_bytes())["contracts"]

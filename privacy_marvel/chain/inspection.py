@@ -26,7 +26,7 @@ class DeploymentError(MarvelError):
 def refuse_development_keys(node: Node) -> None:
     if not node.is_local:
         raise DeploymentError(
-            f"Chain {node.chain_id} is live, and anyone can forge proofs for the development keys. "
+            f"Chain {node.chain_id} is live, and the maker of the development keys can forge proofs. "
             "Use keys from a ceremony or, where nothing is at stake, pass --allow-development-keys "
             "(allow_development_keys=True)."
         )

@@ -1,0 +1,98 @@
+import pytest
+
+from privacy_marvel.chain import reverts
+from privacy_marvel.chain.beacons import SeedNotReady
+from privacy_marvel.chain.contracts import simulate
+from privacy_marvel.chain.deploy import Chainlink
+from privacy_marvel.chain.deployment import Deployment
+from privacy_marvel.errors import InputError
+from privacy_marvel.protocol.terms import ETHER
+from tests.support.bare_job import BareJob
+from tests.support.chainlink import mock_coordinator
+
+FEE, KEY_HASH = ETHER // 500, b"\xab" * 32
+
+
+@pytest.fixture
+def coordinator(local):
+    flat_fee, gas_price, wei_per_link = FEE // 2, 10**9, ETHER // 200
+    return local.sender.deploy(mock_coordinator(), flat_fee, gas_price, wei_per_link)
+
+
+@pytest.fixture
+def job(local, coordinator):
+    return BareJob(local, local.deploy(beacon=Chainlink(coordinator.address, KEY_HASH, FEE)))
+
+
+def fulfil(job, coordinator, word=7):
+    call = coordinator.call(
+        "fulfillRandomWordsWithOverride", job.ticket, job.beacon.address, [word]
+    )
+    job.local.sender.send(call, gas=500_000)
+
+
+def subscription(job, coordinator):
+    _, native, _, owner, consumers = coordinator.read(
+        "getSubscription", job.beacon.read("subscription")
+    )
+    return native, owner, consumers
+
+
+def test_the_beacon_owns_its_subscription_and_a_request_pays_into_it(local, job, coordinator):
+    assert subscription(job, coordinator) == (FEE, job.beacon.address, (job.beacon.address,))
+    fulfil(job, coordinator)
+    assert 0 < subscription(job, coordinator)[0] < FEE // 2
+    assert local.node.balance(job.beacon.address) == 0
+
+
+def test_the_request_names_the_key_and_the_confirmations(local, job, coordinator):
+    (*_, log) = local.node.request("eth_getLogs", [{"address": coordinator.address}])
+    confirmations, _, words = (int(log["data"][2 + 64 * i :][:64], 16) for i in (2, 3, 4))
+    assert (log["topics"][1], confirmations, words) == ("0x" + KEY_HASH.hex(), 3, 1)
+
+
+@pytest.mark.parametrize("word", [0, 7])
+def test_a_job_is_drawn_once_the_oracle_has_answered(job, coordinator, word):
+    with pytest.raises(SeedNotReady):
+        job.draw()
+    fulfil(job, coordinator, word)
+    assert job.beacon.read("seedOf", job.ticket, b"") == word.to_bytes(32)
+    assert len(job.draw()) == 3
+
+
+def test_only_the_coordinators_first_answer_counts(local, job, coordinator):
+    again = job.beacon.call("rawFulfillRandomWords", job.ticket, [8])
+    with pytest.raises(reverts.NotCoordinator):
+        simulate(local.node, again, local.account.address)
+    fulfil(job, coordinator, 7)
+    local.node.request("anvil_impersonateAccount", [coordinator.address])
+    local.node.request("anvil_setBalance", [coordinator.address, hex(ETHER)])
+    receipt = local.node.request("eth_sendTransactionSync", [again.to_rpc(coordinator.address)])
+    assert receipt["status"] == "0x1"
+    assert job.beacon.read("seedOf", job.ticket, b"") == (7).to_bytes(32)
+
+
+@pytest.mark.parametrize("value", [0, FEE - 1, FEE + 1])
+def test_a_commit_takes_exactly_the_fee(local, job, value):
+    with pytest.raises(reverts.WrongBeaconFee):
+        local.sender.send(job.beacon.call("commit", value=value))
+
+
+@pytest.mark.parametrize(("answered", "fined"), [(None, False), (-1, True), (0, False), (1, False)])
+def test_expiry_is_fined_only_if_the_answer_came_in_time(job, coordinator, answered, fined):
+    if answered is not None:
+        job.mine_to(job.deadline + answered - 1)
+        fulfil(job, coordinator)
+    assert job.expire() == fined * job.rewards
+
+
+def test_a_chainlink_deployment_passes_its_check_from_its_file(local, job, tmp_path):
+    job.deployment.save(tmp_path / "d.json")
+    found = Deployment.load(tmp_path / "d.json")
+    found.check(local.node)
+    assert found == job.deployment
+
+
+def test_a_draw_window_shorter_than_the_oracles_wait_is_refused(local, coordinator):
+    with pytest.raises(InputError, match="must be at least 51"):
+        local.deploy(beacon=Chainlink(coordinator.address, KEY_HASH, FEE, confirmations=49))
