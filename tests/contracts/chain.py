@@ -1,0 +1,141 @@
+"""An anvil whose accounts cost nothing to make or to send from, and whose wei can be counted."""
+
+from collections import Counter
+from contextlib import contextmanager
+
+from eth_keys import keys
+
+from privacy_marvel.chain import reverts
+from privacy_marvel.chain.abi import checksummed
+from privacy_marvel.chain.contracts import Contract, creation
+from privacy_marvel.chain.node import RpcError
+from privacy_marvel.chain.receipts import Receipt
+from privacy_marvel.crypto.field import words
+from privacy_marvel.protocol.budget import MAX_GAS
+from privacy_marvel.protocol.terms import ETHER
+
+BURN = checksummed(bytes.fromhex("dead".zfill(40)))
+GWEI = 10**9  # anvil's first base fee, which only falls
+FUNDS = 10**6 * ETHER
+
+
+class Chain:
+    def __init__(self, node):
+        self.node = node
+        self.keys = {}  # the private key of each account that `account` made
+        self.watched = [BURN]  # whose balances `payments` compares
+        self.gas_paid = Counter()
+        self._count = 0
+        node.request("anvil_autoImpersonateAccount", [True])
+        node.request("anvil_setBlockTimestampInterval", [1])
+
+    def next_secret(self):
+        """Small, so that multiplying by it is quick, and the same on every run."""
+        self._count += 1
+        return 1000 + self._count
+
+    def account(self):
+        key = keys.PrivateKey(words(self.next_secret()))
+        address = key.public_key.to_checksum_address()
+        self.keys[address] = key
+        self.watched.append(address)
+        self.fund(address)
+        return address
+
+    def fund(self, address):
+        self.node.request("anvil_setBalance", [address, hex(FUNDS)])
+
+    def sign(self, address, digest):
+        signature = self.keys[address].sign_msg_hash(digest)
+        return words(signature.r, signature.s) + bytes([27 + signature.v])
+
+    def try_out(self, call, sender, tip=0):
+        """What the call would return in the next block. Raises Reverted."""
+        try:
+            returned = self.node.request("eth_call", [_transaction(call, sender, tip), "pending"])
+        except RpcError as error:
+            raise reverts.from_rpc(error) or error from None
+        return bytes.fromhex(returned[2:])
+
+    def transact(self, call, sender, tip=0):
+        """Mines one block, within a transaction's gas limit. A refused call mines nothing."""
+        self.try_out(call, sender, tip)
+        mined = self.node.request("eth_sendTransactionSync", [_transaction(call, sender, tip)])
+        return self._booked(Receipt.from_rpc(mined, call.step), sender)
+
+    def transact_all(self, calls, gas=1_000_000):
+        """Mines (call, sender) pairs in order, in as few blocks as they fit."""
+        self.node.request("evm_setAutomine", [False])
+        try:
+            receipts, room = [], self.node.block().gas_limit // 2 // gas
+            for start in range(0, len(calls), room):
+                receipts += self._mine_together(calls[start : start + room], gas)
+            return receipts
+        finally:
+            self.node.request("evm_setAutomine", [True])
+
+    def create(self, artifact, *args):
+        receipt = self.transact(creation(artifact, *args), self.account())
+        address = checksummed(bytes.fromhex(receipt.created[2:]))
+        self.watched.append(address)
+        return Contract(self.node, artifact, address)
+
+    def go_to(self, block):
+        """Makes `block` the next one, unless it has passed."""
+        self.node.mine(block - 1 - self.node.block_number())
+
+    def set_proposer(self, address):
+        self.node.request("anvil_setCoinbase", [address])
+
+    def set_base_fee(self, wei):
+        """For the next block."""
+        self.node.request("anvil_setNextBlockBaseFeePerGas", [hex(wei)])
+
+    @contextmanager
+    def fork(self):
+        """All that happens inside is undone."""
+        saved = (self._count, list(self.watched), self.gas_paid.copy())
+        proposer = self.node.request("eth_coinbase")
+        snapshot = self.node.request("evm_snapshot")
+        try:
+            yield
+        finally:
+            assert self.node.request("evm_revert", [snapshot])
+            self.set_proposer(proposer)
+            self._count, self.watched, self.gas_paid = saved
+
+    @contextmanager
+    def payments(self):
+        """Yields a dict that ends with each party's gain or loss, gas aside. No wei may go astray."""
+        before, changes = self._wealth(), {}
+        yield changes
+        for address, wealth in self._wealth().items():
+            if change := wealth - before.get(address, FUNDS if address in self.keys else 0):
+                changes[address] = change
+        assert sum(changes.values()) == 0
+
+    def _wealth(self):
+        return {a: self.node.balance(a) + self.gas_paid[a] for a in self.watched}
+
+    def _mine_together(self, calls, gas):
+        hashes = [
+            self.node.request(
+                "eth_sendTransaction", [_transaction(call, sender, len(calls) - i, gas)]
+            )
+            for i, (call, sender) in enumerate(calls)  # falling tips keep the order
+        ]
+        self.node.mine()
+        return [
+            self._booked(self.node.receipt(transaction, call.step), sender)
+            for transaction, (call, sender) in zip(hashes, calls, strict=True)
+        ]
+
+    def _booked(self, receipt, sender):
+        assert receipt.succeeded
+        self.gas_paid[sender] += receipt.fee
+        return receipt
+
+
+def _transaction(call, sender, tip, gas=MAX_GAS):
+    fees = {"maxFeePerGas": hex(10_000 * GWEI), "maxPriorityFeePerGas": hex(tip)}
+    return call.to_rpc(sender) | fees | {"gas": hex(gas)}
