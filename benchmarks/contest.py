@@ -72,7 +72,7 @@ def _rate_random_results(judge: Contract, terms: Terms) -> Call:
 def main() -> int:
     costs = measure_krum()
     print(
-        f"seats  length  bits         gas       bound  per pair and coordinate (target {TARGET_GAS})"
+        f"seats  length  bits         gas       bound  per pair, coordinate (target {TARGET_GAS})"
     )
     for cost in costs:
         terms = cost.terms

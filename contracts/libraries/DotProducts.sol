@@ -4,8 +4,8 @@ pragma solidity ^0.8.28;
 /// @notice Dot products that get two or three terms out of each MUL.
 /// @dev Write a few numbers as the digits of one word, far apart, and their counterparts as the digits of another, in
 /// reverse order. The highest digit of the product that fits in a word is then their dot product:
-/// (a0 + a1 X) (b1 + b0 X) = a0 b1 + (a0 b0 + a1 b1) X (mod X^2). A word takes three digits of 86 bits for 32-bit numbers,
-/// and two digits of 128 bits for 64-bit numbers.
+/// (a0 + a1 X) (b1 + b0 X) = a0 b1 + (a0 b0 + a1 b1) X (mod X^2).
+/// A word takes three digits of 86 bits for 32-bit numbers, and two digits of 128 bits for 64-bit numbers.
 library DotProducts {
     uint256 internal constant UNROLLED = 16;
 
@@ -34,8 +34,13 @@ library DotProducts {
     }
 
     /// @return sum In two's complement.
-    function dot(uint256[] memory forward, uint256[] memory mirrored, uint256 width) internal pure returns (uint256 sum) {
+    function dot(uint256[] memory forward, uint256[] memory mirrored, uint256 width)
+        internal
+        pure
+        returns (uint256 sum)
+    {
         assembly ("memory-safe") {
+            // Where the highest digit starts: 128, or 2 * 86.
             let shift := add(128, mul(44, eq(width, 32)))
             // Lifts the highest digit, and what lies below it, to zero or more, so that nothing borrows.
             let lift := sub(shl(255, 1), shl(sub(shift, 1), 1))

@@ -27,8 +27,8 @@ library EnvelopeProofs {
         Curve.check(ephemeral);
 
         bytes32 statement = keccak256(abi.encodePacked(EPHEMERAL, job, ephemeral, envelopes.sealedKeys));
-        bytes32 challenge = keccak256(abi.encode(statement, _commitment(Curve.generator(), ephemeral, envelopes.proof)));
-        require(Field.reduce(challenge) == envelopes.proof[0], UnprovenEnvelopes());
+        uint256[2] memory commitment = _commitment(Curve.generator(), ephemeral, envelopes.proof);
+        require(Field.reduce(keccak256(abi.encode(statement, commitment))) == envelopes.proof[0], UnprovenEnvelopes());
     }
 
     function open(
@@ -43,7 +43,7 @@ library EnvelopeProofs {
         return uint256(envelopes.sealedKeys[seat] ^ keccak256(abi.encode(ENVELOPE, job, seat, opening.shared)));
     }
 
-    /// @dev Chaum-Pedersen: one secret takes the generator to the seat's key, and the ephemeral key to the shared point.
+    /// @dev Chaum-Pedersen: one secret takes the generator to `seatKey`, and `ephemeral` to the shared point.
     function _checkOpening(
         bytes32 job,
         uint256[2] memory ephemeral,

@@ -32,7 +32,7 @@ library Krum {
         }
     }
 
-    /// @dev |a - b|^2 = a.a + b.b - 2 a.b, so a pair costs one dot product. Only a negative a.b wraps, and it wraps back.
+    /// @dev |a - b|^2 = a.a + b.b - 2 a.b, so a pair costs one dot product. A negative a.b wraps, and wraps back.
     function _distances(uint256[][] memory results, uint256 length, uint256 width)
         private
         pure

@@ -28,8 +28,8 @@ library Rating {
             verdict.good |= 1 << responses[nearest[i].indexOf()].indexOf();
         }
         // Only where a requester with a minority of the seats cannot steer it all to its own.
-        verdict.earnsReputation =
-            2 * support > shape.committee && 2 * uint256(shape.rewarded) >= shape.committee && shape.target != Target.Mean;
+        verdict.earnsReputation = 2 * support > shape.committee && 2 * uint256(shape.rewarded) >= shape.committee
+            && shape.target != Target.Mean;
     }
 
     /// @return nearest An entry (distance from the target, index) for each result, sorted.
@@ -40,7 +40,9 @@ library Rating {
         returns (uint256[] memory nearest, uint256 support)
     {
         support = results.length;
-        if (shape.target == Target.Krum) return (Krum.rank(results, shape.length, shape.width, shape.byzantine), support);
+        if (shape.target == Target.Krum) {
+            return (Krum.rank(results, shape.length, shape.width, shape.byzantine), support);
+        }
 
         uint256[] memory target;
         if (shape.target == Target.Mode) (target, support) = Targets.mode(results);

@@ -23,7 +23,7 @@ def terms_of(committee, rewarded, target="mode", byzantine=0, length=1, width=64
 
 
 def respond(terms, results, key=KEY):
-    """(author, ciphertext) for each result, or for each None an abstention. Authors count from 0."""
+    """(author, ciphertext) for each result, or for each None an abstention. Authors start at 0."""
     public = curve.public_key(key)
     return [
         (author, seal_response(JOB, author, public, terms.format, result))
