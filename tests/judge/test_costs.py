@@ -48,7 +48,6 @@ def test_the_bound_holds_and_is_tight_from_the_least_job_to_the_largest(court, t
         check_bound(court, longest(target, committee, width), rng)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS)
 def test_the_bound_holds_for_random_shapes(court, target):
     rng = random.Random(target)
