@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import random
 import time
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 Build = Callable[[RelayerStatus], Message]
 
 _TRIES = 5  # for each relayer that is busy or out of reach
+_SHORTEST_TIMEOUT = 5.0
 _CONTRACTS = ("PrivateJobs", "RewardPools")
 _random = random.SystemRandom()
 
@@ -65,10 +67,20 @@ class Courier:
             if not 0 <= seconds < math.inf:
                 raise InputError(f"{name} must be a number of seconds, not {seconds}.")
         self._clients = [RelayerClient(url, proxy, timeout=timeout) for url in urls]
+        self._proxy, self._timeout = proxy, timeout
         self._deployment = deployment
         self._max_delay = max_delay
         self._patience = patience
         self._poll = poll
+
+    def within(self, seconds: float) -> Courier:
+        """A courier hasty enough that every relayer gets its turn in that time."""
+        hasty, turn = copy.copy(self), seconds / len(self._clients)
+        hasty._max_delay = min(self._max_delay, turn / 4)
+        hasty._patience = min(self._patience, turn / 2)
+        timeout = min(self._timeout, max(_SHORTEST_TIMEOUT, turn / 2))
+        hasty._clients = [RelayerClient(c.url, self._proxy, timeout=timeout) for c in self._clients]
+        return hasty
 
     def send(self, build: Build) -> None:
         """Returns once a relayer accepts, which is only its word."""

@@ -30,7 +30,9 @@ def _not_boolean(value: object) -> object:
 
 Amount = Annotated[int, BeforeValidator(parse_amount)]
 Whole = Annotated[int, Field(ge=0, le=10**7), BeforeValidator(_not_boolean)]
+Positive = Annotated[Whole, Field(ge=1)]
 Seconds = Annotated[float, Field(ge=0, le=86_400), BeforeValidator(_not_boolean)]
+Period = Annotated[Seconds, Field(gt=0)]
 
 
 class Config(BaseModel):
@@ -47,28 +49,28 @@ class Config(BaseModel):
     database: str = Field("relayer.sqlite", repr=False)
     cache: Path | None = None
     host: str = Field("127.0.0.1", min_length=1)
-    port: Whole = Field(8600, le=65_535)
+    port: Annotated[Whole, Field(le=65_535)] = 8600
 
-    poll: Seconds = Field(2, gt=0)
-    stale_after: Seconds = Field(60, gt=0)
-    lease: Seconds = Field(30, gt=0)
+    poll: Period = 2
+    stale_after: Period = 60
+    lease: Period = 30
     keeper: bool = False
 
     quiet: Seconds = 30
     hold: Seconds = 60
     deadline_margin: Whole = 10
-    batch_size: Whole = Field(64, ge=1, le=256)
-    queue_size: Whole = Field(1000, ge=1)
-    verify_backlog: Whole = Field(256, ge=1)
-    retention: Whole = Field(300, ge=1)
+    batch_size: Annotated[Positive, Field(le=256)] = 64
+    queue_size: Positive = 1000
+    verify_backlog: Positive = 256
+    retention: Positive = 300
 
-    confirmations: Whole = Field(3, ge=1, le=100)  # nodes keep the state of 128 blocks
-    in_flight: Whole = Field(8, ge=1)
-    bump_after: Whole = Field(3, ge=1)
+    confirmations: Annotated[Positive, Field(le=100)] = 3  # nodes keep the state of 128 blocks
+    in_flight: Positive = 8
+    bump_after: Positive = 3
     min_tip: Amount = 0
     max_gas_price: Amount = parse_amount("200 gwei")
     max_loss: Amount = parse_amount("0.01 ether")
-    loss_window: Whole = Field(7200, ge=1)
+    loss_window: Positive = 7200
 
 
 def load_config(path: Path | None, environment: Mapping[str, str]) -> Config:

@@ -6,7 +6,7 @@ import logging
 import math
 import random
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 
 from marvel_relayer.market import Market
@@ -24,8 +24,6 @@ _REVERTED = "reverted"
 _CHANCES = 3  # one revert proves little: the node may lag, or the state may have moved
 _log = logging.getLogger(__name__)
 
-shuffle = random.SystemRandom().shuffle
-
 
 class Batcher:
     def __init__(self, launcher: Launcher, ledger: Ledger, calls: Calls) -> None:
@@ -33,7 +31,7 @@ class Batcher:
         self._ledger = ledger
         self._calls = calls
         self._schedule = Schedule(launcher.config)
-        self._strikes: Counter[str] = Counter()
+        self._strikes: dict[str, set[int]] = {}  # the blocks at which an estimate reverted
         self._tried: dict[str, object] = {}
 
     def run(self, market: Market) -> None:
@@ -45,9 +43,7 @@ class Batcher:
         now = time.monotonic()
         self._schedule.observe({name: len(entries) for name, entries in batches.items()}, now)
         self._tried = {name: self._tried.get(name) for name in batches}
-        self._strikes = Counter(
-            {e.id: self._strikes[e.id] for e in queued if e.id in self._strikes}
-        )
+        self._strikes = {e.id: self._strikes[e.id] for e in queued if e.id in self._strikes}
 
         left = {
             name: blocks_left(self._ledger, batch[0].message) for name, batch in batches.items()
@@ -89,7 +85,7 @@ class Batcher:
 
     def _send(self, market: Market, entries: list[Entry]) -> None:
         sound = [entry for entry in entries if self._is_sound(market, entry)]
-        shuffle(sound)
+        random.SystemRandom().shuffle(sound)
         # What reverted on chain although it passed the estimate must not sink others again.
         lots = [[entry] for entry in sound if entry.reverts]
         fresh = [entry for entry in sound if not entry.reverts]
@@ -104,8 +100,8 @@ class Batcher:
             )
             parcels = packer.pack(lot)
             for entry, reason in packer.rejected:
-                self._strikes[entry.id] += 1
-                if self._strikes[entry.id] >= _CHANCES:
+                self._strikes.setdefault(entry.id, set()).add(market.head)
+                if len(self._strikes[entry.id]) >= _CHANCES:
                     self._fail(market, entry, _REVERTED, str(reason))
             for parcel in parcels:
                 self._launcher.launch(market, parcel.call, parcel.gas, parcel.items)

@@ -16,9 +16,10 @@ from marvel_relayer.standing import objection
 from marvel_relayer.store import journal, queue
 from marvel_relayer.store.journal import Flight
 from marvel_relayer.store.queue import Entry
-from privacy_marvel.chain.contracts import Call
+from privacy_marvel.chain.contracts import Call, simulate
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.ledger import Ledger
+from privacy_marvel.chain.node import quantity
 from privacy_marvel.chain.receipts import Receipt
 from privacy_marvel.chain.reverts import Reverted
 
@@ -97,7 +98,9 @@ class Tracker:
         """Does what it takes to have a pending flight mined, or out of the way."""
         known = self._node.request("eth_getTransactionByHash", flight.hashes[-1:])
         if isinstance(known, dict) and known.get("blockNumber"):
-            return  # mined since this poll began
+            if quantity(known["blockNumber"]) > market.head:
+                return  # mined since this poll began
+            known = None  # the node remembers it from a block that is gone
         if self._doomed(market, flight):
             self._launcher.cancel(market, flight)
             return
@@ -118,8 +121,11 @@ class Tracker:
             return False
         if entries := self._carried(flight):
             return all(objection(self._ledger, entry.message) for entry in entries)
+        if market.head <= flight.signed_block:
+            return False  # a keeper's step is meant for the block after
         try:
-            self._launcher.estimate(market, Call(flight.recipient, flight.data))
+            call = Call(flight.recipient, flight.data)
+            simulate(self._node, call, self._launcher.account.address, market.head)
         except Reverted:
             return True
         return False
