@@ -1,0 +1,45 @@
+"""What happens to an update between training and sealing."""
+
+from __future__ import annotations
+
+import secrets
+
+import numpy as np
+
+from privacy_marvel.federated.models import Flat
+from privacy_marvel.protocol.vectors import VectorFormat
+
+WIDTH, SCALE = 32, 20  # steps of about a millionth
+LARGEST = 2 ** (WIDTH - 1 - SCALE) - 1
+
+
+def update_format(parameters: int) -> VectorFormat:
+    return VectorFormat(parameters, WIDTH, SCALE)
+
+
+def clip_norm(update: Flat, bound: float) -> Flat:
+    """Scales an update down to a Euclidean norm of at most `bound`."""
+    peak = float(np.abs(update).max())
+    if not peak:
+        return update
+    direction = update / peak  # the squares of the update itself may overflow
+    longest_peak = bound / float(np.linalg.norm(direction))
+    return update if peak <= longest_peak else direction * longest_peak
+
+
+def add_noise(update: Flat, deviation: float) -> Flat:
+    """From the operating system's generator, which no seed in the training code reaches."""
+    source = secrets.SystemRandom()
+    return update + np.array([source.normalvariate(0, deviation) for _ in update])
+
+
+def to_grid(update: Flat) -> Flat:
+    """Scales an update down into the fixed-point range, and rounds it to the format's steps.
+
+    Rounded here, because a requester may name a finer format, and a float's last bits can give
+    away what lies under the noise.
+    """
+    peak = float(np.abs(update).max())
+    fitted = update / peak * LARGEST if peak > LARGEST else update
+    steps: Flat = np.round(fitted * 2.0**SCALE)
+    return steps / 2.0**SCALE
