@@ -7,6 +7,7 @@ import time
 
 import httpx
 
+from privacy_marvel.chain.endpoint import system_proxy
 from privacy_marvel.errors import InputError, MarvelError
 from privacy_marvel.inputs import parse_hex, parse_json, printable
 
@@ -47,6 +48,7 @@ def fetch_signature(relay: str, round_number: int, proxy: str | None = None) -> 
     url, host = f"{relay.rstrip('/')}/{CHAIN_HASH}/public/{round_number}", host_of(relay)
     deadline, body = time.monotonic() + _TIMEOUT, b""
     try:
+        proxy = proxy or system_proxy(httpx.URL(url))
         with httpx.stream("GET", url, proxy=proxy, timeout=_TIMEOUT, trust_env=False) as response:
             if not response.is_success:
                 raise RelayFailed(f"{host} answered HTTP {response.status_code}")

@@ -9,6 +9,7 @@ import time
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
+from urllib.request import getproxies, proxy_bypass
 
 import httpx
 
@@ -72,7 +73,12 @@ class Endpoint:
         parts = re.split(r"[/?&=:]", f"{self._url.raw_path.decode()}/{self._url.userinfo.decode()}")
         self._secrets = [part for part in parts if len(part) >= _SHORTEST_SECRET]
         # httpx.Client would log each URL. Certificates load slowly, so plain HTTP does without.
-        self._transport = httpx.HTTPTransport(verify=self._url.scheme == "https", proxy=proxy)
+        try:
+            self._transport = httpx.HTTPTransport(
+                verify=self._url.scheme == "https", proxy=proxy or system_proxy(self._url)
+            )
+        except (ValueError, httpx.InvalidURL):
+            raise InputError("A proxy's URL must start with http:// or socks5://.") from None
 
     def close(self) -> None:
         self._transport.close()
@@ -144,6 +150,14 @@ class Endpoint:
         for secret in self._secrets:
             text = text.replace(secret, "***")
         return printable(text, _MAX_MESSAGE)
+
+
+def system_proxy(url: httpx.URL) -> str | None:
+    """The proxy that HTTPS_PROXY and its like name for a URL. Loopback never has one."""
+    if re.fullmatch(r"localhost|::1|127[\d.]+", url.host) or proxy_bypass(url.host):
+        return None
+    proxies = getproxies()
+    return proxies.get(url.scheme) or proxies.get("all")
 
 
 def _parse(url: str) -> httpx.URL:

@@ -26,9 +26,9 @@ class DeploymentError(MarvelError):
 def refuse_development_keys(node: Node) -> None:
     if not node.is_local:
         raise DeploymentError(
-            f"Chain {node.chain_id} is live, and the maker of the development keys can forge proofs. "
-            "Use keys from a ceremony or, where nothing is at stake, pass --allow-development-keys "
-            "(allow_development_keys=True)."
+            f"Chain {node.chain_id} is live, and whoever made the development keys can "
+            "forge proofs. Use keys from a ceremony or, where nothing is at stake, pass "
+            "--allow-development-keys (allow_development_keys=True)."
         )
 
 

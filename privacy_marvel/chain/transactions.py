@@ -6,7 +6,8 @@ import logging
 import re
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from privacy_marvel.artifacts import ContractArtifact
 from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import Call, Contract, creation, simulate
 from privacy_marvel.chain.fees import MAX_GAS, Fees, with_margin
-from privacy_marvel.chain.node import Node, NodeError, RpcError, quantity
+from privacy_marvel.chain.node import Node, NodeError, NodeUnavailable, RpcError, quantity
 from privacy_marvel.chain.receipts import Receipt, polls
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import format_amount, parse_address
@@ -90,10 +91,8 @@ class Sender:
                         call, limit, fees, self.node.nonce(self.address, "pending"), []
                     )
                     accepted = self._broadcast(pending)
-                # When an answer was lost, the retry is refused because of our own transaction.
-                if accepted or self.node.request("eth_getTransactionByHash", pending.hashes):
+                if accepted or self._is_known(pending):
                     return self._conclude(pending)
-                time.sleep(0.02 if self.node.is_local else 1.0)
             except NonceTaken:
                 _log.info(
                     "Another transaction took the nonce of %s; sending it again.", _named(call)
@@ -190,7 +189,8 @@ class Sender:
         if pending.remember:
             pending.remember(pending.hashes[-1])
         try:
-            self.node.request("eth_sendRawTransaction", [signed.raw_transaction.to_0x_hex()])
+            with _in_flight(pending):
+                self.node.request("eth_sendRawTransaction", [signed.raw_transaction.to_0x_hex()])
         except RpcError as error:
             if _NONCE_IN_USE.search(error.reason):
                 return False
@@ -199,13 +199,23 @@ class Sender:
                 raise
         return True
 
+    def _is_known(self, pending: _Pending) -> bool:
+        """When an answer was lost, the retry is refused because of our own transaction."""
+        time.sleep(0.02 if self.node.is_local else 2.0)
+        with _in_flight(pending):
+            return bool(self.node.request("eth_getTransactionByHash", pending.hashes))
+
     def _conclude(self, pending: _Pending) -> Receipt:
+        with _in_flight(pending):
+            return self._report(pending.call, self._await(pending))
+
+    def _await(self, pending: _Pending) -> Receipt:
         bumps = 0
         for waited in polls(self._patience):
             if receipt := self._find(pending.hashes, pending.call):
-                return self._report(pending.call, receipt)
+                return receipt
             if waited > 0.1 and self.node.nonce(self.address) > pending.nonce:
-                return self._report(pending.call, self._find_winner(pending.hashes, pending.call))
+                return self._find_winner(pending.hashes, pending.call)
             if bumps < _MOST_BUMPS and waited > (bumps + 1) * self._bump_after:
                 bumps += 1
                 self._bump(pending)
@@ -219,7 +229,7 @@ class Sender:
         try:
             self._broadcast(dearer)
             pending.fees = dearer.fees
-        except (RpcError, InsufficientFunds) as error:
+        except (NodeError, InsufficientFunds) as error:
             _log.warning("The fee of %s stays as it is: %s", _named(pending.call), error)
 
     def _find(self, hashes: Sequence[str], call: Call) -> Receipt | None:
@@ -253,6 +263,16 @@ class Sender:
             _log.info("The reason why %s failed is not available: %s", receipt.hash, error)
         failure.receipt = receipt
         raise failure
+
+
+@contextmanager
+def _in_flight(pending: _Pending) -> Iterator[None]:
+    """Once a transaction may have left, an outage must not read as if nothing had happened."""
+    try:
+        yield
+    except NodeUnavailable as outage:
+        warning = f"Transaction {pending.hashes[-1]} may be mined all the same; look it up first."
+        raise type(outage)(f"{outage} {warning}") from None
 
 
 def _named(call: Call) -> str:

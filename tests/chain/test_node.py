@@ -3,6 +3,7 @@ import subprocess
 import sys
 import traceback
 
+import httpx
 import pytest
 
 from privacy_marvel.chain import endpoint
@@ -132,6 +133,19 @@ def test_a_bad_url_is_refused_without_showing_it(urls):
     with pytest.raises(InputError, match="RPC URL") as refusal:
         Node(urls)
     assert API_KEY not in str(refusal.value)
+
+
+def test_the_systems_proxy_serves_all_but_loopback_and_its_exceptions(monkeypatch):
+    monkeypatch.setenv("https_proxy", "socks5://127.0.0.1:9050")
+    monkeypatch.setenv("no_proxy", "near.invalid")
+    hosts = ("far.invalid", "near.invalid", "127.0.0.1", "localhost", "[::1]")
+    chosen = [endpoint.system_proxy(httpx.URL(f"https://{host}")) for host in hosts]
+    assert chosen == ["socks5://127.0.0.1:9050", None, None, None, None]
+
+
+def test_a_bad_proxy_is_refused(local):
+    with pytest.raises(InputError, match="proxy's URL"):
+        Node(local.url, proxy="ftp://127.0.0.1")
 
 
 def test_constant_facts_are_asked_for_once(local):

@@ -5,6 +5,7 @@ from eth_account import Account
 
 from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import Call
+from privacy_marvel.chain.node import NodeUnavailable
 from privacy_marvel.chain.transactions import MAX_GAS, InsufficientFunds, NotMined, Sender
 from tests.support.rpc_proxy import Reply, fail, result
 
@@ -108,6 +109,13 @@ def test_a_lost_answer_does_not_send_the_call_twice(local, counter):
     _, node = local.through(fail(SEND, lambda request: request.forward() and Reply(None), times=1))
     assert Sender(node, local.account).send(counter.call("bump")).succeeded
     assert counter.read("count") == 1
+
+
+@pytest.mark.parametrize("method", [SEND, RECEIPT])
+def test_an_outage_with_a_transaction_under_way_names_it(local, counter, method):
+    _, node = local.through(fail(method, Reply(503)))
+    with pytest.raises(NodeUnavailable, match=r"0x[0-9a-f]{64} may be mined all the same"):
+        Sender(node, local.account).send(counter.call("bump"))
 
 
 def test_receipts_that_lag_do_not_send_the_call_twice(local, counter):
