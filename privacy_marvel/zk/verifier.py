@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from privacy_marvel.crypto.curve import PRIME
 from privacy_marvel.crypto.field import FIELD_ORDER
 from privacy_marvel.zk.groth16 import InvalidProof, Proof, Statement, VerificationKey
 from privacy_marvel.zk.worker import shared_worker
 
-PRIME = 21888242871839275222246405745257275088696311157297823662689037894645226208583
 _BATCH = 64
 
 

@@ -5,6 +5,7 @@ from py_ecc import optimized_bn128 as bn
 
 from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.node import Node, RpcError
+from privacy_marvel.crypto.curve import PRIME
 from privacy_marvel.crypto.field import FIELD_ORDER, words
 from privacy_marvel.zk import (
     InvalidProof,
@@ -15,7 +16,6 @@ from privacy_marvel.zk import (
     Verifier,
     verify,
 )
-from privacy_marvel.zk.verifier import PRIME
 
 
 @pytest.fixture(scope="module")
