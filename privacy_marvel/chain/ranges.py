@@ -7,20 +7,21 @@ from collections.abc import Sequence
 from privacy_marvel.chain.logs import block_of, pack
 from privacy_marvel.chain.node import Node, NodeError, NodeTimeout, RpcError
 
-_WIDEST = 10_000
+_FIRST_WIDTH, _WIDEST = 125, 8000
+_MANY_LOGS = 10_000
 _WIDEN_AFTER = 16
 _REQUESTS_IN_ONE_GO = 32
 
 
 class RangeReader:
-    """Halves the range after any refusal or time-out, and now and then tries a wider one again.
+    """Doubles the range while answers are small, and halves it after any refusal or time-out.
 
     Providers cap blocks, results or seconds, with codes and words that change, so none is parsed.
     """
 
     def __init__(self, node: Node, addresses: Sequence[str]) -> None:
         self._node, self._addresses = node, list(addresses)
-        self._width, self._successes = _WIDEST, 0
+        self._width, self._successes, self._widen_after = _FIRST_WIDTH, 0, 1
 
     @property
     def reach(self) -> int:
@@ -36,19 +37,26 @@ class RangeReader:
         while first <= last:
             width = min(self._width, last - first + 1)
             try:
-                logs += self._ask(first, first + width - 1)
+                found = self._ask(first, first + width - 1)
             except (RpcError, NodeTimeout):
                 if width == 1:
                     raise
-                self._width, self._successes = width // 2, 0
+                self._width, self._successes, self._widen_after = width // 2, 0, _WIDEN_AFTER
                 if not logs and last - first > 4 * self.reach:
                     return None
-                continue
-            first += width
-            self._successes += width == self._width
-            if self._successes == _WIDEN_AFTER:
-                self._width, self._successes = min(_WIDEST, 2 * self._width), 0
+            else:
+                logs += found
+                first += width
+                self._adapt(width, len(found))
         return logs
+
+    def _adapt(self, width: int, logs: int) -> None:
+        if logs > _MANY_LOGS:
+            self._width, self._successes = max(1, width // 2), 0
+        elif width == self._width and 2 * logs <= _MANY_LOGS:
+            self._successes += 1
+            if self._successes == self._widen_after:
+                self._width, self._successes = min(_WIDEST, 2 * width), 0
 
     def _ask(self, first: int, last: int) -> list[bytes]:
         query = {"address": self._addresses, "fromBlock": hex(first), "toBlock": hex(last)}

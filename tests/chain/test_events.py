@@ -149,11 +149,23 @@ def test_a_capped_range_is_split(local, refusal):
     assert registered(update) == [1, 2, 3]
 
 
+@pytest.mark.slow
 def test_a_cap_of_500_blocks_is_learnt_and_not_met_again_and_again(local):
     spread_out(local, gap=700)
     proxy, node = local.through(cap_log_range(500, CAPS["-32600"]))
     assert registered(EventLog(node, local.deployment).sync()) == [1, 2, 3]
-    assert sum(log_range(request) > 500 for request in proxy.sent(LOGS)) == 3
+    assert sum(log_range(request) > 500 for request in proxy.sent(LOGS)) == 1
+
+
+def test_the_range_widens_over_empty_blocks_and_narrows_over_crowded_ones(local, monkeypatch):
+    monkeypatch.setattr("privacy_marvel.chain.ranges._MANY_LOGS", 1)
+    assert local.deployment.block < 125
+    local.node.mine(200)
+    local.register(1)
+    local.node.mine(400)
+    proxy, node = local.through()
+    EventLog(node, local.deployment).sync()
+    assert [log_range(request) for request in proxy.sent(LOGS)][:3] == [125, 250, 125]
 
 
 def test_a_rate_limit_is_waited_out_without_splitting(local):
