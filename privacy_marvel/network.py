@@ -38,17 +38,20 @@ class Network:
         *,
         cache: Path | None = None,
         confirmations: int = 0,
+        proxy: str | None = None,
     ) -> None:
         self.node = node
         self.deployment = deployment
         self.courier = courier
         self.confirmations = confirmations
         self.ledger = Ledger(node, deployment, cache, confirmations)
-        self.calls = Calls(node, deployment)
+        self.calls = Calls(node, deployment, proxy)
         self.prover = Prover(deployment.keys())
         self.poll = 0.1 if node.is_local else 2.0  # seconds between looks at the chain
         self._senders: dict[str, Sender] = {}
-        self._following = False
+        self._followers = 0
+        self._follower_lock = threading.Lock()
+        self._stop_following = threading.Event()
 
     def __enter__(self) -> Self:
         return self
@@ -77,26 +80,29 @@ class Network:
         return self.ledger.head + self.confirmations + 1
 
     def sync(self) -> None:
-        if not self._following:
+        if not self._followers:
             self.ledger.sync()
 
     @contextmanager
     def following(self) -> Iterator[None]:
         """Reads the chain at a fixed pace, and at no other time.
 
-        Otherwise the RPC node could see which block made a computer stop waiting.
+        Otherwise the RPC node could see which block made a computer stop waiting. Threads that
+        follow one network share that pace.
         """
-        self.ledger.sync()
-        stop = threading.Event()
-        thread = threading.Thread(target=self._follow, args=(stop,), daemon=True)
-        self._following = True
-        thread.start()
+        with self._follower_lock:
+            if not self._followers:
+                self.ledger.sync()
+                stop = self._stop_following = threading.Event()
+                threading.Thread(target=self._follow, args=(stop,), daemon=True).start()
+            self._followers += 1
         try:
             yield
         finally:
-            stop.set()
-            self._following = False
-            thread.join()
+            with self._follower_lock:
+                self._followers -= 1
+                if not self._followers:
+                    self._stop_following.set()
 
     def send(self, wallet: Wallet, call: Call) -> Receipt:
         """Sends a transaction, and returns once the local state includes it."""
@@ -118,11 +124,19 @@ class Network:
         self.wait_until(lambda: self.ledger.head + 1 >= block() or bool(unless and unless()))
 
     def _follow(self, stop: threading.Event) -> None:
+        readable = True
         while not stop.wait(self.poll):
             try:
                 self.ledger.sync()
-            except NodeError as error:
-                _log.warning("The chain cannot be read just now: %s", error)
+            except Exception as error:  # if this thread ended, every deadline would pass unseen
+                if readable and not stop.is_set():
+                    cause = error if isinstance(error, NodeError) else type(error).__name__
+                    _log.warning("The chain cannot be read just now: %s", cause)
+                readable = False
+            else:
+                if not readable:
+                    _log.warning("The chain can be read again.")
+                readable = True
 
 
 def connect(
@@ -157,4 +171,5 @@ def connect(
         courier,
         cache=Path(cache).expanduser() if cache else None,
         confirmations=depth if confirmations is None else confirmations,
+        proxy=proxy,
     )

@@ -8,21 +8,25 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, TypedDict, Unpack
 
+from privacy_marvel.chain.contracts import Call
+from privacy_marvel.chain.duties import closes_at
 from privacy_marvel.chain.node import quantity
 from privacy_marvel.chain.records import JobRecord
+from privacy_marvel.chain.transactions import Sender
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.envelopes import seal_envelopes
 from privacy_marvel.crypto.field import as_integer
-from privacy_marvel.errors import InputError, MarvelError
-from privacy_marvel.inputs import parse_amount, quoted, reject_unknown_keys, suggest
+from privacy_marvel.errors import AnonymityWarning, InputError, NoResult, WrongStep
+from privacy_marvel.inputs import format_amount, parse_amount, quoted, reject_unknown_keys, suggest
 from privacy_marvel.job import Job
-from privacy_marvel.participant import Participant, WrongStep, deployment_context
+from privacy_marvel.participant import Participant, deployment_context
 from privacy_marvel.protocol import budget
 from privacy_marvel.protocol.anonymity import exposes_authors, smallest_hiding_set
 from privacy_marvel.protocol.rating import Rating
-from privacy_marvel.protocol.terms import TARGETS, Parameters, Target, Terms, Windows
+from privacy_marvel.protocol.terms import ETHER, TARGETS, Parameters, Target, Terms, Windows
 from privacy_marvel.tasks import Task
 
+_MAX_REWARD = 10**8 * ETHER  # keeps the largest committee's escrow within 96 bits
 _SLACK = 4  # default windows are this many times the shortest
 
 
@@ -39,31 +43,24 @@ class Offer(TypedDict, total=False):
     windows: Mapping[str, int]  # blocks for any of draw, respond, reveal, contest and claim
 
 
-class AnonymityWarning(UserWarning):
-    """The terms would let claims name authors, so computers will abstain."""
-
-
-class NoResult(MarvelError):
-    """Too few computers gave a valid result."""
-
-
 class Requester(Participant):
     """Pays for jobs and rates their responses. Its phrase is all that it needs to finish one."""
 
     def quote(self, task: Task, **offer: Unpack[Offer]) -> Terms:
         """The full terms that `request` would use now. Their `deposit` is what it would lock up."""
         network = self._network
-        terms = _terms(task, offer, network.deployment.parameters)
+        parameters = network.deployment.parameters
+        terms = _terms(task, offer, parameters)
         network.sync()
-        budget.check_fits(terms, network.ledger.registrations)
+        budget.check_fits(terms, network.ledger.registrations, parameters.min_committee)
         tip = quantity(network.node.request("eth_maxPriorityFeePerGas"))
         return budget.price(terms, network.node.base_fee() + tip)
 
     def request(self, task: Task, **offer: Unpack[Offer]) -> Job:
         """Opens a job. Reveal it in time, or the escrow is lost."""
         network, terms = self._network, self.quote(task, **offer)
-        if exposes_authors(terms):
-            warnings.warn(_exposure(terms), AnonymityWarning, stacklevel=2)
+        if exposure := exposure_warning(terms):
+            warnings.warn(exposure, AnonymityWarning, stacklevel=2)
         salt = secrets.token_bytes(32)  # so that no key is used twice, even across a reorg
         key = public_key(self._wallet.job_key(deployment_context(network) + salt))
         # The beacon's fee may rise before the request is mined; what it does not take comes back.
@@ -83,9 +80,19 @@ class Requester(Participant):
         record = self._watch(job)
         if record().phase == "requested" and self._network.next_block > record().deadline:
             self.expire(job)
+        if record().expired:
+            raise NoResult(f"Job {record().id} was not drawn in time, and has been refunded.")
         self.draw(job)
-        if record().phase == "drawn" and self._network.next_block <= record().reveal_deadline:
+
+        def owes_reveal() -> bool:
+            in_time = self._network.next_block <= record().reveal_deadline
+            return record().phase == "drawn" and in_time
+
+        while owes_reveal():  # again, if a reorg takes the reveal off the chain
             self.reveal(job)
+            self._network.wait_for_block(
+                lambda: 0 if owes_reveal() or record().is_final else closes_at(record())
+            )
         self.close(job)
         return self.result(job)
 
@@ -118,11 +125,21 @@ class Requester(Participant):
             self._take(record, lambda r: calls.finalize(r, key), lambda r: bool(r.published_key))
             self._compensate(record)
         elif not record().envelopes:
-            seat_keys = [seat.public_key for seat in record().seats]
-            envelopes = seal_envelopes(record().ref.context, key, seat_keys)
-            verdict = (rating.bitmap, rating.earns_reputation, envelopes)
-            self._take(record, lambda r: calls.reveal(r, *verdict), lambda r: bool(r.envelopes))
+            self._take(record, lambda r: self._reveal_call(r, rating), lambda r: bool(r.envelopes))
         return rating
+
+    def reveal_gas(self, job: Job | int) -> int | None:
+        """The gas that the reveal would take now; None unless it is due.
+
+        None for a public job too, where an estimate would show the key to the RPC node.
+        """
+        record = self._watch(job)()
+        opens = 0 if record.is_full else record.deadline + 1
+        is_due = opens <= self._network.ledger.head and record.phase == "drawn"
+        if record.terms.public or not is_due or self._network.next_block > record.reveal_deadline:
+            return None
+        call = self._reveal_call(record, self.rate(job))
+        return Sender(self._network.node, self._wallet.account).estimate(call)
 
     def result(self, job: Job | int) -> Any:
         """The target of the responses, in the type that the task returns. Raises NoResult."""
@@ -141,6 +158,11 @@ class Requester(Participant):
             )
         return Task.decode(record.task, record.terms.format).from_vector(rating.target)
 
+    def _reveal_call(self, record: JobRecord, rating: Rating) -> Call:
+        seat_keys = [seat.public_key for seat in record.seats]
+        envelopes = seal_envelopes(record.ref.context, self.key(record.id), seat_keys)
+        return self._network.calls.reveal(record, rating.bitmap, rating.earns_reputation, envelopes)
+
     def _is_mine(self, job: Job | int) -> bool:
         return self._network.ledger.job(int(job)).requester == self.address
 
@@ -155,7 +177,10 @@ def _terms(task: Task, offer: Offer, parameters: Parameters) -> Terms:
     if target not in TARGETS:
         raise InputError(f"There is no target {quoted(target)}. {suggest(str(target), TARGETS)}")
     task.check_target(target)
-    committee = _count(offer.get("committee", 10), "The committee", 1, budget.MAX_LENGTH)
+    if offer.get("public") and offer.get("pooled"):
+        raise InputError("A public job pays directly, so it cannot be pooled; choose one.")
+    sizes = (parameters.min_committee, budget.MAX_COMMITTEE)
+    committee = _count(offer.get("committee", 10), "The committee", *sizes)
     most_byzantine = max(0, (committee - 3) // 2) if target == "krum" else 0
     return Terms(
         committee=committee,
@@ -171,8 +196,19 @@ def _terms(task: Task, offer: Offer, parameters: Parameters) -> Terms:
 
 
 def _reward(offer: Offer, parameters: Parameters) -> int:
-    cheapest = min(parameters.denominations, default=0) if offer.get("pooled") else 0
-    return parse_amount(offer.get("reward", max(cheapest, parameters.min_reward)))
+    least = parameters.min_reward
+    pools = [size for size in parameters.denominations if size >= least]
+    pooled = offer.get("pooled", False)
+    reward = parse_amount(offer.get("reward", min(pools) if pooled and pools else least))
+    if not least <= reward <= _MAX_REWARD:
+        raise InputError(
+            f"A reward is at least this deployment's minimum of {format_amount(least)}, "
+            f"and at most {format_amount(_MAX_REWARD)}."
+        )
+    if pooled and reward not in pools:
+        sizes = ", ".join(map(format_amount, pools)) or "none, in this deployment"
+        raise InputError(f"A pooled reward must be one of the denominations: {sizes}.")
+    return reward
 
 
 def _windows(asked: Mapping[str, int], parameters: Parameters) -> Windows:
@@ -195,7 +231,9 @@ def _count(value: object, name: str, least: int, most: int) -> int:
     return count
 
 
-def _exposure(terms: Terms) -> str:
+def exposure_warning(terms: Terms) -> str | None:
+    if not exposes_authors(terms):
+        return None
     return (
         f"With {terms.rewarded} of {terms.committee} rewarded, an author can end up in a set of "
         f"{smallest_hiding_set(terms)}, so computers abstain by default. Keep at least 3 "

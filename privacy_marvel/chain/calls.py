@@ -22,8 +22,9 @@ STEP_NAMES = {"deregister": "leave", "claimRewards": "claim", "claimReputation":
 
 
 class Calls:
-    def __init__(self, node: Node, deployment: Deployment) -> None:
-        self._node, self._deployment = node, deployment
+    def __init__(self, node: Node, deployment: Deployment, proxy: str | None = None) -> None:
+        """drand's relays are reached through `proxy`."""
+        self._node, self._deployment, self._proxy = node, deployment, proxy
         self.registry = deployment.contract(node, "Registry")
         self.private_jobs = deployment.contract(node, "PrivateJobs")
         self.public_jobs = deployment.contract(node, "PublicJobs")
@@ -50,7 +51,8 @@ class Calls:
 
     def draw(self, job: JobRecord) -> Call:
         """Raises SeedNotReady."""
-        return self._step(job, "draw", seed_proof(self._node, self._deployment, job.ticket))
+        proof = seed_proof(self._node, self._deployment, job.ticket, proxy=self._proxy)
+        return self._step(job, "draw", proof)
 
     def expire(self, job: JobRecord) -> Call:
         return self._step(job, "expire")

@@ -4,13 +4,27 @@ from typing import Annotated
 
 import typer
 
-from privacy_marvel.cli import ceremony, demo, deploy, devnet, plan, simulate, wallet
+from privacy_marvel.cli import (
+    ceremony,
+    computer,
+    demo,
+    deploy,
+    devnet,
+    doctor,
+    job,
+    plan,
+    simulate,
+    wallet,
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 app.command()(demo.demo)
 app.command()(devnet.devnet)
 app.add_typer(wallet.app, name="wallet")
+app.add_typer(computer.app, name="computer")
+app.add_typer(job.app, name="job")
+app.command()(doctor.doctor)
 app.add_typer(ceremony.app, name="ceremony")
 app.command()(deploy.deploy)
 app.command()(plan.plan)

@@ -54,6 +54,13 @@ def existing_wallet_path(path: Path | None) -> Path:
     return found
 
 
+def wallet_address(path: Path | None) -> str:
+    """It takes no password."""
+    from privacy_marvel.wallet.keystore import stated_address
+
+    return stated_address(existing_wallet_path(path))[0]
+
+
 def open_wallet(path: Path | None, password_file: Path | None) -> Wallet:
     """The wallet that a command's `WalletPath` and `PasswordFile` options name."""
     found = existing_wallet_path(path)

@@ -3,38 +3,37 @@
 from __future__ import annotations
 
 import logging
-import time
+import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 from privacy_marvel.chain.records import ComputerRecord
+from privacy_marvel.computer.daemon import Daemon
+from privacy_marvel.computer.delivery import Answer, Delivery
+from privacy_marvel.computer.disputes import Finding, check_reveal
+from privacy_marvel.computer.leaving import holding_jobs, steps_out
 from privacy_marvel.computer.policy import Policy
-from privacy_marvel.computer.seat import HeldSeat, envelope_secret, registry_note
+from privacy_marvel.computer.seat import Action, HeldSeat, envelope_secret, registry_note
+from privacy_marvel.computer.shift import Options, Settings
+from privacy_marvel.computer.work import Workshop
 from privacy_marvel.crypto.curve import public_key
-from privacy_marvel.crypto.envelopes import JunkEnvelope, open_envelope, prove_opening
-from privacy_marvel.errors import InputError, MarvelError
-from privacy_marvel.inputs import format_amount, parse_address, parse_amount
+from privacy_marvel.crypto.envelopes import prove_opening
+from privacy_marvel.errors import SetTooSmall, WrongStep
+from privacy_marvel.inputs import parse_address, parse_amount
 from privacy_marvel.job import Job
 from privacy_marvel.network import Network
-from privacy_marvel.participant import Participant, WrongStep
+from privacy_marvel.participant import Participant
 from privacy_marvel.protocol.anonymity import SMALLEST_SAFE_SET, smallest_hiding_set
-from privacy_marvel.protocol.messages import Message
 from privacy_marvel.protocol.reputation import UNIT
 from privacy_marvel.protocol.vectors import Vector
-from privacy_marvel.relay import RelayerError, RelayerStatus, Undelivered
-from privacy_marvel.tasks import Runner, Task, TaskFailed
+from privacy_marvel.relay import Undelivered
+from privacy_marvel.tasks import Runner, installed_tasks
 from privacy_marvel.wallet import Wallet
 
-Answer = Literal["responded", "abstained", "declined"]
-Finding = Literal["right", "wrong", "junk"]
+Outcome = Literal["responded", "abstained", "declined"]
 
-_CLAIM_PATIENCE = 900.0  # seconds that relayers get for a claim
 _log = logging.getLogger(__name__)
-
-
-class SetTooSmall(MarvelError):
-    """A pool is still too small to hide in."""
 
 
 class Computer(Participant):
@@ -43,7 +42,7 @@ class Computer(Participant):
     `tasks` maps names to the functions that it serves, by default the installed ones; it serves
     WebAssembly too. It abstains when a reward does not cover its `cost` for one computation, and
     when terms could leave it hidden among fewer than `min_hiding_set`. Turn `public_jobs` off if
-    its tasks read private data.
+    its tasks read private data; a function with a true `reads_private_data` attribute does so too.
     """
 
     def __init__(
@@ -59,8 +58,19 @@ class Computer(Participant):
         public_jobs: bool = True,
     ) -> None:
         super().__init__(network, wallet)
-        self._runner = Runner(tasks, executor, time_limit)
-        self._policy = Policy(parse_amount(cost), min_hiding_set, public_jobs)
+        tasks = installed_tasks() if tasks is None else tasks
+        private = any(getattr(task, "reads_private_data", False) for task in tasks.values())
+        policy = Policy(parse_amount(cost), min_hiding_set, public_jobs and not private)
+        self._workshop = Workshop(Runner(tasks, executor, time_limit), policy)
+        self._delivery = Delivery(network, wallet)
+
+    def run(self, stop: threading.Event | None = None, **options: Unpack[Options]) -> None:
+        """Serves every seat, from its draw to its reward, until `stop` is set."""
+        if self.standing == "unregistered":
+            raise WrongStep(f"{self.address} is not a computer here; register it first.")
+        if self._network.courier is None:
+            _log.warning("No relayer is configured, so every private job will be declined.")
+        self._daemon(self._workshop, options).run(stop or threading.Event())
 
     # Membership
 
@@ -77,6 +87,25 @@ class Computer(Participant):
     def withdraw(self) -> None:
         """Takes the stake back, once the jobs requested before `leave` have ended."""
         self._send(self._network.calls.withdraw())
+
+    def retire(self, *, wait: bool = False) -> list[Job]:
+        """Leaves, pushes along the jobs that hold the stake, and withdraws if none does.
+
+        Returns those jobs. With `wait` it stays until there are none, and meanwhile declines,
+        contests and settles its seats. It computes nothing, so `run` may go on beside it.
+        """
+        ledger = self._network.ledger
+        if self.standing == "unregistered":
+            raise WrongStep(f"{self.address} is not a computer here, so it cannot leave.")
+        if self.standing == "active":
+            self.leave()
+        if wait:
+            self._daemon(None, {}).run(threading.Event(), lambda: self.standing != "leaving")
+        self.settle_all()
+        while step := next(steps_out(self, ledger), None):
+            step.take()
+            self.settle_all()
+        return [Job(self._network, job.id) for job in holding_jobs(ledger, self.address)]
 
     @property
     def standing(self) -> Literal["unregistered", "active", "leaving", "left", "slashed"]:
@@ -97,16 +126,16 @@ class Computer(Participant):
 
     # Responding
 
-    def respond(self, job: Job | int) -> Answer:
+    def respond(self, job: Job | int) -> Outcome:
         """Computes, and returns once the chain has the answer.
 
         It abstains if the task is unknown, fails, runs too long or is not worth it, and declines
         if no relayer carries the response. Neither costs the stake.
         """
         seat = self._unanswered(job)
-        return self._answer(seat, self._compute(seat))
+        return self._answer(seat, self._workshop.compute(seat.job))
 
-    def abstain(self, job: Job | int) -> Answer:
+    def abstain(self, job: Job | int) -> Outcome:
         """Responds without a result. Only those who hold the job's key can tell."""
         return self._answer(self._unanswered(job), None)
 
@@ -130,17 +159,7 @@ class Computer(Participant):
     def check_reveal(self, job: Job | int) -> Finding:
         """Opens this seat's envelope and rates the job again. Nothing is sent."""
         seat = self._seat(job)
-        record = seat.job
-        if record.envelopes is None:
-            raise WrongStep(f"Job {record.id} has no reveal to check.")
-        mine = (record.envelopes, seat.index, self._envelope_secret)
-        try:
-            key = open_envelope(record.ref.context, *mine, record.encryption_key)
-        except JunkEnvelope:
-            return "junk"
-        rating = Job(self._network, record.id).rate(key)
-        agrees = (rating.good, rating.earns_reputation) == (record.good, record.earns_reputation)
-        return "right" if agrees else "wrong"
+        return check_reveal(seat.job, seat.index, self._envelope_secret)
 
     def contest(self, job: Job | int) -> bool:
         """Contests the reveal if it is wrong or junk, and says whether it was.
@@ -173,6 +192,11 @@ class Computer(Participant):
             return self.release(job, payout)
         return 0
 
+    def settle_all(self, payout: str | None = None) -> dict[int, int]:
+        """Settles every job whose claim window is open. Returns the wei paid, by job."""
+        due = [job.id for job in self.jobs() if self._seat(job).settlement_due]
+        return {job: self.settle(job, payout) for job in due}
+
     def claim(self, job: Job | int, payout: str | None = None) -> int:
         """Takes a good result's reward and reputation, and changes the regID. Returns the wei."""
         seat = self._final(job)
@@ -202,13 +226,7 @@ class Computer(Participant):
         if not seat.has_pooled_reward:
             raise WrongStep(f"The pooled reward of job {seat.job.id} was claimed already.")
 
-        def build(relayer: RelayerStatus) -> Message:
-            fee = relayer.fees["reward_claim"]
-            if 2 * fee > seat.job.terms.reward:
-                raise RelayerError(f"A relayer wants {format_amount(fee)}.", "fee_too_high")
-            return seat.reward_claim(relayer.address, to, fee)
-
-        self._deliver(build, lambda: not seat.has_pooled_reward, _after(_CLAIM_PATIENCE))
+        self._delivery.claim_pooled_reward(seat, to)
         return to
 
     def claim_pooled_reputation(self, job: Job | int, *, min_set: int = SMALLEST_SAFE_SET) -> None:
@@ -216,7 +234,7 @@ class Computer(Participant):
         seat = self._pooled(job, min_set)
         if not seat.has_pooled_reputation:
             raise WrongStep(f"Job {seat.job.id} left no reputation to claim.")
-        self._send_own(seat.reputation_claim(self.address))
+        self._delivery.claim_pooled_reputation(seat)
 
     def payout_account(self, job: Job | int) -> Any:
         """The eth-account `LocalAccount` that a job's pooled reward goes to by default."""
@@ -230,6 +248,10 @@ class Computer(Participant):
     @property
     def _envelope_secret(self) -> int:
         return envelope_secret(self._network, self._wallet)
+
+    def _daemon(self, workshop: Workshop | None, options: Options) -> Daemon:
+        settings = Settings.of(options, self.address, local=self._network.node.is_local)
+        return Daemon(self, self._network, self._wallet, workshop, settings)
 
     def _seat(self, job: Job | int) -> HeldSeat:
         return HeldSeat(self._network, self._wallet, self._watch(job)().id)
@@ -258,84 +280,20 @@ class Computer(Participant):
             )
         return seat
 
-    def _compute(self, seat: HeldSeat, time_limit: float | None = None) -> Vector | None:
-        record = seat.job
+    def _answer(self, seat: HeldSeat, vector: Vector | None) -> Outcome:
         try:
-            if not (objection := self._policy.objection(record.terms)):
-                return self._runner.run(Task.decode(record.task, record.terms.format), time_limit)
-        except (InputError, TaskFailed) as failure:
-            objection = str(failure)
-        _log.info("Abstaining from job %d: %s", record.id, objection)
-        return None
-
-    def _answer(self, seat: HeldSeat, vector: Vector | None) -> Answer:
-        try:
-            self._post(seat, vector)
+            self._delivery.respond(Answer(seat, vector))
         except Undelivered as failure:
             _log.warning("Declining job %d. %s", seat.job.id, failure)
             self.decline(seat.job.id)
             return "declined"
         return "abstained" if vector is None else "responded"
 
-    def _post(self, seat: HeldSeat, vector: Vector | None) -> None:
-        if seat.job.terms.public:
-            calls = self._network.calls
-            self._send(calls.respond_in_public(seat.job, seat.index, seat.seal(vector)))
-        else:
-            self._deliver(
-                lambda relayer: seat.response(seat.seal(vector), relayer.address),
-                lambda: seat.has_responded,
-                lambda: self._is_last_call(seat, seat.job.terms.windows.respond),
-            )
-
-    def _settle(
-        self, seat: HeldSeat, action: Literal["claim", "release"], payout: str | None
-    ) -> int:
+    def _settle(self, seat: HeldSeat, action: Action, payout: str | None) -> int:
         record, to = seat.job, parse_address(payout or self.address)
         if seat.is_settled:
             raise WrongStep(f"This computer has settled job {record.id} already.")
         if record.phase != "closed" or self._network.next_block > record.deadline:
             raise WrongStep(f"The claim window of job {record.id} has passed.")
-        impatient = _after(_CLAIM_PATIENCE)
-        try:
-            self._deliver(
-                lambda relayer: seat.settlement(action, relayer.address, to),
-                lambda: seat.is_settled,
-                lambda: impatient() or self._is_last_call(seat, record.terms.windows.claim),
-            )
-        except Undelivered as failure:
-            # A settlement names its computer anyway, so sending it directly gives nothing away.
-            _log.info("Settling job %d without a relayer. %s", record.id, failure)
-            message = seat.settlement(action, self.address, to)
-            self._take(
-                lambda: seat.job,
-                lambda _: self._network.calls.relay([message], self._network.ledger),
-                lambda _: seat.is_settled,
-            )
+        self._delivery.settle(seat, action, to)
         return seat.job.settlements[seat.index].reward
-
-    def _send_own(self, message: Message) -> None:
-        self._send(self._network.calls.relay([message], self._network.ledger))
-
-    def _deliver(
-        self,
-        build: Callable[[RelayerStatus], Message],
-        landed: Callable[[], bool],
-        expired: Callable[[], bool],
-    ) -> None:
-        def has_landed() -> bool:
-            self._network.sync()
-            return landed()
-
-        if self._network.courier is None:
-            raise Undelivered("No relayer is configured.")
-        self._network.courier.deliver(build, has_landed, expired)
-
-    def _is_last_call(self, seat: HeldSeat, window: int) -> bool:
-        """The last fifth of a window is kept for a transaction from the computer's own account."""
-        return self._network.next_block > seat.job.deadline - max(2, window // 5)
-
-
-def _after(seconds: float) -> Callable[[], bool]:
-    end = time.monotonic() + seconds
-    return lambda: time.monotonic() > end

@@ -9,23 +9,23 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Literal, TypeVar
 
+from eth_typing import Hash32
+
 from privacy_marvel.chain.records import JobRecord, PoolRecord
 from privacy_marvel.chain.statements import Size
 from privacy_marvel.crypto import MerkleTree, Note
 from privacy_marvel.crypto.field import words
-from privacy_marvel.errors import MarvelError
+from privacy_marvel.crypto.merkle import MerklePath
+from privacy_marvel.errors import NoSeat, WrongStep
 from privacy_marvel.network import Network
-from privacy_marvel.participant import WrongStep, deployment_context
+from privacy_marvel.participant import deployment_context
 from privacy_marvel.protocol.messages import ReputationClaim, Response, RewardClaim, Settlement
 from privacy_marvel.protocol.responses import seal_response
 from privacy_marvel.protocol.vectors import Vector
 from privacy_marvel.wallet import Wallet
 
 M = TypeVar("M", Response, Settlement, RewardClaim, ReputationClaim)
-
-
-class NoSeat(MarvelError):
-    """The computer is not on this job's committee."""
+Action = Literal["claim", "release"]
 
 
 def registry_note(network: Network, wallet: Wallet, after_job: int = 0) -> Note:
@@ -81,6 +81,29 @@ class HeldSeat:
         return self.index in self.job.settlements
 
     @property
+    def settlement_due(self) -> Action | None:
+        """What would earn a reward or save the stake, while the claim window is open."""
+        job = self.job
+        if job.phase != "closed" or self._network.next_block > job.deadline:
+            return None
+        if self.is_settled or not self.has_responded:
+            return None
+        if self.is_good and job.good_root:
+            return "claim"
+        return "release" if job.forfeited or self.index in job.unexcused else None
+
+    @property
+    def last_call(self) -> int:
+        """The last fifth of a window is kept for a transaction from the computer's own account."""
+        job, windows = self.job, self.job.terms.windows
+        window = windows.claim if job.is_final else windows.respond
+        return job.deadline + 1 - max(2, window // 5)
+
+    @property
+    def is_last_call(self) -> bool:
+        return self._network.next_block >= self.last_call
+
+    @property
     def pool(self) -> PoolRecord | None:
         """The pool that holds this seat's reward."""
         pool = self.job.pool
@@ -96,6 +119,8 @@ class HeldSeat:
         pool = self.pool
         if pool is None or not pool.ref.earns_reputation:
             return False
+        if self._network.ledger.computers[self._wallet.address].standing != "active":
+            return False  # the point would be lost
         return self._is_unspent(pool.ref.reputation_scope)
 
     @property
@@ -120,11 +145,10 @@ class HeldSeat:
             fee=job.terms.relay_fee,
         )
         scope = job.ref.respond_scope(job.root)
-        return self._prove(message, "job", self._seat_note, job.committee_tree(), scope)
+        path = self._path(job.committee_tree(), self._seat_note)
+        return self._prove(message, "job", self._seat_note, path, scope)
 
-    def settlement(
-        self, action: Literal["claim", "release"], relayer: str, payout: str
-    ) -> Settlement:
+    def settlement(self, action: Action, relayer: str, payout: str) -> Settlement:
         job = self.job
         scope = job.ref.settle_scope(job.root)
         message = Settlement(
@@ -139,33 +163,34 @@ class HeldSeat:
             fee=job.terms.relay_fee,
         )
         tree = job.good_tree() if action == "claim" else job.response_tree()
-        proved = self._prove(message, "job", self._response_note, tree, scope)
+        path = self._path(tree, self._response_note)
+        proved = self._prove(message, "job", self._response_note, path, scope)
         return replace(proved, signature=self._sign(message.digest))
 
     def reward_claim(self, relayer: str, payout: str, fee: int) -> RewardClaim:
-        pool, tree = self._pool_tree()
+        pool, path = self._pool_path()
         scope = pool.ref.reward_scope
         message = RewardClaim(
             pool=pool.ref,
-            root=tree.root,
+            root=path.root,
             nullifier=self._response_note.nullifier(scope),
             payout=payout,
             relayer=relayer,
             fee=fee,
         )
-        return self._prove(message, "pool", self._response_note, tree, scope)
+        return self._prove(message, "pool", self._response_note, path, scope)
 
     def reputation_claim(self, relayer: str) -> ReputationClaim:
-        pool, tree = self._pool_tree()
+        pool, path = self._pool_path()
         scope = pool.ref.reputation_scope
         message = ReputationClaim(
             pool=pool.ref,
-            root=tree.root,
+            root=path.root,
             nullifier=self._response_note.nullifier(scope),
             computer=self._wallet.address,
             relayer=relayer,
         )
-        proved = self._prove(message, "pool", self._response_note, tree, scope)
+        proved = self._prove(message, "pool", self._response_note, path, scope)
         return replace(proved, signature=self._sign(message.digest))
 
     @property
@@ -193,21 +218,20 @@ class HeldSeat:
     def _is_unspent(self, scope: int) -> bool:
         return not self._network.ledger.is_spent(self._response_note.nullifier(scope))
 
-    def _pool_tree(self) -> tuple[PoolRecord, MerkleTree]:
+    def _pool_path(self) -> tuple[PoolRecord, MerklePath]:
         """Always the newest root: an older one would narrow down who is claiming."""
         pool = self.pool
         if pool is None:
             raise WrongStep(f"This computer has no pooled reward from job {self._job_id}.")
-        with self._network.ledger.lock:
-            return pool, pool.tree()
-
-    def _prove(self, message: M, size: Size, note: Note, tree: MerkleTree, scope: int) -> M:
         with self._network.ledger.lock:  # a pool's tree grows under it
-            path = tree.path(tree.index(note.commitment(self._scheme)))
+            return pool, self._path(pool.tree(), self._response_note)
+
+    def _path(self, tree: MerkleTree, note: Note) -> MerklePath:
+        return tree.path(tree.index(note.commitment(self._scheme)))
+
+    def _prove(self, message: M, size: Size, note: Note, path: MerklePath, scope: int) -> M:
         proof = self._network.prover.prove(size, note, path, scope, message.message)
-        if isinstance(message, RewardClaim | ReputationClaim):
-            message = replace(message, root=path.root)
         return replace(message, proof=tuple(proof.words))
 
     def _sign(self, digest: bytes) -> bytes:
-        return bytes(self._wallet.account.unsafe_sign_hash(digest).signature)
+        return bytes(self._wallet.account.unsafe_sign_hash(Hash32(digest)).signature)

@@ -1,0 +1,119 @@
+"""Getting a seat's messages onto the chain: through relayers, or directly where that is safe."""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+import threading
+import time
+from collections.abc import Callable
+from functools import lru_cache
+
+from privacy_marvel.computer.seat import Action, HeldSeat
+from privacy_marvel.errors import MarvelError
+from privacy_marvel.inputs import format_amount
+from privacy_marvel.network import Network
+from privacy_marvel.participant import Participant
+from privacy_marvel.protocol.messages import Message
+from privacy_marvel.protocol.vectors import Vector
+from privacy_marvel.relay import RelayerError, RelayerStatus, Undelivered
+from privacy_marvel.wallet import Wallet
+
+PATIENCE = 900.0  # seconds that relayers get for a message that has another way, or another try
+
+_LONG_NUMBER = re.compile("(0x)?[0-9a-fA-F]{16,}")
+_log = logging.getLogger(__name__)
+
+
+class Halted(MarvelError):
+    """The daemon stopped while a message was on its way."""
+
+
+class Answer:
+    """A seat's result or abstention. It is proved once for each relayer, however often offered."""
+
+    def __init__(self, seat: HeldSeat, vector: Vector | None) -> None:
+        self.seat, self.seed = seat, seat.job.seed
+        self.ciphertext = seat.seal(vector)
+        self.addressed_to = lru_cache(32)(lambda relayer: seat.response(self.ciphertext, relayer))
+
+
+class Delivery(Participant):
+    def __init__(
+        self, network: Network, wallet: Wallet, halt: threading.Event | None = None
+    ) -> None:
+        super().__init__(network, wallet)
+        self._halt = halt or threading.Event()
+
+    def respond(self, answer: Answer, within: float = math.inf) -> None:
+        """Raises Undelivered at the last call, or once the relayers have had `within` seconds."""
+        seat = answer.seat
+        if seat.job.terms.public:
+            calls = self._network.calls
+            self._send(calls.respond_in_public(seat.job, seat.index, answer.ciphertext))
+        else:
+            self._relay(
+                lambda relayer: answer.addressed_to(relayer.address),
+                lambda: seat.has_responded,
+                lambda: seat.is_last_call or seat.job.seed != answer.seed,  # a reorg drew again
+                within,
+            )
+
+    def settle(self, seat: HeldSeat, action: Action, payout: str, within: float = PATIENCE) -> None:
+        try:
+            self._relay(
+                lambda relayer: seat.settlement(action, relayer.address, payout),
+                lambda: seat.is_settled,
+                lambda: seat.is_last_call,
+                within,
+            )
+        except Undelivered as failure:
+            _log.info("Job %d: settling without a relayer. %s", seat.job.id, failure)
+            self.settle_directly(seat, action, payout)
+
+    def settle_directly(self, seat: HeldSeat, action: Action, payout: str) -> None:
+        """A settlement names its computer anyway, so this gives nothing away."""
+        calls, ledger = self._network.calls, self._network.ledger
+        self._take(
+            lambda: seat.job,
+            lambda _: calls.relay([seat.settlement(action, self.address, payout)], ledger),
+            lambda _: seat.is_settled,
+        )
+
+    def claim_pooled_reward(self, seat: HeldSeat, payout: str) -> None:
+        def build(relayer: RelayerStatus) -> Message:
+            fee = relayer.fees["reward_claim"]
+            if 2 * fee > seat.job.terms.reward:
+                raise RelayerError(f"A relayer wants {format_amount(fee)}.", "fee_too_high")
+            return seat.reward_claim(relayer.address, payout, fee)
+
+        self._relay(build, lambda: not seat.has_pooled_reward, lambda: False, PATIENCE)
+
+    def claim_pooled_reputation(self, seat: HeldSeat) -> None:
+        message = seat.reputation_claim(self.address)
+        self._send(self._network.calls.relay([message], self._network.ledger))
+
+    def _relay(
+        self,
+        build: Callable[[RelayerStatus], Message],
+        landed: Callable[[], bool],
+        too_late: Callable[[], bool],
+        within: float,
+    ) -> None:
+        def has_landed() -> bool:
+            if self._halt.is_set():
+                raise Halted("The computer was stopped.")
+            self._network.sync()
+            return landed()
+
+        if (courier := self._network.courier) is None:
+            raise Undelivered("No relayer is configured.")
+        end = time.monotonic() + within
+        try:
+            courier.within(within).deliver(
+                build, has_landed, lambda: too_late() or time.monotonic() > end
+            )
+        except Undelivered as failure:
+            # A relayer's refusal could quote the nullifier, and so plant it in this account's log.
+            raise Undelivered(_LONG_NUMBER.sub("...", str(failure))) from None
