@@ -1,4 +1,15 @@
-"""The root of every failure that the library expects."""
+"""The failures that callers are expected to handle. Contract errors are in `chain.reverts`."""
+
+__all__ = [
+    "AnonymityWarning",
+    "InputError",
+    "JobTooLarge",
+    "MarvelError",
+    "NoResult",
+    "NoSeat",
+    "SetTooSmall",
+    "WrongStep",
+]
 
 
 class MarvelError(Exception):
@@ -7,3 +18,27 @@ class MarvelError(Exception):
 
 class InputError(MarvelError, ValueError):
     """A value or a file that the caller has to correct."""
+
+
+class JobTooLarge(InputError):
+    """Some step of the job might not fit one transaction."""
+
+
+class WrongStep(MarvelError):
+    """The job is not at a point where this step makes sense."""
+
+
+class NoSeat(MarvelError):
+    """The computer is not on this job's committee."""
+
+
+class NoResult(MarvelError):
+    """Too few computers gave a valid result."""
+
+
+class SetTooSmall(MarvelError):
+    """A pool is still too small to hide in."""
+
+
+class AnonymityWarning(UserWarning):
+    """The terms would let claims name authors, so computers will abstain."""

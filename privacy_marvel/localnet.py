@@ -24,7 +24,7 @@ from privacy_marvel.inputs import parse_address, parse_amount, printable
 from privacy_marvel.network import Network
 from privacy_marvel.protocol.terms import ETHER, Parameters, Windows
 from privacy_marvel.relay import Courier
-from privacy_marvel.toolchain import spawn
+from privacy_marvel.toolchain import packages, spawn
 from privacy_marvel.wallet import Wallet
 from privacy_marvel.zk import Keys
 
@@ -124,6 +124,7 @@ def devnet(
 
 @contextmanager
 def _relayer(folder: Path, node: Node, rpc_url: str, batch_wait: float) -> Iterator[str]:
+    packages("prover")  # here, where the user sees the line about a first use
     wallet, password = Wallet.generate(), secrets.token_hex(16)
     node.fund(wallet.address, 100 * ETHER)
     wallet.save(folder / "relayer.json", password)

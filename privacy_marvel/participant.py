@@ -11,15 +11,11 @@ from privacy_marvel.chain.duties import closes_at
 from privacy_marvel.chain.records import JobRecord
 from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.crypto.field import keccak, words
-from privacy_marvel.errors import MarvelError
+from privacy_marvel.errors import WrongStep
 from privacy_marvel.inputs import parse_address
 from privacy_marvel.job import Job
 from privacy_marvel.network import Network
 from privacy_marvel.wallet import Wallet
-
-
-class WrongStep(MarvelError):
-    """The job is not at a point where this step makes sense."""
 
 
 def deployment_context(network: Network) -> bytes:

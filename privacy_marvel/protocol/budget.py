@@ -6,7 +6,7 @@ from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
 
-from privacy_marvel.errors import InputError
+from privacy_marvel.errors import JobTooLarge
 from privacy_marvel.protocol.costs import rating_gas
 from privacy_marvel.protocol.terms import Terms
 
@@ -21,10 +21,6 @@ _HASH_GAS = 22_000
 _PAYMENT_GAS = 50_000
 _NODE_GAS = 52_000
 _COMPENSATION_GAS = 4 * 12 * _NODE_GAS
-
-
-class JobTooLarge(InputError):
-    """Some step of the job might not fit one transaction."""
 
 
 def relay_gas(terms: Terms) -> int:
@@ -88,14 +84,14 @@ def largest_committee(terms: Terms, registered: int) -> int:
     return _largest(MAX_COMMITTEE, lambda seats: fits(with_committee(terms, seats), registered))
 
 
-def check_fits(terms: Terms, registered: int) -> None:
+def check_fits(terms: Terms, registered: int, min_committee: int = 3) -> None:
     """Raises JobTooLarge, which names the largest job that would fit."""
     if fits(terms, registered):
         return
     options = []
     if terms.committee <= MAX_COMMITTEE and (length := largest_length(terms, registered)):
         options.append(f"results of at most {length} numbers")
-    if committee := largest_committee(terms, registered):
+    if (committee := largest_committee(terms, registered)) >= min_committee:
         options.append(f"a committee of at most {committee}")
     raise JobTooLarge(
         f"A {terms.target} job with {terms.committee} seats and results of {terms.format.length} "

@@ -1,0 +1,70 @@
+import json
+import signal
+import subprocess
+import sys
+
+import httpx
+import pytest
+
+from privacy_marvel import connect
+from privacy_marvel.chain.anvil import anvil
+from privacy_marvel.chain.node import Node, NodeError
+from privacy_marvel.cli import main
+
+COMMAND = [sys.executable, "-m", "privacy_marvel"]
+
+
+def test_pedersen_demo_on_a_running_anvil_prints_one_object_that_the_chain_confirms():
+    with anvil() as url, Node(url) as node:
+        flags = ["--below", "100", "--scheme", "pedersen", "--rpc-url", url, "--json"]
+        done = subprocess.run(
+            [*COMMAND, "demo", *flags], capture_output=True, check=True, timeout=300
+        )
+        report = json.loads(done.stdout)
+        mined = [
+            transaction
+            for number in range(node.block_number() + 1)
+            for transaction in node.request("eth_getBlockByNumber", [hex(number), False])[
+                "transactions"
+            ]
+        ]
+    assert report["result"] == [25]
+    assert [transaction["hash"] for transaction in report["transactions"]] == mined
+    steps = "fund deploy register request draw respond reveal close claim sweep"
+    assert {transaction["step"] for transaction in report["transactions"]} == set(steps.split())
+    counts = [sum(c[key] for c in report["computers"]) for key in ("selected", "paid", "slashed")]
+    assert (len(report["computers"]), counts) == (12, [10, 5, 0])
+
+
+def test_demo_shows_the_result_the_gas_and_what_an_observer_learns(capsys):
+    assert main(["demo", "--below", "100", "--scenario", "public"]) == 0
+    shown = capsys.readouterr().out
+    assert "there are 25 primes below 100" in shown
+    assert "finalize" in shown
+    assert "every result, beside the address that sent it" in shown
+
+
+@pytest.mark.parametrize("flags", [["--scenario", "nope"], ["--below", "-1"], ["--scheme", "md5"]])
+def test_demo_refuses_a_bad_flag_before_it_starts_anything(flags, capsys):
+    assert main(["demo", *flags]) == 2
+    said = capsys.readouterr().err
+    assert flags[0] in said
+    assert "Starting" not in said
+
+
+def test_devnet_command_serves_until_interrupted_and_then_cleans_up():
+    address = "0x" + "12" * 20
+    argv = [*COMMAND, "devnet", "--json", "--fund", address]
+    with subprocess.Popen(argv, stdout=subprocess.PIPE) as process:
+        try:
+            facts = json.loads(process.stdout.readline())
+            with connect(facts["deployment"], facts["rpc_url"], facts["relayer_url"]) as network:
+                assert network.balance(address) == 10**19
+                assert httpx.get(facts["relayer_url"] + "/healthz").status_code == 200
+        finally:
+            process.send_signal(signal.SIGINT)
+    assert process.returncode == 0
+    with pytest.raises(NodeError):
+        Node(facts["rpc_url"], attempts=1).block_number()
+    with pytest.raises(httpx.ConnectError):
+        httpx.get(facts["relayer_url"] + "/healthz")

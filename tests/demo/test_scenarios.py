@@ -1,0 +1,114 @@
+"""Each ending on real proofs and a real relayer, with every wei of every party accounted for."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import pytest
+
+from privacy_marvel import devnet
+from privacy_marvel.demo.report import read_report
+from privacy_marvel.demo.scenarios import LIARS, Play
+from privacy_marvel.inputs import parse_address
+from privacy_marvel.relay import RelayerClient
+
+BURN = "0x000000000000000000000000000000000000dEaD"
+
+
+@dataclass
+class Ending:
+    paid: int
+    relayed: int  # messages whose fee the job pays
+    slashed: int = 0
+    forfeited: bool = False
+    contested: bool = False
+    reputable: int = 5
+    result: tuple | None = (168,)
+
+
+ENDINGS = {
+    "private": Ending(paid=5, relayed=15),
+    "public": Ending(paid=5, relayed=0),
+    "cheating-requester": Ending(paid=10, relayed=20, forfeited=True, contested=True),
+    "junk-envelope": Ending(paid=10, relayed=20, forfeited=True, contested=True, reputable=0),
+    "absent-requester": Ending(paid=10, relayed=20, forfeited=True, reputable=0, result=None),
+    "false-contest": Ending(paid=5, relayed=15, contested=True),
+    "silent-computer": Ending(paid=5, relayed=18, slashed=1),
+    "pooled": Ending(paid=5, relayed=10),
+}
+
+
+@pytest.mark.parametrize("scenario", ENDINGS)
+def test_scenario_ends_as_described_and_accounts_for_every_wei(scenario):
+    ending = ENDINGS[scenario]
+    with devnet(batch_wait=2) as network:
+        play = Play(network, scenario)
+        relayer = RelayerClient(network.relayer_url).status().address
+        start = network.node.block_number()
+        before = balances(network, [play.requester.address, *play.wallets, relayer, BURN])
+        job = play.run(below=1000)
+        report = read_report(play, job, start + 1)
+
+        fates = report.computers
+        assert report.result == ending.result
+        assert sum(fate.selected for fate in fates) == 10
+        assert sum(fate.paid for fate in fates) == ending.paid
+        assert sum(fate.slashed for fate in fates) == ending.slashed
+        assert all(fate.selected for fate in fates if fate.paid or fate.slashed)
+        reputable = {fate.address for fate in fates if fate.reputation == 2_000_000}
+        assert len(reputable) == ending.reputable
+        assert not reputable & set(job.committee[:LIARS])
+        assert job.phase == "ended"
+
+        after = balances(network, [*before, *play.payouts.values()])
+        gas = gas_paid(network, report)
+        moved = {who: after[who] - before.get(who, 0) + gas[who] for who in after}
+        expected = expected_moves(play, job, report, ending, relayer)
+        assert moved == {who: expected[who] for who in moved}
+        assert sum(moved.values()) == 0
+
+
+def expected_moves(play, job, report, ending, relayer):
+    network, terms, requester = play.network, job.terms, play.requester.address
+    parameters, registry = network.deployment.parameters, network.deployment.addresses["Registry"]
+    moves = Counter()
+
+    def pay(source, destination, amount):
+        moves[source] -= amount
+        moves[destination] += amount
+
+    events = {}
+    for receipt in report.transactions:
+        for event in receipt.events(network.deployment):
+            events.setdefault(event.name, []).append(event.args)
+    for fate in report.computers:
+        pay(fate.address, registry, parameters.stake)
+        if fate.paid:
+            pay(requester, play.payouts.get(fate.address, fate.address), terms.reward)
+    pay(requester, relayer, ending.relayed * terms.relay_fee)
+    for claim in events.get("RewardClaimed", []):
+        assert claim["payout"] not in play.wallets
+        pay(claim["payout"], relayer, claim["fee"])
+    challenger = job.committee[events["Contested"][0]["seat"]] if ending.contested else None
+    if ending.forfeited:
+        bounty = terms.bounty if ending.contested else 0
+        pay(requester, challenger, bounty)
+        pay(requester, BURN, terms.escrow - bounty - 5 * terms.reward)
+    elif ending.contested:
+        pay(challenger, BURN, parameters.contest_bond)
+    for slash in events.get("Slashed", []):
+        assert 0 < slash["refund"] < parameters.stake // 100
+        pay(registry, slash["caller"], slash["refund"])
+        pay(registry, BURN, parameters.stake - slash["refund"])
+    return moves
+
+
+def balances(network, parties):
+    return {who: network.balance(who) for who in [*parties, *network.deployment.addresses.values()]}
+
+
+def gas_paid(network, report):
+    paid = Counter()
+    for receipt in report.transactions:
+        sent = network.node.request("eth_getTransactionByHash", [receipt.hash])
+        paid[parse_address(sent["from"])] += receipt.fee
+    return paid

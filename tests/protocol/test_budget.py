@@ -1,0 +1,31 @@
+import pytest
+
+from privacy_marvel.protocol import Terms, VectorFormat, budget
+from privacy_marvel.protocol.anonymity import exposes_authors, smallest_hiding_set
+
+
+@pytest.mark.parametrize("target", ["mode", "median", "mean", "krum"])
+@pytest.mark.parametrize("public", [False, True])
+def test_the_largest_sizes_fit_and_one_more_does_not(target, public):
+    terms = Terms(10, 5, target=target, public=public, format=VectorFormat(4, 32))
+    length, seats = budget.largest_length(terms, 300), budget.largest_committee(terms, 300)
+    assert budget.fits(budget.with_length(terms, length), 300)
+    assert not budget.fits(budget.with_length(terms, length + 1), 300)
+    assert budget.fits(budget.with_committee(terms, seats), 300)
+    assert not budget.fits(budget.with_committee(terms, seats + 1), 300)
+
+
+@pytest.mark.parametrize(
+    ("terms", "size", "exposed"),
+    [
+        (Terms(10, 5), 5, False),
+        (Terms(10, 2), 2, True),
+        (Terms(10, 9), 1, True),
+        (Terms(10, 10), 10, False),
+        (Terms(10, 1, pooled=True), 10, False),
+        (Terms(2, 2), 2, True),
+        (Terms(10, 5, public=True), 1, False),
+    ],
+)
+def test_the_hiding_set_is_the_smaller_side_of_a_direct_claim(terms, size, exposed):
+    assert (smallest_hiding_set(terms), exposes_authors(terms)) == (size, exposed)

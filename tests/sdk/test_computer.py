@@ -1,0 +1,97 @@
+import pytest
+
+from privacy_marvel import Computer, Task, connect
+from privacy_marvel.chain import reverts
+from privacy_marvel.chain.records import RootMismatch
+from privacy_marvel.errors import NoSeat, SetTooSmall, WrongStep
+
+
+def test_computers_on_three_overlapping_jobs_change_regids_between_them_and_are_paid(market):
+    ledger, long = market.network.ledger, {"respond": 500}
+    reputation = market.computers()[0].reputation
+
+    def conclude(job):
+        assert market.requester.finish(job) == 49
+        assert market.each(lambda computer: computer.settle(job)) == [job.terms.reward] * 3
+
+    first, second = market.answered(), market.drawn(windows=long)
+    conclude(first)
+    third = market.drawn(windows=long)
+    seats = [{seat.reg_id for seat in ledger.job(job.id).seats} for job in (second, third)]
+    assert not seats[0] & seats[1]
+    for job in (third, second):  # the second's seats hold notes that are superseded twice by now
+        market.each(lambda computer, job=job: computer.respond(job))
+        conclude(job)
+    assert [computer.reputation for computer in market.computers()] == [reputation + 3] * 3
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"tasks": {}},
+        {"tasks": {"square": lambda x: 1 / 0}},
+        {"tasks": {"square": lambda x: 2**64}},
+        {"cost": "0.0001 ether"},
+        {"public_jobs": False},
+    ],
+    ids=["unknown task", "failure", "overflow", "reward below its bound", "public job"],
+)
+def test_a_computer_abstains_and_is_left_out_of_the_rating(market, options):
+    job = market.drawn(public=True, rewarded=2, reward="0.00014 ether")
+    assert market.computers(**options)[0].respond(job) == "abstained"
+    assert market.computers(cost="0.00009 ether")[1].respond(job) == "responded"
+    rated = market.requester.rate(job)
+    assert [response.status for response in rated.responses] == ["abstained", "valid"]
+    assert rated.good == (1,)
+
+
+def test_without_a_relayer_a_seat_declines_and_another_claims_from_its_own_account(market):
+    job, local = market.drawn(), market.network
+    with connect(local.deployment_path, local.rpc_url) as network:
+        alone = market.computers(network)
+        assert alone[0].respond(job) == "declined"
+        market.each(lambda computer: computer.respond(job), market.computers()[1:])
+        assert job.responses == 2
+        local.mine(job.terms.windows.respond)
+        market.requester.finish(job)
+        assert [computer.hiding_set(job) for computer in alone[1:]] == [2, 2]
+        assert [computer.settle(job) for computer in alone] == [0, *[job.terms.reward] * 2]
+    market.requester.slash(job)
+    assert job.slashed == ()
+
+
+def test_a_pooled_reward_waits_for_its_set_and_goes_to_a_fresh_address_once(market):
+    job = market.answered(pooled=True, reward="0.1 ether")
+    market.requester.finish(job)
+    computer = market.computers()[0]
+    with pytest.raises(WrongStep, match="no reward to claim"):
+        computer.claim(job)
+    with pytest.raises(SetTooSmall, match="holds 3 rewards, fewer than 4"):
+        computer.claim_pooled_reward(job, min_set=4)
+    payout = computer.claim_pooled_reward(job)
+    assert payout == computer.payout_account(job).address != computer.address
+    assert job.terms.reward // 2 < market.network.balance(payout) < job.terms.reward
+    with pytest.raises(WrongStep, match="claimed already"):
+        computer.claim_pooled_reward(job)
+
+
+def test_steps_out_of_turn_name_what_is_wrong(market):
+    job, computer = market.drawn(public=True), market.computers()[0]
+    with pytest.raises(NoSeat):
+        Computer(market.network, market.buyer, {}).respond(job)
+    with pytest.raises(WrongStep, match="not final"):
+        computer.claim(job)
+    with pytest.raises(reverts.AlreadyRegistered):
+        computer.register()
+    computer.respond(job)
+    with pytest.raises(WrongStep, match="already"):
+        computer.respond(job)
+
+
+def test_a_tree_that_differs_from_the_root_on_chain_is_never_proved(market, monkeypatch):
+    job = market.drawn(Task("unknown"))
+    record = market.network.ledger.job(job.id)
+    monkeypatch.setattr(record, "seats", record.seats[::-1])
+    with pytest.raises(RootMismatch):
+        market.computers()[0].respond(job)
+    assert job.responses == 0
