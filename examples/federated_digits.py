@@ -180,7 +180,7 @@ def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--seed", type=int, default=0, help="splits the data; the chain draws the committees")
-    add("--rounds", type=int, default=8, help="from 1 to 100 (default: 8)")
+    add("--rounds", type=int, default=6, help="from 1 to 100 (default: 6)")
     add("--contest", type=int, metavar="ROUND", help="have the contract rate this round again")
     add("--plot", type=Path, default=Path("federated_digits.png"), help="the PNG file to write")
     add("--json", action="store_true", help="print one JSON object, and the table on stderr")

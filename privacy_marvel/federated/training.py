@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from privacy_marvel.chain.receipts import polls
 from privacy_marvel.chain.transactions import NotMined
 from privacy_marvel.crypto.field import as_integer
-from privacy_marvel.errors import InputError
+from privacy_marvel.errors import InputError, NoResult
 from privacy_marvel.federated.checkpoint import Checkpoint, exclusive
 from privacy_marvel.federated.models import Model, apply_update, as_model
 from privacy_marvel.federated.rounds import Config, Scalar, as_config, check_size, round_task
@@ -27,7 +27,7 @@ from privacy_marvel.network import Network
 from privacy_marvel.protocol.rating import Rating
 from privacy_marvel.protocol.targets import results_needed
 from privacy_marvel.protocol.terms import Terms
-from privacy_marvel.requester import NoResult, Offer, Requester
+from privacy_marvel.requester import Offer, Requester
 from privacy_marvel.tasks import Task
 from privacy_marvel.wallet import Wallet
 

@@ -1,0 +1,192 @@
+import threading
+
+import numpy as np
+import pytest
+
+from privacy_marvel import Computer, Requester
+from privacy_marvel.chain.transactions import NotMined, Sender
+from privacy_marvel.errors import InputError, NoResult
+from privacy_marvel.federated import Trainer, read_model
+from privacy_marvel.federated.checkpoint import Checkpoint
+from tests.federated.support import as_sent, assert_same, shift, small_model
+
+pytestmark = pytest.mark.filterwarnings("ignore::privacy_marvel.errors.AnonymityWarning")
+
+
+class Died(BaseException):
+    pass
+
+
+def die(*_arguments, **_keywords):
+    raise Died
+
+
+def shifted(amount):
+    return [np.asarray(array + amount) for array in small_model()]
+
+
+def test_a_run_resumes_after_its_last_round_and_leaves_the_poisoner_out(scene, monkeypatch):
+    request, rounds = Requester.request, []
+
+    def request_and_answer(requester, task, **offer):
+        job = request(requester, task, **offer)
+        scene.answer(job)
+        return job
+
+    def start():
+        return scene.start(rewarded=2, config=lambda number: {"round": number})
+
+    monkeypatch.setattr(Requester, "request", request_and_answer)
+    with pytest.raises(Died):
+        start().run(2, die)
+    assert_same(read_model(scene.path), shifted(2))
+
+    model = start().run(2, rounds.append)
+
+    assert_same(model, shifted(4))
+    assert [(r.number, r.updates, r.averaged) for r in rounds] == [(2, 3, 2)]
+    assert rounds[0].job.task.arguments["config"] == {"round": 2}
+    assert_same(start().run(2), model)
+    assert len(scene.requester.jobs()) == 2
+
+
+def test_a_run_that_dies_at_every_step_pays_once_and_keeps_its_escrow(scene, monkeypatch):
+    def die_after(owner, name, action):
+        step = getattr(owner, name)
+        with monkeypatch.context() as patch:
+            patch.setattr(owner, name, lambda *a, **k: die(step(*a, **k)))
+            with pytest.raises(Died):
+                action(scene.start(target="median", rewarded=2))
+
+    die_after(Checkpoint, "save", lambda training: training.step())
+    assert scene.requester.jobs() == []
+    die_after(Requester, "request", lambda training: training.step())
+    (job,) = scene.requester.jobs()
+    scene.answer(job)
+    for step in ("reveal", "close"):
+        die_after(Requester, step, lambda training: training.step())
+
+    done = scene.start().step()
+
+    assert (done.number, done.job, job.forfeited) == (1, job, False)
+    assert scene.requester.jobs() == [job]
+    assert_same(done.model, shifted(2))
+
+
+def test_a_request_that_is_still_pending_is_not_sent_again(still, monkeypatch):
+    node = still.network.node
+    node.request("evm_setAutomine", [False])
+    with monkeypatch.context() as patch:
+        patch.setattr(Sender, "_conclude", die)
+        with pytest.raises(Died):
+            still.start().request()
+
+    with monkeypatch.context() as patch:
+        patch.setattr("privacy_marvel.federated.training._PATIENCE", 0.05)
+        with pytest.raises(NotMined, match="pending"):
+            still.start().request()
+    miner = threading.Timer(0.3, lambda: (node.request("evm_setAutomine", [True]), node.mine(1)))
+    miner.start()
+    job = still.start().request()
+    miner.join()
+
+    assert still.requester.jobs() == [job]
+    assert node.nonce(still.wallet.address, "pending") == 1
+
+
+def test_two_runs_of_one_wallet_keep_their_jobs_apart(still):
+    first, second = still.start(), still.start(checkpoint=None)
+    jobs = [first.request(), second.request()]
+    assert jobs[0] != jobs[1]
+    assert [first.request(), second.request()] == jobs
+
+
+def test_a_job_that_was_never_drawn_is_refunded_and_replaced(still):
+    old = still.start().request()
+    still.network.mine(old.terms.windows.draw + 1)
+
+    new = still.start().request()
+
+    assert (old.phase, new.phase) == ("ended", "requested")
+    assert still.start().request() == new
+
+
+def test_a_round_without_updates_leaves_the_model_and_can_be_run_again(still):
+    training = still.start()
+    job = training.request()
+    still.answer(job, [Computer.decline] * 3)
+    still.network.mine(job.terms.windows.respond)
+
+    with pytest.raises(NoResult, match=rf"Round 1 \(job {job.id}\) got 0 of the 3 updates"):
+        training.run(5)
+
+    assert (job.phase, job.forfeited) == ("closed", False)
+    assert still.requester.jobs() == [job]
+    assert training.finished == 0
+    assert_same(read_model(still.path), small_model())
+    assert still.start().request() != job
+
+
+def test_a_lone_update_does_not_move_a_median(scene):
+    training = scene.start(target="median")
+    job = training.request()
+    scene.answer(job, [Computer.decline, Computer.decline, Computer.respond])
+    scene.network.mine(job.terms.windows.respond)
+
+    with pytest.raises(NoResult, match="got 1 of the 2 updates"):
+        training.step()
+
+    assert_same(training.model, small_model())
+
+
+@pytest.mark.slow
+def test_a_run_that_comes_back_too_late_still_uses_the_updates(scene, caplog):
+    job = scene.start(rewarded=2).request()
+    scene.answer(job)
+    scene.network.mine(job.terms.windows.reveal + 1)
+
+    assert_same(scene.start().step().model, shifted(2))
+    assert job.forfeited
+    assert "escrow is lost" in caplog.text
+
+
+@pytest.mark.slow
+def test_a_computer_whose_training_diverges_abstains(scene):
+    diverged = Trainer(shift(np.float16("inf")), small_model())
+    twin = Computer(scene.network, scene.computers[2]._wallet, {"learn": diverged})
+    training = scene.start(target="median")
+
+    steps = [Computer.respond, Computer.respond, lambda _, job: twin.respond(job)]
+    assert scene.answer(training.request(), steps) == ["responded", "responded", "abstained"]
+
+    done = training.step()
+    assert done.updates == 2
+    assert_same(done.model, shifted(2))
+
+
+def test_a_trainers_computer_abstains_from_a_public_job(still):
+    job = still.requester.request(as_sent(small_model()), committee=3, target="mean", public=True)
+    assert still.answer(job) == ["abstained"] * 3
+
+
+@pytest.mark.parametrize(
+    ("keywords", "cause"),
+    [
+        ({"target": "mean"}, "'krum' or 'median'"),
+        ({"public": True}, "cannot be public"),
+        ({"comittee": 3}, "Did you mean 'committee'"),
+        ({"config": {"layers": [1, 2]}}, "'layers' does not"),
+        ({"config": {"rate": np.nan}}, "not finite"),
+    ],
+)
+def test_a_senseless_run_is_refused_before_any_transaction(still, keywords, cause):
+    with pytest.raises(InputError, match=cause):
+        still.start(**keywords).run(1)
+    assert still.network.node.nonce(still.wallet.address) == 0
+
+
+def test_a_file_that_is_no_checkpoint_is_left_alone(still, tmp_path):
+    (path := tmp_path / "notes.json").write_text('{"precious": true}')
+    with pytest.raises(InputError, match="not a training checkpoint"):
+        still.start(checkpoint=path)
+    assert path.read_text() == '{"precious": true}'
