@@ -6,7 +6,8 @@ Run `python -m benchmarks.sync`. It exits with 1 if a target is missed.
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -59,24 +60,15 @@ class _CountingNode(Node):
 
 
 def measure_sync(sizes: Sequence[int] = (10_000, 100_000)) -> list[Sync]:
-    with anvil() as url, _CountingNode(url) as node:
-        sender = Sender(node, Account.create())
-        node.fund(sender.address, 1000 * ETHER)
-        deployment = deploy(sender, Keys.development(), beacon="blockhash")
-        artifact = compile_contract("benchmarks/EventSource.sol", "EventSource")
-        source = Contract(node, artifact, deployment.addresses["PrivateJobs"])
-        node.request("anvil_setCode", [source.address, "0x" + artifact.runtime.hex()])
-
-        results, emitted = [], 0
-        for size in sizes:
-            while emitted < size:
-                sender.send(source.call("emitPairs", EVENTS_PER_BLOCK // 2), gas=1_000_000)
-                emitted += EVENTS_PER_BLOCK
-            colds, restarts, blocks = zip(
-                *(_sync_twice(node, deployment, emitted) for _ in range(RUNS)), strict=True
-            )
-            results.append(Sync(emitted, median(colds), median(restarts), max(blocks)))
-        return results
+    """The sizes take turns, so that a busy spell of the machine falls on all of them."""
+    with ExitStack() as stack:
+        chains = [(*stack.enter_context(_chain_with(size)), size) for size in sizes]
+        rounds = [[_sync_twice(*chain) for chain in chains] for _ in range(RUNS)]
+    results = []
+    for size, runs in zip(sizes, zip(*rounds, strict=True), strict=True):
+        colds, restarts, blocks = zip(*runs, strict=True)
+        results.append(Sync(size, median(colds), median(restarts), max(blocks)))
+    return results
 
 
 def measure_tree(leaves: int) -> Tree:
@@ -115,6 +107,20 @@ def measure() -> list[tuple[str, str, bool]]:
             many.path <= logarithmic * few.path,
         ),
     ]
+
+
+@contextmanager
+def _chain_with(events: int) -> Iterator[tuple[_CountingNode, Deployment]]:
+    with anvil() as url, closing(_CountingNode(url)) as node:
+        sender = Sender(node, Account.create())
+        node.fund(sender.address, 1000 * ETHER)
+        deployment = deploy(sender, Keys.development(), beacon="blockhash")
+        artifact = compile_contract("benchmarks/EventSource.sol", "EventSource")
+        source = Contract(node, artifact, deployment.addresses["PrivateJobs"])
+        node.request("anvil_setCode", [source.address, "0x" + artifact.runtime.hex()])
+        for _ in range(events // EVENTS_PER_BLOCK):
+            sender.send(source.call("emitPairs", EVENTS_PER_BLOCK // 2), gas=1_000_000)
+        yield node, deployment
 
 
 def _sync_twice(
