@@ -8,6 +8,7 @@ with RpcProxy(anvil_url) as proxy:
 
 import json
 import threading
+from contextlib import suppress
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -118,6 +119,10 @@ class _Handler(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
 
+    def handle(self):
+        with suppress(ConnectionError):  # the client gave up, as a test of time-outs wants
+            super().handle()
+
     def do_POST(self):
         proxy = self.server.proxy
         call = json.loads(self.rfile.read(int(self.headers["content-length"])))
@@ -132,15 +137,12 @@ class _Handler(BaseHTTPRequestHandler):
         if isinstance(body, dict) and "id" in body:
             body = body | {"id": call.get("id")}
         body = body if isinstance(body, bytes) else json.dumps(body).encode()
-        try:
-            self.send_response(reply.status)
-            for name, value in {"content-length": len(body), **reply.headers}.items():
-                self.send_header(name, value)
-            self.end_headers()
-            self.wfile.write(body)
-            self.close_connection = False
-        except ConnectionError:
-            pass  # the client gave up, as a test of time-outs wants
+        self.send_response(reply.status)
+        for name, value in {"content-length": len(body), **reply.headers}.items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(body)
+        self.close_connection = False
 
     def log_message(self, *_):
         pass
