@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from privacy_marvel.errors import InputError
-from privacy_marvel.inputs import format_amount
 from privacy_marvel.protocol import budget
 from privacy_marvel.protocol.anonymity import exposes_authors
 from privacy_marvel.protocol.economics import (
@@ -16,7 +15,7 @@ from privacy_marvel.protocol.economics import (
     reward_chances,
     smallest_committee,
 )
-from privacy_marvel.protocol.terms import Parameters, Terms
+from privacy_marvel.protocol.terms import ETHER, Parameters, Terms
 from privacy_marvel.protocol.vectors import VectorFormat
 
 _AMOUNT_LIMIT = 1 << 96  # the contracts keep amounts in 96 bits
@@ -100,6 +99,6 @@ def _in_denominations(offers: list[Terms], denominations: tuple[int, ...]) -> li
         if amount >= terms.reward
     ]
     if not rounded:
-        least = format_amount(min(terms.reward for terms in offers))
-        raise InputError(f"No pool pays as much as {least}. Pay directly instead.")
+        least = min(terms.reward for terms in offers) / ETHER
+        raise InputError(f"No pool pays as much as {least:g} ether. Pay directly instead.")
     return rounded
