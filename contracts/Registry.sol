@@ -2,10 +2,10 @@
 pragma solidity ^0.8.28;
 
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
-import {Checkpoints} from "@openzeppelin/contracts/utils/structs/Checkpoints.sol";
 
 import {Curve} from "./libraries/Curve.sol";
 import {Field} from "./libraries/Field.sol";
+import {Histories} from "./libraries/Histories.sol";
 import {WeightTree} from "./libraries/WeightTree.sol";
 import {Payments} from "./Payments.sol";
 
@@ -14,7 +14,7 @@ import {Payments} from "./Payments.sol";
 /// Reputation starts at one point, which makes it equal to the paper's weight. What a job does to a member that has
 /// left or was slashed is ignored, so that no such member can block a job.
 contract Registry is Payments {
-    using Checkpoints for Checkpoints.Trace256;
+    using Histories for uint256[];
     using WeightTree for WeightTree.Tree;
 
     enum Status {
@@ -54,7 +54,8 @@ contract Registry is Payments {
 
     mapping(uint256 member => Member) public members;
     mapping(address account => uint32) public memberOf;
-    mapping(uint256 member => Checkpoints.Trace256) private _oldRegIds;
+    mapping(uint256 member => uint256[]) private _regIdHistory;
+    mapping(uint256 member => mapping(uint256 entry => uint256)) private _oldRegIds;
     /// @dev A bit for each job that can no longer slash anyone.
     mapping(uint256 word => uint256) private _endedJobs;
     WeightTree.Tree private _weights;
@@ -178,7 +179,9 @@ contract Registry is Payments {
 
         Member storage record = members[member];
         if (pendingDraws != 0 && record.regIdSavedFor < jobCount) {
-            _oldRegIds[member].push(jobCount, record.regId);
+            uint256 entry = uint256(jobCount) << Histories.STAMP_SHIFT;
+            _regIdHistory[member].push(entry);
+            _oldRegIds[member][entry] = record.regId;
             record.regIdSavedFor = jobCount;
         }
         record.regId = regId;
@@ -243,8 +246,10 @@ contract Registry is Payments {
     function regIdsAt(uint256 job, uint32[] calldata committee) external view returns (uint256[] memory regIds) {
         regIds = new uint256[](committee.length);
         for (uint256 seat; seat < committee.length; ++seat) {
-            Member storage record = members[committee[seat]];
-            regIds[seat] = record.regIdSavedFor < job ? record.regId : _oldRegIds[committee[seat]].lowerLookup(job);
+            uint32 member = committee[seat];
+            regIds[seat] = members[member].regIdSavedFor < job
+                ? members[member].regId
+                : _oldRegIds[member][_regIdHistory[member].firstSince(job)];
         }
     }
 

@@ -47,7 +47,7 @@ library Budget {
     /// @notice The dearest step of a private job: its draw, contest or close.
     function privateGas(Shape memory shape, uint256 height, uint256 judgeGas) internal pure returns (uint256) {
         uint256 seats = shape.committee;
-        uint256 draw = _drawGas(seats, height) + HASH_GAS * (seats + 8) + 10_000 * seats;
+        uint256 draw = _drawGas(seats, height) + HASH_GAS * (seats + 8) + 18_000 * seats;
         // Either both trees, or one tree and a pool's twenty levels.
         uint256 close = _closeGas(seats) + HASH_GAS * (seats + shape.rewarded + 48);
         return Math.max(Math.max(draw, close), contestGas(shape, judgeGas));
@@ -56,16 +56,26 @@ library Budget {
     /// @notice The dearest step of a public job: its draw, finalize or, with the requester absent, close.
     function publicGas(Shape memory shape, uint256 height, uint256 judgeGas) internal pure returns (uint256) {
         uint256 seats = shape.committee;
-        // The good share the upper nodes; a tree that grows meanwhile adds one node a level.
-        uint256 nodes = Math.min(shape.rewarded * height, 4 ** height / 3) + 12;
+        // A tree that grows meanwhile adds one node a level.
+        uint256 nodes = _nodesAbove(shape.rewarded, height) + 12;
         uint256 rewards = shape.rewarded * (PAYMENT_GAS + 25_000) + nodes * NODE_GAS;
         uint256 finalize = contestGas(shape, judgeGas) + _closeGas(seats) + rewards;
         return Math.max(Math.max(_drawGas(seats, height), finalize), 300_000 + (PAYMENT_GAS + 5000) * seats);
     }
 
-    /// @dev Allows for reading every node from its history.
+    /// @dev Allows for every node and regID that it reads to have been saved three times since the request. Each
+    /// doubling of that costs two more storage reads, and takes as many later jobs, each followed by a change.
     function _drawGas(uint256 seats, uint256 height) private pure returns (uint256) {
-        return 600_000 + seats * (5000 + 8000 * height);
+        return 600_000 + seats * (5000 + 2000 * height) + 12_000 * _nodesAbove(seats, height);
+    }
+
+    /// @dev The most nodes of the weight tree on the paths to this many members, who share the upper levels.
+    function _nodesAbove(uint256 members, uint256 height) private pure returns (uint256 nodes) {
+        unchecked {
+            for (uint256 level; level < height; ++level) {
+                nodes += Math.min(members, 1 << (2 * level));
+            }
+        }
     }
 
     function _closeGas(uint256 seats) private pure returns (uint256) {

@@ -1,21 +1,22 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
-import {Checkpoints} from "@openzeppelin/contracts/utils/structs/Checkpoints.sol";
 import {TransientSlot} from "@openzeppelin/contracts/utils/TransientSlot.sol";
+
+import {Histories} from "./Histories.sol";
 
 /// @notice A four-way sum tree of weights that can be drawn from as it stood at an earlier request.
 /// @dev A node is one word: the 56-bit totals of its four children, and above them the id of the newest job for which
 /// its old value was saved. Level 0 holds the members' own weights. A total cannot overflow its lane: at 10^6 units a
 /// point, that takes 7 * 10^10 points, each of which costs more than 20,000 gas.
 library WeightTree {
-    using Checkpoints for Checkpoints.Trace224;
+    using Histories for uint256[];
     using TransientSlot for bytes32;
     using TransientSlot for TransientSlot.Uint256Slot;
 
     struct Tree {
         mapping(uint256 key => uint256) nodes;
-        mapping(uint256 key => Checkpoints.Trace224) history;
+        mapping(uint256 key => uint256[]) history;
     }
 
     /// @notice Which state of the tree to write or read.
@@ -26,7 +27,7 @@ library WeightTree {
     }
 
     uint256 private constant LANE_BITS = 56;
-    uint256 private constant STAMP_SHIFT = 224;
+    uint256 private constant STAMP_SHIFT = Histories.STAMP_SHIFT;
 
     function weightOf(Tree storage tree, uint256 member) internal view returns (uint256) {
         return _lane(tree.nodes[_key(0, member >> 2)], member & 3);
@@ -52,8 +53,8 @@ library WeightTree {
                 uint256 key = _key(level, member);
                 uint256 node = tree.nodes[key];
                 if (node >> STAMP_SHIFT < now_.job) {
-                    tree.history[key].push(now_.job, uint224(node));
                     node = uint224(node) | (uint256(now_.job) << STAMP_SHIFT);
+                    tree.history[key].push(node);
                 }
                 tree.nodes[key] = node - (old << shift) + (weight << shift);
             }
@@ -112,7 +113,7 @@ library WeightTree {
         lanes = scratch.tload();
         if (lanes != 0) return lanes;
         uint256 node = tree.nodes[key];
-        lanes = node >> STAMP_SHIFT < then.job ? uint224(node) : tree.history[key].lowerLookup(then.job);
+        lanes = uint224(node >> STAMP_SHIFT < then.job ? node : tree.history[key].firstSince(then.job));
         scratch.tstore(lanes);
     }
 

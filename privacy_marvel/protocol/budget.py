@@ -38,19 +38,24 @@ def contest_gas(terms: Terms) -> int:
     return max(execution, 21_000 + _FLOOR_GAS_PER_BYTE * size)
 
 
-def dearest_step_gas(terms: Terms, registered: int) -> int:
-    """`registered` counts every registration so far, which sets the weight tree's height."""
+def step_gas(terms: Terms, registered: int) -> dict[str, int]:
+    """Bounds on the dear steps. `registered` counts every registration so far, which sets the
+    weight tree's height."""
     seats, height = terms.committee, max(1, (registered.bit_length() + 1) // 2)
-    draw = 600_000 + seats * (5000 + 8000 * height)
+    draw = 600_000 + seats * (5000 + 2000 * height) + 12_000 * _nodes_above(seats, height)
     close = 300_000 + _COMPENSATION_GAS + seats * (10_000 + 40 * seats)
     if terms.public:
-        nodes = min(terms.rewarded * height, (1 << 2 * height) // 3) + 12
+        nodes = _nodes_above(terms.rewarded, height) + 12
         rewards = terms.rewarded * (_PAYMENT_GAS + 25_000) + nodes * _NODE_GAS
         forfeit = 300_000 + (_PAYMENT_GAS + 5000) * seats
-        return max(draw, contest_gas(terms) + close + rewards, forfeit)
-    draw += _HASH_GAS * (seats + 8) + 10_000 * seats
+        return {"draw": draw, "finalize": contest_gas(terms) + close + rewards, "close": forfeit}
+    draw += _HASH_GAS * (seats + 8) + 18_000 * seats
     close += _HASH_GAS * (seats + terms.rewarded + 48)
-    return max(draw, close, contest_gas(terms))
+    return {"draw": draw, "contest": contest_gas(terms), "close": close}
+
+
+def dearest_step_gas(terms: Terms, registered: int) -> int:
+    return max(step_gas(terms, registered).values())
 
 
 def fits(terms: Terms, registered: int) -> bool:
@@ -107,6 +112,10 @@ def price(terms: Terms, base_fee: int) -> Terms:
     bounty = rate * contest_gas(terms)
     escrow = terms.committee * terms.reward + bounty
     return replace(terms, relay_fee=rate * relay_gas(terms), bounty=bounty, escrow=escrow)
+
+
+def _nodes_above(members: int, height: int) -> int:
+    return sum(min(members, 1 << 2 * level) for level in range(height))
 
 
 def _largest(limit: int, accepts: Callable[[int], bool]) -> int:
