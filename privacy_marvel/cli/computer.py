@@ -3,7 +3,7 @@
 import json
 import logging
 import signal
-import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -83,7 +83,7 @@ def run(
     given |= {"min_pool": min_pool, "payout": payout}
     logging.getLogger("privacy_marvel.computer").setLevel("DEBUG" if verbose else "INFO")
     with settings.connect() as network:
-        owner, stop = open_wallet(wallet, password_file), threading.Event()
+        owner = open_wallet(wallet, password_file)
         computer = Computer(
             network,
             owner,
@@ -92,9 +92,9 @@ def run(
             min_hiding_set=min_hiding_set,
             public_jobs=public_jobs,
         )
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: stop.set())
-        computer.run(stop, **{name: value for name, value in given.items() if value is not None})
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        with suppress(KeyboardInterrupt):
+            computer.run(**{name: value for name, value in given.items() if value is not None})
         _show_status(network, owner, as_json)
 
 
@@ -137,10 +137,11 @@ def claim(
     with settings.connect() as network, network.following():
         computer = Computer(network, open_wallet(wallet, password_file), {})
         report: dict[str, Any] = {"job": job, "claimed": pool}
-        with output.progress("Proving, and waiting for the chain"):
+        with output.progress("Proving, and waiting for the chain") as update:
             if job is None:
                 report = {"paid": computer.settle_all(payout)}
             elif pool is None:
+                update(f"Settling job {job}, hidden among {computer.hiding_set(job)}")
                 computer.close(job)
                 report = {"paid": {job: computer.settle(job, payout)}}
             elif pool == "reward":

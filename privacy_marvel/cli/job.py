@@ -10,6 +10,7 @@ from privacy_marvel.cli import job_reading, job_views, output
 from privacy_marvel.cli.connection import connected
 from privacy_marvel.cli.credentials import PasswordFile, WalletPath, open_wallet
 from privacy_marvel.cli.output import AsJson
+from privacy_marvel.errors import AnonymityWarning, NoResult
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.settings import ConnectionSettings
 
@@ -62,7 +63,7 @@ def submit(
     """
     from privacy_marvel.orders import offer_from, task_from_words
     from privacy_marvel.reports.jobs import terms_report
-    from privacy_marvel.requester import AnonymityWarning, Requester, exposure_warning
+    from privacy_marvel.requester import Requester, exposure_warning
 
     chosen = task_from_words(task, arguments or (), returns)
     shape = {"committee": committee, "rewarded": rewarded, "target": target, "byzantine": byzantine}
@@ -151,7 +152,6 @@ app.command()(job_reading.audit)
 
 def _finish(network: "Network", owner: "Requester", job: int, sweep: bool, as_json: bool) -> None:
     from privacy_marvel.reports.results import plain
-    from privacy_marvel.requester import NoResult
 
     failure, result = None, None
     with job_views.watching(network, job):

@@ -9,6 +9,7 @@ from concurrent.futures import Executor
 from typing import Any, Literal, Unpack
 
 from privacy_marvel.chain.records import ComputerRecord
+from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.computer.daemon import Daemon
 from privacy_marvel.computer.delivery import Answer, Delivery
 from privacy_marvel.computer.disputes import Finding, check_reveal
@@ -86,7 +87,16 @@ class Computer(Participant):
 
     def withdraw(self) -> None:
         """Takes the stake back, once the jobs requested before `leave` have ended."""
-        self._send(self._network.calls.withdraw())
+        record = self._network.ledger.computers.get(self.address)
+        was_leaving = record is not None and record.standing == "leaving"
+        try:
+            self._send(self._network.calls.withdraw())
+        except Reverted:
+            # This computer's daemon may have been quicker, in a block that is not confirmed yet.
+            newest = self._network.node.block_number()
+            self._network.wait_until(lambda: self._network.ledger.head >= newest)
+            if not (was_leaving and self.standing == "left"):
+                raise
 
     def retire(self, *, wait: bool = False) -> list[Job]:
         """Leaves, pushes along the jobs that hold the stake, and withdraws if none does.

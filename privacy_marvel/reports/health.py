@@ -103,7 +103,7 @@ def _proxy(settings: ConnectionSettings) -> str:
     place = (url.host, url.port or 1080)
     try:
         with socket.create_connection(place, _PROBE_SECONDS) as connection:
-            connection.sendall(b"\x05\x02\x00\x02")  # SOCKS5, with or without credentials
+            connection.sendall(b"\x05\x01\x02")  # even a refusal of this offer says SOCKS5
             version = connection.recv(2)[:1]
     except OSError:
         raise MarvelError(f"Nothing answers at {url.host}:{place[1]}. Is Tor running?") from None

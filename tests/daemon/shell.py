@@ -40,7 +40,7 @@ class Command:
         return self
 
     def json(self, code=0):
-        assert self.process.wait(300) == code, self.log
+        assert self.process.wait(300) == code, self.log + self.output
         return json.loads(self.output)
 
     def kill(self):

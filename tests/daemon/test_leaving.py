@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from privacy_marvel import Computer
+from privacy_marvel.chain import reverts
 from privacy_marvel.computer.seat import HeldSeat
 from tests.daemon.town import PRIMES, Town, open_town
 from tests.support.relayer_process import eventually
@@ -61,3 +62,15 @@ def test_leaving_never_slashes_its_own_seat(village):
     assert Computer(village.connect(), village.wallets[0], {}).retire() == [job]
 
     assert job.slashed == ()
+
+
+def test_leaving_succeeds_when_the_daemon_withdraws_first(village):
+    computer = Computer(village.connect(), village.wallets[0], {})
+    computer.leave()
+    Computer(village.net, village.wallets[0], {}).withdraw()
+
+    computer.withdraw()  # it has yet to see that
+
+    assert computer.standing == "left"
+    with pytest.raises(reverts.NotLeaving):
+        computer.withdraw()

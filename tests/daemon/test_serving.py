@@ -5,8 +5,7 @@ import pytest
 
 from privacy_marvel import Computer, Task
 from privacy_marvel.computer.seat import HeldSeat
-from privacy_marvel.errors import InputError
-from privacy_marvel.participant import WrongStep
+from privacy_marvel.errors import InputError, WrongStep
 from privacy_marvel.relay import RelayerClient
 from privacy_marvel.tasks.primes import count_primes
 from tests.daemon.town import REWARD, WINDOWS
