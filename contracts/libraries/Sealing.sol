@@ -27,7 +27,8 @@ library Sealing {
         }
         // The precompile would burn all the gas on a point that is not on the curve.
         if (version != VERSION || !Curve.isValid(x, y)) return plaintext;
-        return _decrypt(_deriveKey(x, y, Curve.mul([x, y], secret), job, author), ciphertext);
+        uint256[2] memory ephemeral = [x, y]; // Slither fails on an array literal as an argument of `mul`
+        return _decrypt(_deriveKey(x, y, Curve.mul(ephemeral, secret), job, author), ciphertext);
     }
 
     /// @dev The hash of `abi.encode(DOMAIN, x, y, shared, job, author)`, without allocating it.
