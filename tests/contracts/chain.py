@@ -25,6 +25,7 @@ class Chain:
         self.keys = {}  # the private key of each account that `account` made
         self.watched = [BURN]  # whose balances `payments` compares
         self.gas_paid = Counter()
+        self.coded = set()  # accounts that were given code
         self._count = 0
         node.request("anvil_autoImpersonateAccount", [True])
         node.request("anvil_setBlockTimestampInterval", [1])
@@ -49,18 +50,19 @@ class Chain:
         signature = self.keys[address].sign_msg_hash(digest)
         return words(signature.r, signature.s) + bytes([27 + signature.v])
 
-    def try_out(self, call, sender, tip=0):
+    def try_out(self, call, sender, tip=0, gas=MAX_GAS):
         """What the call would return in the next block. Raises Reverted."""
+        transaction = _transaction(call, sender, tip, gas)
         try:
-            returned = self.node.request("eth_call", [_transaction(call, sender, tip), "pending"])
+            returned = self.node.request("eth_call", [transaction, "pending"])
         except RpcError as error:
             raise reverts.from_rpc(error) or error from None
         return bytes.fromhex(returned[2:])
 
-    def transact(self, call, sender, tip=0):
+    def transact(self, call, sender, tip=0, gas=MAX_GAS):
         """Mines one block, within a transaction's gas limit. A refused call mines nothing."""
-        self.try_out(call, sender, tip)
-        mined = self.node.request("eth_sendTransactionSync", [_transaction(call, sender, tip)])
+        self.try_out(call, sender, tip, gas)
+        mined = self.node.request("eth_sendTransactionSync", [_transaction(call, sender, tip, gas)])
         return self._booked(Receipt.from_rpc(mined, call.step), sender)
 
     def transact_all(self, calls, gas=1_000_000):
@@ -80,6 +82,27 @@ class Chain:
         self.watched.append(address)
         return Contract(self.node, artifact, address)
 
+    def set_code(self, address, code):
+        """The account keeps its key, as under EIP-7702."""
+        self.coded.add(address)
+        self.node.request("anvil_setCode", [address, "0x" + code.hex()])
+
+    def slots_read(self, call):
+        """Finds storage without knowing its layout."""
+        found = self.node.request("eth_createAccessList", [call.to_rpc(self.watched[1]), "latest"])
+        return [int(slot, 16) for each in found["accessList"] for slot in each["storageKeys"]]
+
+    def load(self, contract, slot):
+        return int(
+            self.node.request("eth_getStorageAt", [contract.address, hex(slot), "latest"]), 16
+        )
+
+    def store(self, contract, slot, value):
+        """Stands in for a history that would take too long to play."""
+        self.node.request(
+            "anvil_setStorageAt", [contract.address, hex(slot), "0x" + words(value).hex()]
+        )
+
     def go_to(self, block):
         """Makes `block` the next one, unless it has passed."""
         self.node.mine(block - 1 - self.node.block_number())
@@ -95,18 +118,20 @@ class Chain:
     def fork(self):
         """All that happens inside is undone."""
         saved = (self._count, list(self.watched), self.gas_paid.copy())
-        proposer = self.node.request("eth_coinbase")
+        # A snapshot covers neither of these.
+        proposer, base_fee = self.node.request("eth_coinbase"), self.node.block("pending").base_fee
         snapshot = self.node.request("evm_snapshot")
         try:
             yield
         finally:
             assert self.node.request("evm_revert", [snapshot])
             self.set_proposer(proposer)
+            self.set_base_fee(base_fee)
             self._count, self.watched, self.gas_paid = saved
 
     @contextmanager
     def payments(self):
-        """Yields a dict that ends with each party's gain or loss, gas aside. No wei may go astray."""
+        """Yields a dict that ends with each party's gain or loss, gas aside. They add up to 0."""
         before, changes = self._wealth(), {}
         yield changes
         for address, wealth in self._wealth().items():
@@ -136,6 +161,6 @@ class Chain:
         return receipt
 
 
-def _transaction(call, sender, tip, gas=MAX_GAS):
+def _transaction(call, sender, tip, gas):
     fees = {"maxFeePerGas": hex(10_000 * GWEI), "maxPriorityFeePerGas": hex(tip)}
     return call.to_rpc(sender) | fees | {"gas": hex(gas)}

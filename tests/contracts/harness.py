@@ -6,15 +6,13 @@ and `advance` wait. Job records follow the chain, but a fork's end replaces them
 
 from contextlib import contextmanager
 from dataclasses import replace
-
-from eth_account import Account
+from types import SimpleNamespace
 
 from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.calls import Calls
 from privacy_marvel.chain.deploy import deploy
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import Node
-from privacy_marvel.chain.transactions import Sender
 from privacy_marvel.crypto import curve
 from privacy_marvel.crypto.field import words
 from privacy_marvel.protocol import budget
@@ -50,8 +48,10 @@ class World(Actors):
         super().__init__(node, prover)
         self.parameters = parameters
         self.requester, self.anyone = self.account(), self.account()
-        deployer = Account.from_key(self.keys[self.account()].to_bytes())
-        self.deployment = deploy(Sender(node, deployer), prover.keys, parameters, "blockhash")
+        # A Sender offers random fees, which would change every block hash and so every draw.
+        deployer = SimpleNamespace(node=node, address=self.account())
+        deployer.send_at = lambda call, *_: self.transact(call, deployer.address)
+        self.deployment = deploy(deployer, prover.keys, parameters, "blockhash")
         self.calls, self.ledger = Calls(node, self.deployment), Ledger(node, self.deployment)
         self.registry, self.pools = self.calls.registry, self.calls.pools
         self.private_jobs, self.public_jobs = self.calls.private_jobs, self.calls.public_jobs
@@ -59,8 +59,8 @@ class World(Actors):
         self.watched += [vault.address for vault in self.vaults]
         self.ledger.sync()
 
-    def send(self, call, sender=None, tip=0):
-        receipt = self.transact(call, sender or self.anyone, tip)
+    def send(self, call, sender=None, **options):
+        receipt = self.transact(call, sender or self.anyone, **options)
         self.ledger.sync()
         return receipt
 
@@ -212,7 +212,7 @@ class World(Actors):
             debts[job.ref.contract] += balance
         for pool in self.ledger.pools:
             debts[self.pools.address] += self.pools.read("stateOf", pool)[1]
-        contracts = [address for address in self.watched if address not in self.keys]
+        contracts = {address for address in self.watched if address not in self.keys} | self.coded
         for vault in self.vaults:
             held = sum(vault.read("owed", address) for address in contracts)
             assert self.node.balance(vault.address) == debts[vault.address] + held

@@ -1,0 +1,156 @@
+"""No job that `request` accepts has a step that outgrows a transaction.
+
+Each step is sent with only the gas that the budget allows it.
+"""
+
+import random
+from dataclasses import replace
+
+import pytest
+
+from privacy_marvel.chain import reverts
+from privacy_marvel.protocol import budget
+from privacy_marvel.protocol.costs import rating_gas
+from privacy_marvel.protocol.terms import TARGETS
+from privacy_marvel.protocol.vectors import VectorFormat
+from tests.contracts.actors import key_of
+from tests.contracts.chain import GWEI
+from tests.contracts.harness import PARAMETERS, terms_of
+from tests.contracts.worst_case import (
+    churn,
+    dearest_proposers,
+    register_far_apart,
+    respond_with_noise,
+)
+
+ENVELOPE = 200  # bytes of a signed transaction beside its data
+LONG = replace(PARAMETERS.longest, contest=5, claim=20)
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def request_largest(world, terms, largest, resize):
+    """The contract must accept the size that the SDK names, and refuse the next."""
+    registered = world.registry.read("memberCount")
+    size = largest(terms, registered)
+    if size < budget.MAX_COMMITTEE or resize is budget.with_length:
+        with pytest.raises(reverts.JobTooLarge):
+            world.request(budget.price(resize(terms, size + 1), GWEI))
+    return world.request(budget.price(resize(terms, size), GWEI))
+
+
+def allowance(world, job, step):
+    return budget.step_gas(job.terms, world.registry.read("memberCount"))[step]
+
+
+def send_within(world, call, sender, gas):
+    assert len(call.data) + ENVELOPE <= budget.MAX_BYTES
+    assert gas <= budget.MAX_GAS
+    receipt = world.send(call, sender, gas=gas)
+    print(f"{call.step}: {receipt.gas_used:,} of {gas:,} gas, {len(call.data):,} bytes")
+
+
+def contest(world, job):
+    world.reveal(job, good=0, earns=False)
+    call = world.calls.contest(job, 0, world.opening(job, 0))
+    send_within(world, call, job.seats[0].address, budget.contest_gas(job.terms))
+    assert (job.phase, len(job.good)) == ("convicted", job.terms.rewarded)
+
+
+def test_both_languages_give_one_budget(libraries):
+    rng = random.Random(18)
+    for _ in range(150):
+        seats, height = rng.choice([3, 256, rng.randint(3, 256)]), rng.randint(1, 12)
+        layout = VectorFormat(rng.choice([1, 9, rng.randint(1, 15_000)]), rng.choice([32, 64]))
+        terms = terms_of(seats, rng.randint(1, seats), target=rng.choice(TARGETS), format=layout)
+        registered = rng.choice([4 ** (height - 1), 4**height - 1])
+        assert libraries.read("budget", terms.shape_abi(), height, rating_gas(terms)) == (
+            budget.relay_gas(terms),
+            budget.rating_bytes(terms),
+            budget.contest_gas(terms),
+            budget.dearest_step_gas(terms, registered),
+            budget.dearest_step_gas(replace(terms, public=True), registered),
+        )
+
+
+@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize(("seats", "width"), [(10, 32), slow(3, 64), slow(60, 32)])
+def test_the_longest_results_that_request_accepts_are_contested(scratch, target, seats, width):
+    scratch.register(seats - 3)
+    terms = terms_of(seats, seats, target=target, format=VectorFormat(1, width), windows=LONG)
+    job = request_largest(scratch, terms, budget.largest_length, budget.with_length)
+    scratch.draw(job)
+    respond_with_noise(scratch, job)
+    contest(scratch, job)
+
+
+@pytest.mark.parametrize("target", ["krum", *map(slow, TARGETS[:3])])
+def test_the_longest_results_of_a_public_job_are_finalized(scratch, target):
+    register_far_apart(scratch, 17, height=6)
+    layout = VectorFormat(1, 32)
+    terms = terms_of(20, 20, target=target, format=layout, windows=LONG, public=True)
+    finalize(scratch, request_largest(scratch, terms, budget.largest_length, budget.with_length))
+
+
+@pytest.mark.parametrize(("height", "rewarded"), [slow(4, 256), slow(5, 1), (12, 256)])
+def test_the_largest_public_committee_is_drawn_and_ended_at_its_worst(scratch, height, rewarded):
+    job = largest_committee(scratch, height, terms_of(256, rewarded, target="median", public=True))
+    finalize(scratch, job)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("target", "height"), [("median", 4), ("mode", 6), ("mean", 12), ("krum", 4)]
+)
+def test_the_largest_private_committee_is_drawn_contested_and_closed_at_its_worst(
+    scratch, target, height
+):
+    world = scratch
+    job = largest_committee(world, height, terms_of(256, 256, target=target, pooled=True))
+    draw(world, job)
+    close_gas, seats = allowance(world, job, "close"), job.terms.committee
+    respond_with_noise(world, job, dearest_proposers(world, seats - 1), alike=target == "mode")
+    world.request()  # so that each changed weight is saved
+    world.pass_deadline(job)
+
+    with world.fork():
+        world.reveal(job, good=(1 << seats - 1) - 1, earns=target != "mean")
+        pool = 2 * job.terms.reward + job.earns_reputation
+        (size,) = world.slots_read(world.pools.call("hasRoom", pool, 0))
+        world.store(world.pools, size, 2**19 - 1)  # from which most of the frontier is written
+        world.pass_deadline(job)
+        send_within(world, world.calls.close(job), None, close_gas)
+    job = world.job(job.id)
+    job.terms = replace(job.terms, rewarded=seats - 1)
+    contest(world, job)
+    send_within(world, world.calls.close(job), None, close_gas)
+
+
+def largest_committee(world, height, terms):
+    terms = replace(terms, windows=LONG)
+    seats = budget.largest_committee(terms, 4**height - 1)
+    register_far_apart(world, min(seats + 1, 4**height - 1) - 3, height)
+    return request_largest(world, terms, budget.largest_committee, budget.with_committee)
+
+
+def draw(world, job):
+    churn(world, rounds=3)
+    world.go_to(job.ticket + 1)
+    send_within(world, world.calls.draw(job), None, allowance(world, job, "draw"))
+
+
+def finalize(world, job):
+    draw(world, job)
+    gas = {step: allowance(world, job, step) for step in ("finalize", "close")}
+    respond_with_noise(world, job, dearest_proposers(world, job.terms.committee), alike=True)
+    world.request()  # so that each changed weight is saved
+    for account in [job.requester, *(seat.address for seat in job.seats)]:
+        world.set_code(account, bytes.fromhex("fe"))
+    with world.fork():
+        world.pass_reveal_deadline(job)
+        send_within(world, world.calls.close(job), None, gas["close"])
+    job = world.job(job.id)
+    send_within(world, world.calls.finalize(job, key_of(job)), job.requester, gas["finalize"])
+    assert len(job.paid) == job.terms.rewarded

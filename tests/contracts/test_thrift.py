@@ -1,0 +1,26 @@
+"""Conditions whose only purpose is to save gas."""
+
+from tools.solidity import compile_contract
+
+
+def test_a_claim_does_not_end_a_job_that_has_ended(world):
+    receipt = world.claim(world.run("closed"))
+    trace = world.node.request("debug_traceTransaction", [receipt.hash, {"tracer": "callTracer"}])
+    selectors = {bytes.fromhex(call["input"][2:10]) for call in trace["calls"]}
+    assert world.registry.call("credit", world.anyone).data[:4] in selectors
+    assert world.registry.call("endJob", 1).data[:4] not in selectors
+
+
+def test_an_unregistered_account_costs_one_read(registry):
+    assert len(registry.chain.slots_read(registry.bundle(("credit", registry.chain.anyone)))) == 1
+
+
+def test_a_pool_stores_only_the_nodes_that_it_will_read(scratch, libraries):
+    touched = scratch.slots_read(libraries.call("grow", 0, 0, [[1, 2, 3, 4]]))
+    assert len(touched) == 2  # the size and the root
+
+
+def test_runs_that_are_in_order_are_not_merged(scratch):
+    harness = scratch.create(compile_contract("tests/solidity/RatingHarness.sol", "RatingHarness"))
+    in_order, backwards = (harness.read("sort", [*range(64)][::way])[1] for way in (1, -1))
+    assert in_order < 0.6 * backwards

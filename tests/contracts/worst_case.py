@@ -1,0 +1,76 @@
+"""What makes a job's steps as dear as they can be."""
+
+import random
+from itertools import groupby
+
+from tools.solidity import compile_contract
+
+
+def register_far_apart(world, count, height):
+    """Skips member numbers, so that `count` computers share few nodes of a tree of this height."""
+    (slot,) = world.slots_read(world.registry.call("memberCount"))
+    taken = world.registry.read("memberCount")
+    # The tree gains a level at each power of four, so those numbers cannot be skipped.
+    powers = {4**level for level in range(height) if 4**level > taken}
+    free = 4**height - 1 - taken
+    spread = [taken + 1 + i * free // count for i in range(count)]
+    numbers = powers | set([n for n in spread if n not in powers][len(powers) - count :])
+    if free < 2 * count and height > 1 and 4 ** (height - 1) <= taken + count:
+        return world.register(count)
+
+    computers = []
+    for number in sorted(numbers):
+        packed = world.load(world.registry, slot)
+        world.store(world.registry, slot, packed >> 32 << 32 | number - 1)
+        computers.append(world.account())
+        world.transact(world.registration(computers[-1]), computers[-1])
+    world.ledger.sync()
+    return computers
+
+
+def churn(world, rounds):
+    """Each round opens a job, then changes every weight and writes every regID."""
+    registry, pools = world.registry, world.pools.address
+    real = world.node.code(pools)
+    multicall = world.create(compile_contract("tests/solidity/Multicall.sol", "Multicall"))
+    calls = [
+        call.data
+        for address, computer in world.ledger.computers.items()
+        for call in (
+            registry.call("credit", address),
+            registry.call("replaceRegId", address, computer.reg_id),
+        )
+    ]
+    multicall.address = pools  # which the registry trusts
+    world.set_code(pools, world.node.code(world.watched[-1]))
+    for later in range(rounds):
+        if later:
+            world.request()
+        for start in range(0, len(calls), 40):
+            world.send(multicall.call("run", registry.address, calls[start : start + 40]))
+    world.set_code(pools, real)
+
+
+def dearest_proposers(world, responses):
+    """Registered proposers who first appear halfway, which makes counting them quadratic.
+
+    They register now, so that their nodes have no history, and as far apart as the tree allows.
+    """
+    registered = list(world.ledger.computers)
+    five = registered[:: max(1, len(registered) // 5)][-5:]
+    late = [five[0]] * (responses - responses // 2)
+    late[-4:] = five[1:][-len(late) :]
+    return [world.anyone] * (responses // 2) + late
+
+
+def respond_with_noise(world, job, proposers=None, alike=False):
+    """A response for each proposer. Results are random; `alike` gives a majority the same one."""
+    rng, layout = random.Random(job.terms.committee), job.terms.format
+    proposers = proposers or [world.anyone] * job.terms.committee
+    results = [layout.unpack(rng.randbytes(layout.size)) for _ in proposers]
+    if alike and job.terms.target == "mode":
+        results[::2] = [results[1]] * len(results[::2])
+    batch = max(1, min(50, 100_000 // job.terms.response_size))
+    for (proposer, _), seats in groupby(range(len(results)), lambda i: (proposers[i], i // batch)):
+        world.set_proposer(proposer)
+        world.respond(job, {seat: results[seat] for seat in seats})

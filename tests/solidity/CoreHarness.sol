@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.28;
+
+import {IPoseidon} from "../../contracts/interfaces/IPoseidon.sol";
+import {Budget} from "../../contracts/libraries/Budget.sol";
+import {MerkleTrees} from "../../contracts/libraries/MerkleTrees.sol";
+import {Shape} from "../../contracts/Types.sol";
+
+/// @notice Shows the trees and budgets that the job contracts only use.
+contract CoreHarness {
+    using MerkleTrees for MerkleTrees.Growing;
+
+    IPoseidon private immutable _poseidon;
+    MerkleTrees.Growing private _tree;
+
+    constructor(IPoseidon poseidon) {
+        _poseidon = poseidon;
+    }
+
+    /// @notice The root after each batch, in a tree that starts as one full subtree of `height`, if that is not zero.
+    function grow(uint256 height, uint256 subtree, uint256[][] memory batches)
+        external
+        returns (uint256[] memory roots)
+    {
+        if (height != 0) (_tree.size, _tree.frontier[height]) = (1 << height, subtree);
+        roots = new uint256[](batches.length);
+        for (uint256 i; i < batches.length; ++i) {
+            roots[i] = _tree.append(_poseidon, batches[i]);
+        }
+    }
+
+    function tree(uint256[] memory leaves) external view returns (uint256 root, uint256 depth) {
+        return (MerkleTrees.root(_poseidon, leaves), MerkleTrees.depth(leaves.length));
+    }
+
+    function budget(Shape memory shape, uint256 height, uint256 judgeGas) external pure returns (uint256[5] memory) {
+        return [
+            Budget.relayGas(shape),
+            Budget.ratingBytes(shape),
+            Budget.contestGas(shape, judgeGas),
+            Budget.privateGas(shape, height, judgeGas),
+            Budget.publicGas(shape, height, judgeGas)
+        ];
+    }
+}
