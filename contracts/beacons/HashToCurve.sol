@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+
 import {Curve} from "../libraries/Curve.sol";
 
 /// @notice RFC 9380's hash_to_curve for BN254's G1: expand_message_xmd over Keccak-256, then the Shallue-van de
@@ -32,7 +34,7 @@ library HashToCurve {
     function _map(uint256 u) private view returns (uint256[2] memory) {
         uint256 scaled = mulmod(mulmod(u, u, P), C1, P);
         (uint256 minus, uint256 plus) = (addmod(1, P - scaled, P), addmod(1, scaled, P));
-        uint256 inverse = _power(mulmod(minus, plus, P), P - 2); // zero for zero, as inv0 demands
+        uint256 inverse = Math.modExp(mulmod(minus, plus, P), P - 2, P); // zero for zero, as inv0 demands
         uint256 offset = mulmod(mulmod(mulmod(u, minus, P), inverse, P), C3, P);
 
         uint256 x = addmod(C2, P - offset, P);
@@ -52,17 +54,11 @@ library HashToCurve {
 
     /// @dev A square root of g(x) if there is one, since P is 3 modulo 4.
     function _candidateY(uint256 x) private view returns (uint256) {
-        return _power(addmod(mulmod(mulmod(x, x, P), x, P), 3, P), (P + 1) / 4);
+        return Math.modExp(addmod(mulmod(mulmod(x, x, P), x, P), 3, P), (P + 1) / 4, P);
     }
 
     /// @dev high * 2^256 + low, modulo P.
     function _reduce(uint256 high, uint256 low) private pure returns (uint256) {
         return addmod(mulmod(high, addmod(type(uint256).max, 1, P), P), low, P);
-    }
-
-    function _power(uint256 base, uint256 exponent) private view returns (uint256) {
-        (bool ok, bytes memory result) = address(0x05).staticcall(abi.encode(32, 32, 32, base, exponent, P));
-        require(ok, Curve.CurveOperationFailed());
-        return abi.decode(result, (uint256));
     }
 }

@@ -8,6 +8,7 @@ from privacy_marvel.chain import drand, reverts
 from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.beacons import SeedNotReady, seed_proof
 from privacy_marvel.chain.deploy import Drand
+from privacy_marvel.chain.node import RpcError
 from privacy_marvel.crypto.field import words
 from tests.support.bare_job import BareJob
 from tests.support.drand import EVMNET, ROUNDS, relay, signature_of, time_of
@@ -110,3 +111,11 @@ def test_expiry_is_fined_only_if_the_round_was_due(local, job, after, fined):
     job.mine_to(job.deadline)
     local.node.request("evm_setNextBlockTimestamp", [time_of(ROUND) + after])
     assert job.expire() == fined * job.rewards
+
+
+def test_a_pairing_that_runs_out_of_gas_is_not_taken_for_a_false_signature(local, beacon):
+    call = beacon.call("seedOf", ROUND, signature_of(ROUND))
+    starved = call.to_rpc() | {"gas": hex(local.sender.estimate(call) - 10_000)}
+    with pytest.raises(RpcError) as refusal:
+        local.node.request("eth_call", [starved, "latest"])
+    assert isinstance(reverts.from_rpc(refusal.value), reverts.CurveOperationFailed)
