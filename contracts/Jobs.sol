@@ -10,6 +10,7 @@ import {Budget} from "./libraries/Budget.sol";
 import {Curve} from "./libraries/Curve.sol";
 import {Field} from "./libraries/Field.sol";
 import {Messages} from "./libraries/Messages.sol";
+import {StoredTerms, toStored} from "./libraries/StoredTerms.sol";
 import {TermsLib} from "./libraries/TermsLib.sol";
 import {Transcript} from "./libraries/Transcript.sol";
 import {Payments} from "./Payments.sol";
@@ -32,7 +33,7 @@ abstract contract Jobs is Payments {
     }
 
     struct Job {
-        Terms terms;
+        StoredTerms terms;
         // One slot, which most steps write.
         Phase phase;
         uint40 deadline;
@@ -44,7 +45,6 @@ abstract contract Jobs is Payments {
         bool earnsReputation;
         bool forfeited;
         bool canSlash;
-        address requester;
         address concluder; // the proposer who included the verdict
         bytes32 keyDigest;
         bytes32 seed; // the beacon's ticket until the draw
@@ -52,7 +52,7 @@ abstract contract Jobs is Payments {
         uint256 good;
         uint256 settled; // seats that responded in public, claimed, released or were slashed
         uint256 declined;
-        uint32[256] members;
+        uint24[256] members;
     }
 
     Registry public immutable registry;
@@ -133,13 +133,13 @@ abstract contract Jobs is Payments {
         Job storage job = _inWindow(id, Phase.Requested);
         bytes32 seed = keccak256(abi.encode(beacon.seedOf(uint256(job.seed), proof), Messages.context(id)));
         // The registry numbers jobs in 32 bits.
-        uint32[] memory members = registry.draw(uint32(id), job.height, seed, job.terms.shape.committee);
+        uint32[] memory members = registry.draw(uint32(id), job.height, seed, job.terms.committee);
 
-        _enter(job, Phase.Drawn, job.terms.windows.respond);
+        _enter(job, Phase.Drawn, job.terms.respondWindow);
         job.seed = seed;
         job.transcript = seed;
         for (uint256 seat; seat < members.length; ++seat) {
-            job.members[seat] = members[seat];
+            job.members[seat] = uint24(members[seat]); // the registry has fewer than 2^24 members
         }
         (uint256[] memory regIds, uint256 root) = _seat(id, members);
         emit Drawn(id, seed, members, regIds, root);
@@ -150,7 +150,7 @@ abstract contract Jobs is Payments {
     function expire(uint256 id) external {
         Job storage job = _afterWindow(id, Phase.Requested);
         bool shopped = beacon.wasAvailable(uint256(job.seed), job.deadline);
-        uint256 penalty = shopped ? uint256(job.terms.shape.rewarded) * job.terms.reward : 0;
+        uint256 penalty = shopped ? uint256(job.terms.rewarded) * job.terms.reward : 0;
 
         job.phase = Phase.Ended;
         registry.cancelDraw();
@@ -218,12 +218,11 @@ abstract contract Jobs is Payments {
         require(msg.value >= needed, DepositTooLow(msg.value, needed));
 
         Job storage job = _jobs[id];
-        job.terms = terms;
+        job.terms = toStored(terms, msg.sender);
         _enter(job, Phase.Requested, terms.windows.draw);
         job.balance = SafeCast.toUint112(msg.value - fee);
         job.height = height;
         job.canSlash = true;
-        job.requester = msg.sender;
         job.seed = bytes32(beacon.commit{value: fee}());
         return id;
     }
@@ -246,7 +245,7 @@ abstract contract Jobs is Payments {
     function _count(Job storage job, uint256 added) internal {
         uint256 responses = job.responses + added;
         job.responses = uint16(responses); // each takes a seat or a seat's nullifier
-        if (responses == job.terms.shape.committee) job.deadline = uint40(block.number);
+        if (responses == job.terms.committee) job.deadline = uint40(block.number);
     }
 
     function _rate(uint256 id, uint256 key, Entry[] calldata entries, bytes calldata ciphertexts)
@@ -256,8 +255,8 @@ abstract contract Jobs is Payments {
     {
         Job storage job = _jobs[id];
         Transcript.check(job.transcript, job.seed, entries);
-        Transcript.checkCiphertexts(entries, ciphertexts, Budget.responseSize(job.terms.shape));
-        return judge.rate(job.terms.shape, Messages.context(id), job.seed, key, entries, ciphertexts);
+        Transcript.checkCiphertexts(entries, ciphertexts, job.terms.responseSize());
+        return judge.rate(job.terms.shape(), Messages.context(id), job.seed, key, entries, ciphertexts);
     }
 
     function _record(Job storage job, Verdict memory verdict) internal {
@@ -279,7 +278,7 @@ abstract contract Jobs is Payments {
             inclusions[i] = entries[i].proposer;
         }
         inclusions[entries.length] = job.concluder;
-        if (!job.forfeited) inclusions[entries.length + 1] = job.requester;
+        if (!job.forfeited) inclusions[entries.length + 1] = job.terms.requester;
 
         uint256 next = registry.compensate(inclusions, job.compensated, job.good.count(), entries.length);
         job.compensated = uint16(next); // at most 258
@@ -288,7 +287,7 @@ abstract contract Jobs is Payments {
 
     function _stopSlashingIfDone(uint256 id) internal {
         Job storage job = _jobs[id];
-        if (job.canSlash && (job.responses == job.terms.shape.committee || _unexcused(job) == 0)) _stopSlashing(id);
+        if (job.canSlash && (job.responses == job.terms.committee || _unexcused(job) == 0)) _stopSlashing(id);
     }
 
     function _stopSlashing(uint256 id) private {
@@ -307,12 +306,12 @@ abstract contract Jobs is Payments {
         uint256 refund = job.balance - burnt - kept;
         _spend(job, burnt + refund);
         _pay(BURN, burnt);
-        _pay(job.requester, refund);
+        _pay(job.terms.requester, refund);
     }
 
     /// @dev What is left of the escrow once it has paid the responders that the rewards do not cover.
     function _escrowLeft(Job storage job) internal view returns (uint256) {
-        (uint256 responses, uint256 rewarded) = (job.responses, job.terms.shape.rewarded);
+        (uint256 responses, uint256 rewarded) = (job.responses, job.terms.rewarded);
         return job.terms.escrow - (responses > rewarded ? responses - rewarded : 0) * job.terms.reward;
     }
 
@@ -336,13 +335,13 @@ abstract contract Jobs is Payments {
     /// @dev The requester's turn: from the last response or the deadline, for the length of the reveal window.
     function _inRevealWindow(uint256 id) internal view returns (Job storage job) {
         job = _at(id, Phase.Drawn);
-        require(msg.sender == job.requester, NotRequester(job.requester));
-        if (job.responses < job.terms.shape.committee) _checkAfter(job.deadline);
+        require(msg.sender == job.terms.requester, NotRequester(job.terms.requester));
+        if (job.responses < job.terms.committee) _checkAfter(job.deadline);
         _checkNotAfter(_revealDeadline(job));
     }
 
     function _revealDeadline(Job storage job) internal view returns (uint256) {
-        return uint256(job.deadline) + job.terms.windows.reveal;
+        return uint256(job.deadline) + job.terms.revealWindow;
     }
 
     function _checkAfter(uint256 deadline) internal view {
@@ -359,7 +358,7 @@ abstract contract Jobs is Payments {
 
     function _checkHolder(Job storage job, uint256 seat, address account) internal view {
         require(
-            seat < job.terms.shape.committee && registry.accountOf(job.members[seat]) == account,
+            seat < job.terms.committee && registry.accountOf(job.members[seat]) == account,
             NotSeatHolder(account, seat)
         );
     }
@@ -375,7 +374,7 @@ abstract contract Jobs is Payments {
     }
 
     function _unexcused(Job storage job) private view returns (uint256) {
-        return Bitmap.full(job.terms.shape.committee) & ~(job.settled | job.declined);
+        return Bitmap.full(job.terms.committee) & ~(job.settled | job.declined);
     }
 
     /// @dev A proposer for each response and for the verdict, and a requester that did not forfeit.

@@ -82,18 +82,19 @@ contract PrivateJobs is Settlements {
         contestBond = contestBond_;
     }
 
-    /// @notice Each item proves "I hold a seat". The caller must be the relayer that the items name, and earns their fees.
+    /// @notice Each item proves "I hold a seat". The caller is the relayer that the items name, and earns their fees.
     function respond(uint256 id, Response[] calldata items) external {
         Job storage job = _inWindow(id, Phase.Drawn);
         Batches.Batch memory batch = Batches.withRoomFor(items.length);
-        uint256 size = Budget.responseSize(job.terms.shape);
+        (uint256 size, uint256 feeLimit) = (job.terms.responseSize(), job.terms.relayFee);
         bytes32 transcript = job.transcript;
         for (uint256 i; i < items.length; ++i) {
             Response calldata item = items[i];
             if (spent[item.nullifier]) continue;
-            _checkSize(item.ciphertext, size);
-            batch.charge(item.fee, job.terms.relayFee);
-            transcript = _log(id, transcript, _take(batch, item), item.ciphertext);
+            bytes calldata ciphertext = item.ciphertext;
+            _checkSize(ciphertext, size);
+            batch.charge(item.fee, feeLimit);
+            transcript = _log(id, transcript, _take(batch, item, keccak256(ciphertext)), ciphertext);
         }
         batch.verify(verifier, _folded[id]);
 
@@ -106,16 +107,16 @@ contract PrivateJobs is Settlements {
     /// @notice Posts the requester's rating, and the key with which each seat can check it.
     function reveal(uint256 id, Verdict calldata verdict, Envelopes calldata envelopes) external {
         Job storage job = _inRevealWindow(id);
-        require(verdict.good >> job.responses == 0 && verdict.good.count() <= job.terms.shape.rewarded, InvalidGoodSet());
+        require(verdict.good >> job.responses == 0 && verdict.good.count() <= job.terms.rewarded, InvalidGoodSet());
         require(
-            !verdict.earnsReputation || TermsLib.canEarnReputation(job.terms.shape, job.responses),
+            !verdict.earnsReputation || TermsLib.canEarnReputation(job.terms.shape(), job.responses),
             CannotEarnReputation()
         );
-        uint256 committee = job.terms.shape.committee;
+        uint256 committee = job.terms.committee;
         require(envelopes.sealedKeys.length == committee, WrongEnvelopeCount(envelopes.sealedKeys.length, committee));
         judge.checkEnvelopes(Messages.context(id), envelopes);
 
-        _enter(job, Phase.Revealed, job.terms.windows.contest);
+        _enter(job, Phase.Revealed, job.terms.contestWindow);
         _record(job, verdict);
         _envelopeDigests[id] = keccak256(abi.encode(envelopes));
         emit Revealed(id, verdict, envelopes);
@@ -146,10 +147,10 @@ contract PrivateJobs is Settlements {
         uint256 burnt = _decide(id);
         Transcript.check(job.transcript, job.seed, entries);
 
-        _enter(job, Phase.Closed, job.terms.windows.claim);
+        _enter(job, Phase.Closed, job.terms.claimWindow);
         bool pooled = _placeRewards(id, entries);
         // Built now only if a seat must release, so that its relay fee need not pay for the tree.
-        bool mustRelease = job.forfeited || entries.length < job.terms.shape.committee;
+        bool mustRelease = job.forfeited || entries.length < job.terms.committee;
         if (mustRelease && entries.length != 0) _openReleases(id, entries);
         _conclude(id, entries);
         emit Closed(id, job.forfeited, pooled, roots[id].good);
@@ -178,9 +179,11 @@ contract PrivateJobs is Settlements {
         _folded[id] = verifier.fold(root, MerkleTrees.depth(members.length), scope);
     }
 
-    function _take(Batches.Batch memory batch, Response calldata item) private returns (Entry memory) {
+    function _take(Batches.Batch memory batch, Response calldata item, bytes32 ciphertextHash)
+        private
+        returns (Entry memory)
+    {
         Field.check(item.regId);
-        bytes32 ciphertextHash = keccak256(item.ciphertext);
         spent[item.nullifier] = true;
         batch.add(item.proof, item.nullifier, Messages.responseDigest(item, ciphertextHash));
         return Entry(item.nullifier, item.regId, block.coinbase, ciphertextHash);

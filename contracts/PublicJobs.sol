@@ -29,7 +29,7 @@ contract PublicJobs is Jobs {
     function respond(uint256 id, uint256 seat, bytes calldata ciphertext) external {
         Job storage job = _inWindow(id, Phase.Drawn);
         _checkUnanswered(job, seat);
-        _checkSize(ciphertext, Budget.responseSize(job.terms.shape));
+        _checkSize(ciphertext, job.terms.responseSize());
 
         job.settled |= 1 << seat;
         _count(job, 1);

@@ -47,7 +47,7 @@ struct Limits {
     uint96 minReward;
 }
 
-/// @notice One accepted response. A job stores only a running hash of these, so later steps bring them back as calldata.
+/// @notice One accepted response. A job stores only a running hash of these, so later steps bring them as calldata.
 struct Entry {
     uint256 author; // the nullifier or, in a public job, the sender
     uint256 regId; // regID2; zero in a public job

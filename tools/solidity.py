@@ -20,7 +20,7 @@ from tools import ROOT, BuildError, node_modules
 DEFAULT_RUNS = 1_000_000
 # Fewer optimizer runs trade gas for size. PoseidonT3 needs the default: it costs half as much
 # again at 200.
-OPTIMIZER_RUNS: dict[str, int] = {"PrivateJobs": 200}
+OPTIMIZER_RUNS: dict[str, int] = {"PrivateJobs": 600}
 # The IR pipeline makes these smaller and cheaper; it makes PoseidonT3 too large to deploy.
 VIA_IR = {"Groth16Verifier", "PrivateJobs", "PublicJobs", "Registry", "RewardPools"}
 
@@ -45,31 +45,36 @@ def deployable_contracts() -> dict[str, str]:
 
 
 def compile_contract(
-    path: str | Path, name: str, replacements: Mapping[str, str] | None = None
+    path: str | Path,
+    name: str,
+    replacements: Mapping[str, str] | None = None,
+    libraries: Mapping[str, Mapping[str, str]] | None = None,
 ) -> ContractArtifact:
     """Compile contract `name` of `path`, a file in the checkout or in an npm package.
 
     `replacements` stand in for the text of source files, by their path from the checkout's root.
+    `libraries` are addresses to link, by file and name.
     """
     unit = (ROOT / path).resolve().relative_to(ROOT.resolve()).as_posix()
     request = {
         "language": "Solidity",
-        "sources": _import_closure(unit, replacements or {}),
+        "sources": import_closure(unit, replacements or {}),
         "settings": {
             "evmVersion": "cancun",
             "viaIR": name in VIA_IR,
             "optimizer": {"enabled": True, "runs": OPTIMIZER_RUNS.get(name, DEFAULT_RUNS)},
             "metadata": {"appendCBOR": False, "bytecodeHash": "none"},
             "outputSelection": {unit: {name: _OUTPUTS}},
+            **({"libraries": libraries} if libraries else {}),
         },
     }
-    output = _cached_solc(json.dumps(request, sort_keys=True))
+    output = cached_solc(json.dumps(request, sort_keys=True))
     if name not in output.get("contracts", {}).get(unit, {}):
         raise BuildError(f"{unit} has no contract named {name}.")
     return _artifact(name, output["contracts"][unit][name])
 
 
-def _import_closure(unit: str, replacements: Mapping[str, str]) -> dict[str, dict[str, str]]:
+def import_closure(unit: str, replacements: Mapping[str, str]) -> dict[str, dict[str, str]]:
     sources: dict[str, dict[str, str]] = {}
     pending = [unit]
     while pending:
@@ -90,7 +95,7 @@ def _read_source(unit: str) -> str:
     raise BuildError(f"{unit} is neither in the checkout nor in tools/npm/solidity's packages.")
 
 
-def _cached_solc(request: str) -> Any:
+def cached_solc(request: str) -> Any:
     modules = node_modules("solidity")
     digest = hashlib.sha256(f"{modules.parent.name} {request}".encode()).hexdigest()
     cached = cache_directory() / "solc" / f"{digest}.json"

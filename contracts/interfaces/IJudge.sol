@@ -3,7 +3,7 @@ pragma solidity ^0.8.28;
 
 import {Entry, Envelopes, Opening, Shape, Verdict} from "../Types.sol";
 
-/// @notice Opens and rates sealed responses. It keeps no state. `job` is always the hash of chain id, contract and job id.
+/// @notice Opens and rates sealed responses. It keeps no state. `job` is the hash of chain id, contract and job id.
 interface IJudge {
     /// @notice Reverts unless the ephemeral key is a valid point whose secret the sender proved to know, for this job.
     function checkEnvelopes(bytes32 job, Envelopes calldata envelopes) external view;
@@ -30,6 +30,6 @@ interface IJudge {
         bytes calldata ciphertexts
     ) external view returns (Verdict memory);
 
-    /// @notice An upper bound on the gas that a call of `rate` uses inside this contract, whatever a full committee sent.
+    /// @notice An upper bound on the gas that `rate` uses inside this contract, whatever a full committee sent.
     function ratingGas(Shape calldata shape) external pure returns (uint256);
 }

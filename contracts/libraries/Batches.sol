@@ -2,30 +2,34 @@
 pragma solidity ^0.8.28;
 
 import {Groth16Verifier} from "../Groth16Verifier.sol";
-import {Membership} from "../Types.sol";
 import {Field} from "./Field.sol";
 import {Messages} from "./Messages.sol";
 
 /// @notice Gathers the unspent messages of a batch, so that their proofs are checked together.
 library Batches {
+    /// @param words The call to the verifier, built in place, to save allocating and encoding a `Membership[]`.
     struct Batch {
-        Membership[] items;
+        uint256[] words;
         uint256 count;
         uint256 fees;
     }
 
-    function withRoomFor(uint256 size) internal pure returns (Batch memory batch) {
-        batch.items = new Membership[](size);
+    uint256 private constant HEAD_WORDS = 5; // the selector, the folded point, the items' offset and their number
+    uint256 private constant ITEM_WORDS = 10; // a `Membership`
+
+    function withRoomFor(uint256 size) internal pure returns (Batch memory) {
+        return Batch(new uint256[](_length(size)), 0, 0);
     }
 
     function add(Batch memory batch, uint256[8] calldata proof, uint256 nullifier, bytes32 digest) internal pure {
-        Membership memory item = batch.items[batch.count++];
-        uint256[8] memory words = item.proof;
-        assembly ("memory-safe") {
-            calldatacopy(words, proof, 0x100)
+        uint256[] memory words = batch.words;
+        uint256 end = _length(++batch.count);
+        unchecked {
+            (words[end - 2], words[end - 1]) = (nullifier, Field.reduce(digest));
         }
-        item.nullifier = nullifier;
-        item.message = Field.reduce(digest);
+        assembly ("memory-safe") {
+            calldatacopy(add(add(words, 0x20), mul(sub(end, ITEM_WORDS), 0x20)), proof, 0x100)
+        }
     }
 
     function charge(Batch memory batch, uint256 fee, uint256 limit) internal pure {
@@ -33,13 +37,27 @@ library Batches {
         batch.fees += fee;
     }
 
+    /// @dev The verifier has code, since `folded` came from it.
     function verify(Batch memory batch, Groth16Verifier verifier, uint256[2] memory folded) internal view {
-        uint256 count = batch.count;
-        require(count != 0, Messages.AlreadySpent());
-        Membership[] memory items = batch.items;
+        require(batch.count != 0, Messages.AlreadySpent());
+        uint256[] memory words = batch.words;
+        words[0] = uint32(Groth16Verifier.verify.selector);
+        (words[1], words[2], words[3], words[4]) = (folded[0], folded[1], 0x60, batch.count);
+        uint256 length = _length(batch.count);
         assembly ("memory-safe") {
-            mstore(items, count)
+            // The selector is the last four bytes of the first word.
+            if iszero(staticcall(gas(), verifier, add(words, 0x3c), sub(mul(length, 0x20), 0x1c), 0, 0)) {
+                let reason := mload(0x40)
+                returndatacopy(reason, 0, returndatasize())
+                revert(reason, returndatasize())
+            }
         }
-        verifier.verify(folded, items);
+    }
+
+    /// @dev Cannot overflow: the items came as calldata.
+    function _length(uint256 items) private pure returns (uint256) {
+        unchecked {
+            return HEAD_WORDS + ITEM_WORDS * items;
+        }
     }
 }

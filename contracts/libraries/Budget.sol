@@ -23,7 +23,13 @@ library Budget {
     uint256 private constant COMPENSATION_GAS = 4 * 12 * NODE_GAS;
 
     function responseSize(Shape memory shape) internal pure returns (uint256) {
-        return RESPONSE_OVERHEAD + uint256(shape.length) * shape.width / 8;
+        return responseSize(shape.length, shape.width);
+    }
+
+    function responseSize(uint16 length, uint8 width) internal pure returns (uint256) {
+        unchecked {
+            return RESPONSE_OVERHEAD + uint256(length) * width / 8;
+        }
     }
 
     /// @notice A response, claim or release that travels alone.

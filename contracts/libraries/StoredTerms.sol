@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.28;
+
+import {Shape, Target, Terms} from "../Types.sol";
+import {Budget} from "./Budget.sol";
+
+/// @notice A job's terms and requester in three slots, where the nested `Terms` would take five. A response reads only
+/// the first.
+struct StoredTerms {
+    uint16 committee;
+    uint16 rewarded;
+    Target target;
+    uint8 byzantine;
+    uint16 length;
+    uint8 width;
+    uint8 scale;
+    bool pooled;
+    uint96 relayFee;
+    uint24 respondWindow;
+    uint24 revealWindow;
+    uint24 contestWindow;
+    // The second slot.
+    uint24 claimWindow;
+    uint96 reward;
+    uint96 escrow;
+    // The third.
+    uint96 bounty;
+    address requester;
+}
+
+using {shape, responseSize} for StoredTerms global;
+
+function toStored(Terms memory terms, address requester) pure returns (StoredTerms memory) {
+    return StoredTerms({
+        committee: terms.shape.committee,
+        rewarded: terms.shape.rewarded,
+        target: terms.shape.target,
+        byzantine: terms.shape.byzantine,
+        length: terms.shape.length,
+        width: terms.shape.width,
+        scale: terms.shape.scale,
+        pooled: terms.pooled,
+        relayFee: terms.relayFee,
+        respondWindow: terms.windows.respond,
+        revealWindow: terms.windows.reveal,
+        contestWindow: terms.windows.contest,
+        claimWindow: terms.windows.claim,
+        reward: terms.reward,
+        escrow: terms.escrow,
+        bounty: terms.bounty,
+        requester: requester
+    });
+}
+
+/// @dev A request is refused unless its delivery is zero.
+function shape(StoredTerms storage terms) view returns (Shape memory) {
+    return Shape(
+        terms.committee, terms.rewarded, terms.target, terms.byzantine, terms.length, terms.width, terms.scale, 0
+    );
+}
+
+function responseSize(StoredTerms storage terms) view returns (uint256) {
+    return Budget.responseSize(terms.length, terms.width);
+}
