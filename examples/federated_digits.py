@@ -160,7 +160,7 @@ def plot(rows: list[Row], path: Path) -> None:
     cost.set(title="Gas, in millions")
     for axes in (quality, chance):
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        axes.legend(frameon=False)
+        axes.legend(frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.17))
     for axes in (quality, chance, cost):
         axes.set_xlabel("Round")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

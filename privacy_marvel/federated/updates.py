@@ -30,7 +30,7 @@ def clip_norm(update: Flat, bound: float) -> Flat:
 def add_noise(update: Flat, deviation: float) -> Flat:
     """From the operating system's generator, which no seed in the training code reaches."""
     source = secrets.SystemRandom()
-    return update + np.array([source.normalvariate(0, deviation) for _ in update])
+    return np.array([source.normalvariate(number, deviation) for number in update.tolist()])
 
 
 def to_grid(update: Flat) -> Flat:
@@ -41,5 +41,4 @@ def to_grid(update: Flat) -> Flat:
     """
     peak = float(np.abs(update).max())
     fitted = update / peak * LARGEST if peak > LARGEST else update
-    steps: Flat = np.round(fitted * 2.0**SCALE)
-    return steps / 2.0**SCALE
+    return np.round(fitted * 2.0**SCALE) / 2.0**SCALE
