@@ -136,6 +136,12 @@ Body = Annotated[
 BODY: TypeAdapter[Body] = TypeAdapter(Body)
 
 
+def _for_every_kind(fees: dict[str, int]) -> dict[str, int]:
+    if not fees.keys() >= set(KINDS):
+        raise ValueError("a kind of message has no fee")
+    return fees
+
+
 class RelayerStatus(BaseModel):
     """What a relayer says of itself. Nothing vouches for it."""
 
@@ -144,7 +150,9 @@ class RelayerStatus(BaseModel):
     address: Address = Field(description="The account that a message must name as its relayer.")
     chain_id: Count
     contracts: dict[str, Address]
-    fees: dict[str, Fee] = Field(description="Wei that suffice for now, by kind of message.")
+    fees: Annotated[dict[str, Fee], AfterValidator(_for_every_kind)] = Field(
+        description="Wei that suffice for now, by kind of message."
+    )
     balance: Decimal = Field(description="Wei in the relayer's account.")
     queue: Count = Field(description="Messages accepted and not yet finished.")
     head: Count = Field(description="The latest block that the relayer has read.")

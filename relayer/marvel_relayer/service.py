@@ -15,6 +15,7 @@ from eth_account.signers.local import LocalAccount
 from marvel_relayer.config import Config
 from marvel_relayer.intake.admission import Admission
 from marvel_relayer.intake.api import create_app
+from marvel_relayer.intake.connections import MAX_HEADERS, bounded_protocol
 from marvel_relayer.intake.proofs import ProofDesk
 from marvel_relayer.metrics import Metrics
 from marvel_relayer.sending.dispatcher import Dispatcher
@@ -31,6 +32,7 @@ from privacy_marvel.relay.wire import RelayerStatus
 from privacy_marvel.zk import Keys
 
 _GRACE = 5  # seconds; cutting anything short is safe, since all is written before it is done
+_BACKLOG = 128  # so many may be accepted at once, before the oldest connections make way
 _log = logging.getLogger(__name__)
 
 
@@ -38,15 +40,14 @@ class Relayer:
     def __init__(self, config: Config, account: LocalAccount) -> None:
         self.deployment = deployment = Deployment.load(config.deployment)
         keys = Keys.load(config.keys) if config.keys else deployment.keys()
-        jobs = deployment.addresses["PrivateJobs"]
-        identity = f"{account.address} for {jobs} on chain {deployment.chain_id}"
-        self.database = database = Database(config.database, identity)
-        desk = ProofDesk(config, keys, database)
-        desk.warm_up()
-
         # The next poll is the retry, so a failing node is left after two rounds.
         self.node = node = Node(config.rpc_urls, timeout=10, attempts=2)
         deployment.check(node, keys, allow_development_keys=config.allow_development_keys)
+
+        jobs = deployment.addresses["PrivateJobs"]
+        identity = f"{account.address} for {jobs} on chain {deployment.chain_id}"
+        self.database = database = Database(config.database, identity)
+        self.desk = desk = ProofDesk(config, keys, database)
         ledger = Ledger(node, deployment, cache=config.cache)
         self.watcher = watcher = Watcher(config, node, ledger, account.address)
         metrics = Metrics()
@@ -76,6 +77,7 @@ class Relayer:
 def serve(config: Config, account: LocalAccount, announce: Callable[[str], None]) -> None:
     with _listen(config.host, config.port) as listener:
         relayer = Relayer(config, account)
+        relayer.desk.warm_up()
         server = uvicorn.Server(
             uvicorn.Config(
                 relayer.app,
@@ -84,7 +86,10 @@ def serve(config: Config, account: LocalAccount, announce: Callable[[str], None]
                 access_log=False,
                 proxy_headers=False,
                 server_header=False,
+                backlog=_BACKLOG,
                 lifespan="off",
+                http=bounded_protocol(),
+                h11_max_incomplete_event_size=MAX_HEADERS,
                 ws="none",
                 timeout_graceful_shutdown=_GRACE,
             )
@@ -108,7 +113,7 @@ def serve(config: Config, account: LocalAccount, announce: Callable[[str], None]
 def _listen(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server((host, port), family=family, backlog=1024)
+        listener = socket.create_server((host, port), family=family, backlog=_BACKLOG)
     except (OSError, TypeError) as error:
         raise InputError(
             f"Cannot listen on {printable(host)}:{port}: {printable(error)}. "

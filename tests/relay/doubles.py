@@ -53,7 +53,7 @@ class FakeRelayer(_Server):
             "address": RELAYER,
             "chain_id": 31337,
             "contracts": {"PrivateJobs": CONTRACT},
-            "fees": {"response": "1"},
+            "fees": dict.fromkeys(wire.KINDS, "1"),
             "balance": "1",
             "queue": 0,
             "head": 1,

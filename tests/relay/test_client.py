@@ -116,6 +116,12 @@ def test_nonsense_is_a_bad_answer(chunks):
     assert failure_of(chunks).code == "bad_answer"
 
 
+@pytest.mark.parametrize("status", [{"fees": {}}, {"address": "me"}, {"balance": -1}])
+def test_a_status_that_a_builder_could_trip_over_is_a_bad_answer(status):
+    with FakeRelayer(**status) as relayer, pytest.raises(RelayerError, match="not a relayer's"):
+        RelayerClient(relayer.url).status()
+
+
 def test_a_long_answer_is_cut_off():
     assert "longer than" in str(failure_of(answer(202, b" " * 1_000_000)))
 

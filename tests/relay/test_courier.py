@@ -90,6 +90,13 @@ def test_a_relayer_that_accepts_and_stalls_is_replaced_and_never_asked_about_it(
     assert clock.now == 100
 
 
+def test_a_hasty_courier_gives_every_relayer_its_turn_in_time(clock):
+    with FakeRelayer() as liar, FakeRelayer(address=PAYOUT) as honest:
+        courier = Courier([liar.url, honest.url], max_delay=1000, patience=1000).within(40)
+        courier.deliver(build, lambda: bool(honest.messages), lambda: clock.now > 40)
+    assert (len(liar.messages), len(honest.messages)) == (1, 1)
+
+
 def test_a_slow_relayer_may_still_deliver_until_the_deadline(clock):
     with FakeRelayer() as relayer:
         Courier(relayer.url, patience=10).deliver(build, lambda: clock.now > 500, never)

@@ -8,13 +8,13 @@ from privacy_marvel.protocol.terms import ETHER
 from privacy_marvel.relay import wire
 from privacy_marvel.wallet import Wallet
 from tests.support.relay_scene import GWEI, Scene
-from tests.support.relayer_process import PASSWORD, eventually
+from tests.support.relayer_process import eventually, save_keystore
 
 
 class World(Scene):
     def __init__(self, url, folder):
         self.wallet = Wallet.generate()
-        self.wallet.save(folder / "keystore.json", PASSWORD)
+        save_keystore(self.wallet, folder / "keystore.json")
         super().__init__(url, folder / "deployment.json", self.wallet.address, computers=5)
         self.settings = {
             "keystore": folder / "keystore.json",

@@ -3,11 +3,13 @@
 import random
 import signal
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import pytest
 
-from privacy_marvel.relay import RelayerClient, RelayerError, wire
+from privacy_marvel.relay import Courier, RelayerClient, RelayerError, wire
 from tests.support.relay_scene import GWEI
 from tests.support.relayer_process import eventually
 from tests.support.rpc_proxy import Reply, RpcProxy, fail
@@ -76,13 +78,14 @@ def pending(world, serve):
 def test_sigkill_at_random_moments(world, serve):
     chance, accepted = random.Random(4), []
     relayer = serve(quiet=0, confirmations=2, bump_after=1)
-    for message in world.paying:
+    for start in range(0, len(world.paying), 2):
         with blocks_every(0.05, world):
             killer = threading.Timer(chance.uniform(0.02, 0.4), relayer.process.kill)
             killer.start()
             with suppress(RelayerError):
-                submit(relayer, [message])
-                accepted.append(message)
+                for message in world.paying[start : start + 2]:
+                    submit(relayer, [message])
+                    accepted.append(message)
             killer.join()
         relayer.kill()
         relayer.start()
@@ -163,6 +166,24 @@ def test_an_empty_account_later_refilled(world, serve):
     finish(world, relayer, world.answers[1:])
 
 
+def test_ten_times_as_many_forgeries(world, serve):
+    relayer = serve(verify_backlog=16)
+    courier = Courier(relayer.url, max_delay=0)
+
+    def send(message):
+        if message in world.answers:
+            return courier.send(lambda _: message)
+        with pytest.raises(RelayerError, match=r"does not hold|too many proofs"):
+            submit(relayer, [message])
+        return None
+
+    forged = [replace(m, nullifier=number) for number, m in enumerate(world.answers * 10)]
+    with ThreadPoolExecutor(55) as clients:
+        list(clients.map(send, random.Random(0).sample([*world.answers, *forged], 55)))
+    finish(world, relayer, world.answers)
+    assert len(world.mined()) == 1
+
+
 @pytest.fixture
 def replicas(serve, postgres):
     """The leader, and the one that stands by."""
@@ -199,7 +220,7 @@ def test_a_leader_that_freezes_and_comes_back_sends_nothing_twice(world, replica
     finish(world, leader, [*world.answers, *world.claims])
 
 
-def test_a_restart_of_postgresql(world, serve, postgres):
+def test_a_crash_of_postgresql(world, serve, postgres):
     relayer = serve(database=postgres.new_database())
     submit(relayer, world.answers[1:])
     postgres.stop()

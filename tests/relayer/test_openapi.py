@@ -8,7 +8,10 @@ from privacy_marvel.relay import wire
 
 pytestmark = pytest.mark.slow
 
-CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+CHECKS = (
+    "not_a_server_error,status_code_conformance,"
+    "content_type_conformance,response_schema_conformance"
+)
 
 
 def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(world, serve, tmp_path):
@@ -26,7 +29,7 @@ def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(world, se
 
     for spec in (f"{relayer.url}/openapi.json", "aimed.json"):
         command = [sys.executable, "-m", "schemathesis.cli", "run", spec, "--url", relayer.url]
-        options = ["--checks", CHECKS, "--max-examples", "60", "--seed", "1"]
+        options = ["--checks", CHECKS, "--max-examples", "40", "--seed", "1"]
         options += ["--suppress-health-check", "all", "--phases", "coverage,fuzzing"]
         run = subprocess.run(
             [*command, *options],

@@ -45,7 +45,8 @@ class PostgreSQL:
         eventually(self._answers)
 
     def stop(self):
-        self._process.send_signal(signal.SIGINT)
+        """Without a checkpoint, as in a crash."""
+        self._process.send_signal(signal.SIGQUIT)
         self._process.wait()
 
     def new_database(self):

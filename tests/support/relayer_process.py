@@ -5,13 +5,21 @@ import os
 import subprocess
 import sys
 import time
+from unittest.mock import patch
 
 import httpx
 
 from privacy_marvel.toolchain import spawn
+from privacy_marvel.wallet import keystore
 
 PASSWORD = "a password for tests"
 LOCAL = {"port": 0, "poll": 0.05, "confirmations": 1, "quiet": 600, "hold": 600}
+
+
+def save_keystore(wallet, path):
+    """At the least cost that a keystore may have, since tests open it dozens of times."""
+    with patch.object(keystore, "_COST", 1 << 14):
+        wallet.save(path, PASSWORD)
 
 
 def eventually(condition, patience=90):

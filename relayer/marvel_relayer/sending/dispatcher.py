@@ -30,6 +30,7 @@ class Dispatcher:
         self._tracker = Tracker(launcher, watcher.ledger, deployment)
         self._batcher = Batcher(launcher, watcher.ledger, self._calls)
         self._tidied: int | None = None
+        self._kept: Market | None = None
         self.queued = 0
 
     def run(self, stop: threading.Event) -> None:
@@ -61,8 +62,9 @@ class Dispatcher:
         if market.head != self._tidied:
             self._tidy(market)
         self._batcher.run(market)
-        if self._launcher.config.keeper:
+        if self._launcher.config.keeper and market != self._kept:
             keep(self._launcher, self._watcher.ledger, self._calls, market)
+            self._kept = market
 
     def _tidy(self, market: Market) -> None:
         config = self._launcher.config
@@ -81,4 +83,5 @@ class Dispatcher:
         metrics.queue.set(self.queued)
         metrics.balance.set(market.balance)
         metrics.head.set(market.head)
+        metrics.in_flight.set(len(self._launcher.pending(market)))
         metrics.leader.set(leads)

@@ -40,7 +40,6 @@ class Tracker:
             flights = journal.unsettled(connection, market.nonce)
         flights = [self._reopened(flight) for flight in flights]
         pending = [flight for flight in flights if flight.nonce >= market.nonce]
-        self._metrics.in_flight.set(len(pending))
         if len(pending) < len(flights):
             confirmed_block = max(0, market.head + 1 - self._config.confirmations)
             confirmed = self._node.nonce(self._launcher.account.address, confirmed_block)

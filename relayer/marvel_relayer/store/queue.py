@@ -81,6 +81,7 @@ def _rewrite(connection: sa.Connection, fresh: list[dict[str, Any]]) -> None:
     A plain insert would leave the order of arrival in SQLite's pages, and in PostgreSQL's row
     positions and transaction numbers.
     """
+    # Only a failed message can hold one of these nullifiers, and it gives way.
     failed = messages.c.spend.in_([row["spend"] for row in fresh])
     connection.execute(messages.delete().where(failed))
     batches = {row["batch"] for row in fresh}

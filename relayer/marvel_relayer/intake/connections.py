@@ -1,0 +1,28 @@
+"""Keeps idle and dripping connections from using up the process's file descriptors."""
+
+from __future__ import annotations
+
+import asyncio
+
+from uvicorn.protocols.http.h11_impl import H11Protocol
+
+MAX_CONNECTIONS = 768  # leaves room under the usual limit of 1024 open files
+MAX_HEADERS = 16 * 1024
+
+
+def bounded_protocol(limit: int = MAX_CONNECTIONS) -> type[asyncio.Protocol]:
+    """The oldest connection makes way. An honest request is brief, so it is rarely the oldest."""
+    oldest_first: dict[asyncio.Protocol, asyncio.Transport] = {}
+
+    class Bounded(H11Protocol):
+        def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+            super().connection_made(transport)
+            oldest_first[self] = transport
+            if len(oldest_first) > limit:
+                oldest_first.pop(next(iter(oldest_first))).abort()
+
+        def connection_lost(self, exc: Exception | None) -> None:
+            oldest_first.pop(self, None)
+            super().connection_lost(exc)
+
+    return Bounded
