@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile
 
-.PHONY: demo test test-slow lint artifacts bench fuzz mutate constraints
+.PHONY: demo test test-slow lint artifacts bench snapshot fuzz slither mutate constraints
 
 demo: .venv/.runtime
 	$(BIN)/privacy-marvel demo
@@ -27,10 +27,16 @@ artifacts: .venv/.runtime
 	$(BIN)/python -m tools.artifacts contracts
 
 bench: .venv/.dev
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(SECTIONS)
+
+snapshot: .venv/.dev
+	$(BIN)/python -m benchmarks.snapshot --update
 
 fuzz: .venv/.dev
 	$(BIN)/python -m tools.fuzz
+
+slither: .venv/.dev
+	$(BIN)/python -m tools.slither
 
 mutate: .venv/.dev
 	$(BIN)/python -m tools.mutate_circuit

@@ -1,0 +1,1 @@
+"""Gas and speed targets. Run `python -m benchmarks --help`."""

@@ -1,0 +1,87 @@
+"""The headline job with real proofs, beside Semaphore and the paper, and its dearer variants."""
+
+import json
+import subprocess
+import sys
+from functools import partial
+from statistics import mean
+
+from benchmarks import semaphore
+from benchmarks.report import Report, Target, at_most, ratio, table
+from benchmarks.scene import REGISTERED, Bill, Scene, job_terms
+from privacy_marvel.chain.anvil import anvil
+from privacy_marvel.chain.node import Node
+
+WHOLE_JOB = 3_800_000
+STEPS = ("request", "draw", "respond", "reveal", "finalize", "close", "claim")
+STEPS += ("claim-reputation", "release", "sweep")
+
+VARIANTS = {
+    "private": (job_terms(), {}),
+    "unbatched": (job_terms(), {"batch": 1}),
+    "with releases": (job_terms(), {"releases": True}),
+    "unbatched, with releases": (job_terms(), {"batch": 1, "releases": True}),
+    "pooled": (job_terms(pooled=True), {}),
+    "public": (job_terms(public=True), {}),
+}
+
+
+def quote_variants(scene: Scene) -> dict[str, Bill]:
+    return {
+        name: scene.quote(partial(scene.whole_job, terms, **options))
+        for name, (terms, options) in VARIANTS.items()
+    }
+
+
+def report() -> Report:
+    with Scene.open(real_proofs=True) as scene:
+        registering = scene.bill(partial(scene.register, REGISTERED)).steps["register"]
+        bills = quote_variants(scene)
+    theirs, demo = semaphore.measure_gas(), _demo_gas()
+
+    # Where transactions differ by their calldata, our dearest meets Semaphore's cheapest.
+    job, alone, proof = (
+        bills["private"],
+        max(bills["unbatched"].steps["respond"]),
+        min(theirs.proofs),
+    )
+    rows = [  # ours, the paper's, Semaphore's, the target
+        ("request and draw", job.of("request", "draw"), 2_850_000, theirs.group, 850_000),
+        ("a response, alone", alone, 363_000, proof, proof - 1),
+        ("a response, in a batch of 10", job.of("respond") // 10, 363_000, proof, 110_000),
+        ("reveal and close", job.of("reveal", "close"), 1_100_000, None, 450_000),
+        ("a claim, in a batch of 5", job.of("claim") // 5, 383_000, proof, 200_000),
+        ("the whole private job", job.total, 11_410_000, None, WHOLE_JOB),
+        ("the same in the default demo", demo, 11_410_000, None, WHOLE_JOB),
+        ("the whole public job", bills["public"].total, 1_560_000, None, 1_500_000),
+        ("registering, mean of 100", round(mean(registering)), 82_000, None, 200_000),
+    ]
+    targets: list[Target] = [at_most(name, ours, limit) for name, ours, _, _, limit in rows]
+    headline = table(
+        f"Gas with real proofs: {REGISTERED} registered, 10 drawn, 5 rewarded, a 32-byte result.",
+        ("", "ours", "target", "paper", "ours / paper", "Semaphore", "ours / Semaphore"),
+        [
+            (name, ours, limit, paper, ratio(ours, paper), other, ratio(ours, other))
+            for name, ours, paper, other, limit in rows
+        ],
+    )
+    spread = f"Registering took from {min(registering):,} to {max(registering):,}."
+    return Report([headline, spread, steps_table("The same job in other ways.", bills)], targets)
+
+
+def steps_table(title: str, bills: dict[str, Bill]) -> str:
+    steps = [step for step in STEPS if any(bill.of(step) for bill in bills.values())]
+    rows = [(step, *(bill.of(step) or None for bill in bills.values())) for step in steps]
+    return table(title, ("", *bills), [*rows, ("total", *(each.total for each in bills.values()))])
+
+
+def _demo_gas() -> int:
+    """Everything that the demo sends, except to set its chain up."""
+    with anvil() as url, Node(url) as node:
+        command = [sys.executable, "-m", "privacy_marvel", "demo", "--json", "--rpc-url", url]
+        output = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+        return sum(
+            node.receipt(each["hash"], each["step"]).gas_used
+            for each in json.loads(output)["transactions"]
+            if each["step"] not in ("deploy", "fund", "register")
+        )
