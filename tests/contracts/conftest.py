@@ -2,12 +2,15 @@ import pytest
 
 from tests.contracts.bare_registry import BareRegistry
 from tests.contracts.harness import World
+from tests.contracts.trapdoor import TrapdoorProver
+from tests.fuzz.quick import quick_node
 from tools.solidity import compile_contract
 
 
 @pytest.fixture(scope="package")
 def genesis():
-    with World.start() as world:
+    with quick_node() as node:
+        world = World(node, TrapdoorProver(node, "poseidon"))
         world.register(3)
         yield world
 

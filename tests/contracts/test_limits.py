@@ -75,6 +75,17 @@ def test_both_languages_give_one_budget(libraries):
         )
 
 
+@pytest.mark.parametrize(("target", "limit"), [("mode", "size"), ("krum", "gas")])
+def test_either_limit_alone_refuses_a_job(scratch, target, limit):
+    scratch.register(37)
+    terms = terms_of(40, 20, target=target, format=VectorFormat(1, 32))
+    terms = budget.with_length(terms, budget.largest_length(terms, 40) + 1)
+    with pytest.raises(reverts.JobTooLarge) as refusal:
+        scratch.request(budget.price(terms, GWEI))
+    limits = {"gas": budget.MAX_GAS, "size": budget.MAX_BYTES}
+    assert [name for name in limits if refusal.value.values[name] > limits[name]] == [limit]
+
+
 @pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize(("seats", "width"), [(10, 32), slow(3, 64), slow(60, 32)])
 def test_the_longest_results_that_request_accepts_are_contested(scratch, target, seats, width):
@@ -94,7 +105,7 @@ def test_the_longest_results_of_a_public_job_are_finalized(scratch, target):
     finalize(scratch, request_largest(scratch, terms, budget.largest_length, budget.with_length))
 
 
-@pytest.mark.parametrize(("height", "rewarded"), [slow(4, 256), slow(5, 1), (12, 256)])
+@pytest.mark.parametrize(("height", "rewarded"), [slow(4, 256), slow(5, 1), slow(12, 256)])
 def test_the_largest_public_committee_is_drawn_and_ended_at_its_worst(scratch, height, rewarded):
     job = largest_committee(scratch, height, terms_of(256, rewarded, target="median", public=True))
     finalize(scratch, job)
@@ -154,3 +165,19 @@ def finalize(world, job):
     job = world.job(job.id)
     send_within(world, world.calls.finalize(job, key_of(job)), job.requester, gas["finalize"])
     assert len(job.paid) == job.terms.rewarded
+
+
+def test_the_relay_fee_covers_a_lone_message_at_its_worst(scratch):
+    """Among 16,000 registrations, and with a draw pending, a claim saves seven nodes."""
+    world = scratch
+    register_far_apart(world, 6, height=7)
+    job = world.run("drawn", committee=9, rewarded=9)
+    seat = max(range(9), key=lambda index: job.seats[index].member)
+    response = world.respond(job, {seat: 1})
+    world.respond(job, dict.fromkeys(set(range(9)) - {seat}, 1))
+    world.advance(job, "closed")
+    world.request()
+    claim = world.relay(world.settlement(job, seat, "claim", payout="0x" + "77" * 20))
+    print(f"respond: {response.gas_used:,} gas, claim: {claim.gas_used:,} gas")
+    assert response.gas_used <= budget.relay_gas(job.terms)
+    assert claim.gas_used <= budget.MARGIN * budget.relay_gas(job.terms)

@@ -137,3 +137,19 @@ def test_a_point_off_the_curve_is_never_taken_for_the_identity(world, word, othe
     proof = (*last.proof[:word], 1, 3, *last.proof[word + 2 :])
     with pytest.raises(reverts.CurveOperationFailed):
         world.relay(*honest, replace(last, proof=proof))
+
+
+def test_curve_arithmetic_refuses_a_point_off_the_curve(libraries):
+    for function, operand in (("add", (1, 2)), ("mul", 2)):
+        with pytest.raises(reverts.CurveOperationFailed):
+            libraries.read(function, (1, 3), operand)
+
+
+@pytest.mark.parametrize("index", range(5))
+def test_a_public_input_plus_the_field_order_is_refused(world, index):
+    message = world.response(world.run("drawn"), 0)
+    verifier = world.deployment.contract(world.node, "JobVerifier")
+    inputs = [*world.ledger.statement(message)[1]]
+    inputs[index] += FIELD_ORDER
+    with pytest.raises(reverts.NotInField):
+        verifier.read("verify", verifier.read("fold", *inputs[:3]), [(message.proof, *inputs[3:])])

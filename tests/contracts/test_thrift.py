@@ -24,3 +24,13 @@ def test_runs_that_are_in_order_are_not_merged(scratch):
     harness = scratch.create(compile_contract("tests/solidity/RatingHarness.sol", "RatingHarness"))
     in_order, backwards = (harness.read("sort", [*range(64)][::way])[1] for way in (1, -1))
     assert in_order < 0.6 * backwards
+
+
+def test_a_lone_proof_is_not_multiplied_by_its_coefficient(world):
+    message = world.response(world.run("drawn"), 0)
+    verifier = world.deployment.contract(world.node, "JobVerifier")
+    _, statement = world.ledger.statement(message)
+    folded = verifier.read("fold", *statement[:3])
+    receipt = world.send(verifier.call("verify", folded, [(message.proof, *statement[3:])]))
+    pairing, multiplication = 45_000 + 4 * 34_000, 6000
+    assert receipt.gas_used < 21_000 + pairing + 6 * multiplication

@@ -3,10 +3,11 @@ pragma solidity ^0.8.28;
 
 import {IPoseidon} from "../../contracts/interfaces/IPoseidon.sol";
 import {Budget} from "../../contracts/libraries/Budget.sol";
+import {Curve} from "../../contracts/libraries/Curve.sol";
 import {MerkleTrees} from "../../contracts/libraries/MerkleTrees.sol";
 import {Shape} from "../../contracts/Types.sol";
 
-/// @notice Shows the trees and budgets that the job contracts only use.
+/// @notice Shows the trees, curve arithmetic and budgets that the job contracts only use.
 contract CoreHarness {
     using MerkleTrees for MerkleTrees.Growing;
 
@@ -31,6 +32,14 @@ contract CoreHarness {
 
     function tree(uint256[] memory leaves) external view returns (uint256 root, uint256 depth) {
         return (MerkleTrees.root(_poseidon, leaves), MerkleTrees.depth(leaves.length));
+    }
+
+    function add(uint256[2] memory a, uint256[2] memory b) external view returns (uint256[2] memory) {
+        return Curve.add(a, b);
+    }
+
+    function mul(uint256[2] memory point, uint256 scalar) external view returns (uint256[2] memory) {
+        return Curve.mul(point, scalar);
     }
 
     function budget(Shape memory shape, uint256 height, uint256 judgeGas) external pure returns (uint256[5] memory) {
