@@ -15,6 +15,7 @@ from privacy_marvel.inputs.files import SIZE_LIMIT, FilePath, decode_text, read_
 from privacy_marvel.inputs.text import printable, quoted
 
 DEPTH_LIMIT = 32
+_INTEGER_BITS = 14_000  # TOML reads longer ones from hex, which str() then refuses to show
 
 _JSON_STRUCTURE = re.compile(r'[][{}]|"(?:[^"\\]++|\\.)*+"?')  # a bracket or a whole string
 _NESTING = {"[": 1, "{": 1, "]": -1, "}": -1}
@@ -98,6 +99,8 @@ def _check(value: object, source: str, depth: int = 0) -> None:
             raise _too_deep(source)
         for item in (*value, *value.values()) if isinstance(value, dict) else value:
             _check(item, source, depth + 1)
+    elif isinstance(value, int) and value.bit_length() > _INTEGER_BITS:
+        raise _too_many_digits(source)
     elif isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"{source} holds a number that is not finite.")
     elif isinstance(value, str) and _SURROGATE.search(value):
