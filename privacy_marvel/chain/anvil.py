@@ -22,9 +22,16 @@ _LISTENING = "Listening on "
 
 @contextmanager
 def anvil(
-    block_time: float | None = None, *, timestamp: int | None = None, chain_id: int | None = None
+    block_time: float | None = None,
+    *,
+    timestamp: int | None = None,
+    chain_id: int | None = None,
+    history: bool = True,
 ) -> Iterator[str]:
-    """Yields the URL of a new anvil, which mines at once or every `block_time` seconds."""
+    """Yields the URL of a new anvil, which mines at once or every `block_time` seconds.
+
+    Without `history` it keeps logs but no old states, and so stays quick over thousands of blocks.
+    """
     options = {"--block-time": block_time, "--timestamp": timestamp, "--chain-id": chain_id}
     with tempfile.TemporaryDirectory(
         prefix="privacy-marvel-anvil-", ignore_cleanup_errors=True
@@ -38,6 +45,7 @@ def anvil(
             old_states,
         ]
         argv += [f"{option}={value}" for option, value in options.items() if value is not None]
+        argv += [] if history else ["--prune-history"]
         process = spawn(
             argv,
             stdin=subprocess.DEVNULL,
