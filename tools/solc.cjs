@@ -1,4 +1,4 @@
-// npm's solc behind the two flags of the native compiler that our build and forge use.
+// npm's solc behind the native compiler's flags --version and --standard-json.
 const fs = require("node:fs");
 const solc = require("solc");
 
