@@ -92,6 +92,10 @@ class Chain:
         found = self.node.request("eth_createAccessList", [call.to_rpc(self.watched[1]), "latest"])
         return [int(slot, 16) for each in found["accessList"] for slot in each["storageKeys"]]
 
+    def trace(self, call, sender, tracer, **options):
+        how = {"tracer": tracer, "tracerConfig": options}
+        return self.node.request("debug_traceCall", [call.to_rpc(sender), "latest", how])
+
     def load(self, contract, slot):
         return int(
             self.node.request("eth_getStorageAt", [contract.address, hex(slot), "latest"]), 16

@@ -142,7 +142,7 @@ def test_the_largest_private_committee_is_drawn_contested_and_closed_at_its_wors
 def largest_committee(world, height, terms):
     terms = replace(terms, windows=LONG)
     seats = budget.largest_committee(terms, 4**height - 1)
-    register_far_apart(world, min(seats + 1, 4**height - 1) - 3, height)
+    register_far_apart(world, min(seats + 1, 256, 4**height - 1) - 3, height)
     return request_largest(world, terms, budget.largest_committee, budget.with_committee)
 
 
@@ -167,17 +167,20 @@ def finalize(world, job):
     assert len(job.paid) == job.terms.rewarded
 
 
-def test_the_relay_fee_covers_a_lone_message_at_its_worst(scratch):
-    """Among 16,000 registrations, and with a draw pending, a claim saves seven nodes."""
+@pytest.mark.parametrize(("height", "fee"), [(6, "the least"), (12, "the SDK's")])
+def test_the_relay_fee_covers_a_lone_message_at_its_worst(scratch, height, fee):
+    """With a draw pending, a claim saves a node at each level, which the floor does not count."""
     world = scratch
-    register_far_apart(world, 6, height=7)
-    job = world.run("drawn", committee=9, rewarded=9)
-    seat = max(range(9), key=lambda index: job.seats[index].member)
+    computer = register_far_apart(world, height, height)[-1]
+    job = world.run("drawn", committee=height + 3, rewarded=height + 3)
+    seat = job.seat_of(computer)
     response = world.respond(job, {seat: 1})
-    world.respond(job, dict.fromkeys(set(range(9)) - {seat}, 1))
+    world.respond(job, dict.fromkeys(set(range(height + 3)) - {seat}, 1))
     world.advance(job, "closed")
     world.request()
     claim = world.relay(world.settlement(job, seat, "claim", payout="0x" + "77" * 20))
+
     print(f"respond: {response.gas_used:,} gas, claim: {claim.gas_used:,} gas")
-    assert response.gas_used <= budget.relay_gas(job.terms)
-    assert claim.gas_used <= budget.MARGIN * budget.relay_gas(job.terms)
+    least = budget.MARGIN * budget.relay_gas(job.terms)
+    assert budget.MARGIN * response.gas_used <= least
+    assert claim.gas_used <= (least if fee == "the least" else job.terms.relay_fee // GWEI)

@@ -87,6 +87,7 @@ def test_a_draw_costs_no_more_for_each_level_than_a_constant(registry):
     for size in (15, 63, 255):
         registry.register(*[1] * (size - len(registry.accounts)))
         job, height = registry.open_job()
+        assert 4**height == size + 1
         costs.append(registry.run(("draw", job, height, bytes(32), 8)).gas_used)
     assert max(costs[1] - costs[0], costs[2] - costs[1]) < 8 * 5000
 
@@ -101,7 +102,7 @@ def test_nothing_is_saved_unless_a_draw_is_pending(registry):
     gas(1)
     plain = gas(2)
     job, height = registry.open_job()
-    assert gas(3) > plain + 3 * 20_000
+    assert gas(3) > plain + 7 * 20_000  # new slots: two for each of two nodes, three for the regID
     assert gas(4) < plain + 1000  # saved once for each job
     registry.run(("draw", job, height, bytes(32), 1), ("openJob", 1), ("cancelDraw",))
     assert gas(5) == plain
@@ -113,7 +114,8 @@ def test_a_long_past_makes_no_draw_dearer(registry):
     changes = [("credit", account) for account in registry.accounts]
     changes += [("replaceRegId", account, 99) for account in registry.accounts]
     registry.run(*changes, ("openJob", 1), ("openJob", 1))
-    first_saves = registry.run(*changes)
+    diff = chain.trace(registry.bundle(*changes), chain.anyone, "prestateTracer", diffMode=True)
+    registry.run(*changes)
 
     def gas():
         with chain.fork():
@@ -123,8 +125,6 @@ def test_a_long_past_makes_no_draw_dearer(registry):
             return registry.run(("draw", job, height, bytes(32), 15), reg_ids).gas_used
 
     young = gas()
-    tracer = {"tracer": "prestateTracer", "tracerConfig": {"diffMode": True}}
-    diff = chain.node.request("debug_traceTransaction", [first_saves.hash, tracer])
     written = diff["post"][registry.contract.address.lower()]["storage"]
     lengths = [int(slot, 16) for slot, value in written.items() if int(value, 16) == 1]
     assert len(lengths) == 15 + 5  # a history for each regID and each node

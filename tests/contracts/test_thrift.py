@@ -4,8 +4,8 @@ from tools.solidity import compile_contract
 
 
 def test_a_claim_does_not_end_a_job_that_has_ended(world):
-    receipt = world.claim(world.run("closed"))
-    trace = world.node.request("debug_traceTransaction", [receipt.hash, {"tracer": "callTracer"}])
+    claim = world.settlement(world.run("closed"), 0, "claim")
+    trace = world.trace(world.calls.relay([claim], world.ledger), world.relayer, "callTracer")
     selectors = {bytes.fromhex(call["input"][2:10]) for call in trace["calls"]}
     assert world.registry.call("credit", world.anyone).data[:4] in selectors
     assert world.registry.call("endJob", 1).data[:4] not in selectors
@@ -20,10 +20,11 @@ def test_a_pool_stores_only_the_nodes_that_it_will_read(scratch, libraries):
     assert len(touched) == 2  # the size and the root
 
 
-def test_runs_that_are_in_order_are_not_merged(scratch):
+def test_sorting_skips_a_lone_item_and_runs_that_are_in_order(scratch):
     harness = scratch.create(compile_contract("tests/solidity/RatingHarness.sol", "RatingHarness"))
     in_order, backwards = (harness.read("sort", [*range(64)][::way])[1] for way in (1, -1))
     assert in_order < 0.6 * backwards
+    assert harness.read("sort", [5])[1] < harness.read("sort", [5, 6])[1]
 
 
 def test_a_lone_proof_is_not_multiplied_by_its_coefficient(world):

@@ -8,20 +8,18 @@ from tools.solidity import compile_contract
 
 def register_far_apart(world, count, height):
     """Skips member numbers, so that `count` computers share few nodes of a tree of this height."""
-    (slot,) = world.slots_read(world.registry.call("memberCount"))
     taken = world.registry.read("memberCount")
-    # The tree gains a level at each power of four, so those numbers cannot be skipped.
-    powers = {4**level for level in range(height) if 4**level > taken}
     free = 4**height - 1 - taken
-    spread = [taken + 1 + i * free // count for i in range(count)]
-    numbers = powers | set([n for n in spread if n not in powers][len(powers) - count :])
-    if free < 2 * count and height > 1 and 4 ** (height - 1) <= taken + count:
+    if free < 2 * count:
         return world.register(count)
 
+    # The tree gains a level at each power of four, so those numbers cannot be skipped.
+    powers = {4**level for level in range(height) if 4**level > taken}
+    spread = sorted({taken + 1 + i * free // count for i in range(count)} - powers, reverse=True)
+    (slot,) = world.slots_read(world.registry.call("memberCount"))
     computers = []
-    for number in sorted(numbers):
-        packed = world.load(world.registry, slot)
-        world.store(world.registry, slot, packed >> 32 << 32 | number - 1)
+    for number in sorted([*powers, *spread][:count]):
+        world.store(world.registry, slot, world.load(world.registry, slot) >> 32 << 32 | number - 1)
         computers.append(world.account())
         world.transact(world.registration(computers[-1]), computers[-1])
     world.ledger.sync()
@@ -41,8 +39,8 @@ def churn(world, rounds):
             registry.call("replaceRegId", address, computer.reg_id),
         )
     ]
+    world.set_code(pools, world.node.code(multicall.address))
     multicall.address = pools  # which the registry trusts
-    world.set_code(pools, world.node.code(world.watched[-1]))
     for later in range(rounds):
         if later:
             world.request()
@@ -52,10 +50,7 @@ def churn(world, rounds):
 
 
 def dearest_proposers(world, responses):
-    """Registered proposers who first appear halfway, which makes counting them quadratic.
-
-    They register now, so that their nodes have no history, and as far apart as the tree allows.
-    """
+    """Registered proposers who first appear halfway, which makes counting them quadratic."""
     registered = list(world.ledger.computers)
     five = registered[:: max(1, len(registered) // 5)][-5:]
     late = [five[0]] * (responses - responses // 2)

@@ -9,7 +9,7 @@ from tools.mutate_contracts.campaign import Campaign
 from tools.mutate_contracts.rig import Rig
 from tools.mutate_contracts.switches import instrument
 
-_TESTS = ["tests/contracts", "tests/judge", *sorted(ROOT.glob("tests/chain/test_*_beacon.py"))]
+_TESTS = ["tests/contracts", "tests/judge", "tests/chain/test_*_beacon.py"]
 
 
 def main() -> None:
@@ -30,7 +30,8 @@ def main() -> None:
     options = ["-m", "not slow", "-qq", "--tb=no", "-p", "no:cacheprovider", "--disable-warnings"]
     with Rig(sources) as rig:
         campaign = Campaign(rig, checks)
-        pytest.main([*(str(ROOT / tests) for tests in _TESTS), *options], plugins=[campaign])
+        tests = [str(path) for pattern in _TESTS for path in sorted(ROOT.glob(pattern))]
+        pytest.main([*tests, *options], plugins=[campaign])
     print(f"{len(checks) - len(campaign.alive)} of {len(checks)} mutants killed")
     sys.exit(bool(campaign.alive))
 
