@@ -77,6 +77,8 @@ def read_key(path: Path) -> int:
 
 def _read_offer(path: Path) -> dict[str, Any]:
     table, source = read_document(path), printable(path)
+    if not table:  # a file that failed to save must not buy a job on the default terms
+        raise InputError(f"{source} holds no terms. Fill it in, or leave it out.")
     reject_unknown_keys(table, [*_KINDS, "reward"], source)
     offer: dict[str, Any] = {
         key: require(table, key, kind, source) for key, kind in _KINDS.items() if key in table
@@ -84,7 +86,11 @@ def _read_offer(path: Path) -> dict[str, Any]:
     for step in offer.get("windows", ()):
         require(offer["windows"], step, int, source)
     if "reward" in table:  # as text only: a bare 1 is more likely meant as ether than as wei
-        offer["reward"] = require(table, "reward", str, source)
+        text = require(table, "reward", str, source)
+        try:
+            offer["reward"] = parse_amount(text)
+        except InputError as error:
+            raise InputError(f"{source} has a bad 'reward'. {error}") from None
     return offer
 
 

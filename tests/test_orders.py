@@ -60,7 +60,8 @@ def test_a_job_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
     [
         ("comittee = 3", "Did you mean 'committee'"),
         ("reward = 1", "text in quotes for 'reward'"),
-        ('reward = "1"', "no unit"),
+        ('reward = "1"', "job.toml has a bad 'reward'.*no unit"),
+        ("", "holds no terms"),
         ('public = "no"', "true or false"),
         ("[windows]\nreveal = true", "whole number for 'reveal'"),
     ],

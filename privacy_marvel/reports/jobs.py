@@ -91,7 +91,7 @@ def escrow_warning(job: JobRecord, block: int) -> str | None:
     return (
         f"{loss} in time. Its {window} blocks for that start at the last response, so the "
         f"deadline can be as early as block {block + window}, and is block {job.reveal_deadline} "
-        f"at the latest. {fix} and leave it running."
+        f"at the latest. Leave `job submit --wait` or `job finish {job.id}` running."
     )
 
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from privacy_marvel import Computer
-from tests.daemon.shell import User
+from privacy_marvel import Computer, Wallet
+from tests.daemon.shell import PASSWORD, User
 from tests.daemon.town import REWARD, Town, open_town
 from tests.support.relayer_process import eventually
 
@@ -34,29 +34,23 @@ def test_a_daemon_and_a_requester_finish_after_a_kill_and_a_wipe_at_every_phase(
         def pending():
             return int(node.request("txpool_status")["pending"], 16)
 
-        def lose_everything_and_restart():
-            for user in users:
+        def lose_everything_and_restart(blocks_meanwhile=0):
+            for user, wallet in zip(users, wallets, strict=True):
                 user.close()
                 user.wipe()
-            for restoring in [
-                user.start("wallet", "restore", text=wallet.phrase)
-                for user, wallet in zip(users, wallets, strict=True)
-            ]:
-                restoring.json()
-            started = (
-                users[0].start("computer", "run"),
-                users[1].start("job", "finish", 1, "--sweep"),
-            )
-            return started[0].says("Serving"), started[1].says("Job 1 awaits")
+                Wallet.from_phrase(wallet.phrase).save(user.wallet, PASSWORD)
+            net.mine(blocks_meanwhile)
+            daemon = users[0].start("computer", "run")
+            requester = users[1].start("job", "finish", 1, "--sweep")
+            return daemon.says("Serving"), requester.says("Job 1 awaits")
 
-        users[0].start("computer", "run").says("Serving")
         users[1].start(*SUBMIT, *TERMS, "--wait")
+        users[0].start("computer", "run").says("Serving")
         mine_until(net.jobs)
         job = net.job(1)
         assert job.phase == "requested"
 
-        daemon, _ = lose_everything_and_restart()
-        net.mine()
+        daemon, _ = lose_everything_and_restart(blocks_meanwhile=2)  # the seed is ready
         mine_until(lambda: job.phase == "drawn")
         daemon.says("Job 1: drawn")
 
@@ -87,4 +81,15 @@ def test_a_daemon_and_a_requester_finish_after_a_kill_and_a_wipe_at_every_phase(
         assert town.statuses(job) == ["valid"] * 3
         assert Computer(net, town.wallets[0], {}).reputation == 2
         assert net.calls.private_jobs.read("stateOf", 1)[2] == 0
-        assert funds - net.balance(town.buyer.address) < job.terms.deposit - job.terms.escrow
+        # The requester paid for one reward, three responses and a claim, and has all else back.
+        spent = REWARD + 4 * job.terms.relay_fee + gas_paid(node, town.buyer.address)
+        assert net.balance(town.buyer.address) == funds - spent
+
+
+def gas_paid(node, address):
+    return sum(
+        int(receipt["gasUsed"], 16) * int(receipt["effectiveGasPrice"], 16)
+        for block in range(1, node.block_number() + 1)
+        for receipt in node.request("eth_getBlockReceipts", [hex(block)])
+        if receipt["from"].lower() == address.lower()
+    )
