@@ -69,9 +69,17 @@ class World(Scene):
         for raw in raws:
             self.node.request("eth_sendRawTransaction", [raw])
 
-    def reorganise(self, depth):
-        """Replaces the latest blocks with empty ones."""
-        self.node.request("anvil_reorg", [depth, []])
+    @contextmanager
+    def orphaned(self):
+        """The blocks mined inside are then replaced with as many empty ones.
+
+        anvil_reorg is unreliable on a chain that has been through many snapshots.
+        """
+        snapshot, start = self.node.request("evm_snapshot"), self.node.block_number()
+        yield
+        depth = self.node.block_number() - start
+        self.node.request("evm_revert", [snapshot])
+        self.node.mine(depth)
 
     def set_balance(self, wei=ETHER):
         self.node.request("anvil_setBalance", [self.relayer, hex(wei)])

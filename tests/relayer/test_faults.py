@@ -2,9 +2,8 @@
 
 import random
 import signal
-import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
@@ -29,22 +28,6 @@ def states(relayer, messages):
 
 def leads(relayer):
     return "marvel_relayer_leader 1.0" in relayer.get("/metrics").text
-
-
-@contextmanager
-def blocks_every(seconds, world):
-    def mine():
-        while not stop.wait(seconds):
-            world.node.mine()
-
-    stop, miner = threading.Event(), threading.Thread(target=mine)
-    world.stop_mining()
-    miner.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        miner.join()
 
 
 def finish(world, relayer, messages):
@@ -75,19 +58,23 @@ def pending(world, serve):
     return start
 
 
-def test_sigkill_at_random_moments(world, serve):
+def test_sigkill_at_random_moments(world, serve, proxy):
+    """Moments are counted in requests to the node, so that they mean the same on any machine."""
     chance, accepted = random.Random(4), []
-    relayer = serve(quiet=0, confirmations=2, bump_after=1)
+    relayer = serve(rpc_urls=[proxy.url], quiet=0, confirmations=2, bump_after=1)
+    world.stop_mining()
     for start in range(0, len(world.paying), 2):
-        with blocks_every(0.05, world):
-            killer = threading.Timer(chance.uniform(0.02, 0.4), relayer.process.kill)
-            killer.start()
-            with suppress(RelayerError):
-                for message in world.paying[start : start + 2]:
-                    submit(relayer, [message])
-                    accepted.append(message)
-            killer.join()
+        first, *racing = world.paying[start : start + 2]
+        submit(relayer, [first])
+        accepted.append(first)
+        moment = chance.randrange(30)
+        proxy.rules.append(fail(None, lambda _: relayer.process.kill(), times=1, after=moment))
+        with suppress(RelayerError):
+            submit(relayer, racing)
+            accepted += racing
+        assert relayer.process.wait(90) == -signal.SIGKILL
         relayer.kill()
+        world.node.mine(chance.randrange(3))
         relayer.start()
     finish(world, relayer, accepted)
     submit(relayer, world.paying)
@@ -135,10 +122,10 @@ def test_a_base_fee_spike(world, pending):
 
 def test_a_reorg(world, pending):
     relayer = pending(confirmations=2)
-    world.node.mine(2)
-    eventually(lambda: states(relayer, world.answers) == {"landed"})
-    world.reorganise(2)
-    eventually(lambda: states(relayer, world.answers) == {"sent"})
+    with world.orphaned():
+        world.node.mine(2)
+        eventually(lambda: states(relayer, world.answers) == {"landed"})
+    eventually(lambda: "undid nonce 0" in relayer.log.read_text())
     finish(world, relayer, world.answers)
 
 

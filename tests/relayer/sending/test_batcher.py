@@ -112,9 +112,10 @@ def test_a_message_that_a_rival_carried_first_costs_nothing(world, rig):
 def test_a_message_that_failed_is_revived_when_a_reorg_makes_it_good(world, rig):
     relayer = rig()
     relayer.put(world.answers[0])
-    world.carry([world.rival])
-    relayer.poll()
-    world.reorganise(1)
+    with world.orphaned():
+        world.carry([world.rival])
+        relayer.poll()
+        assert relayer.entry(world.answers[0]).state == "failed"
     world.node.mine()
     relayer.poll(2)
     assert relayer.entry(world.answers[0]).state == "landed"

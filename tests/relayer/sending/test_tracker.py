@@ -145,9 +145,9 @@ def test_a_free_claim_that_a_spike_strands_makes_way_for_paying_messages(world, 
 @pytest.mark.parametrize("confirmations", [1, 5])
 def test_a_reorg_before_or_after_the_confirmations_loses_nothing(world, in_flight, confirmations):
     relayer = in_flight(confirmations=confirmations)
-    world.node.mine(2)
-    relayer.poll()
-    world.reorganise(2)
+    with world.orphaned():
+        world.node.mine(2)
+        relayer.poll()
     assert not world.landed(world.answers[:1])
     relayer.poll()
     assert relayer.states(world.answers) == {"sent"}
