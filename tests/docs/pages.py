@@ -1,0 +1,48 @@
+"""Reading the manual's code blocks, and running them as a reader would."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from privacy_marvel.toolchain import cache_directory, spawn
+
+ROOT = Path(__file__).parents[2]
+PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
+
+
+def text(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
+
+
+def run(argv, folder, **variables):
+    """Standard output. The reader's home is `folder`, so that no real wallet or config is read."""
+    if not (folder / "examples").exists():
+        (folder / "examples").symlink_to(ROOT / "examples")
+    ours = ("PRIVACY_MARVEL_", "MARVEL_RELAYER_", "XDG_")
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
+    environment |= {
+        "HOME": str(folder),
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "PRIVACY_MARVEL_CACHE": str(cache_directory()),
+        **variables,
+    }
+    with (folder / "out.log").open("w") as out, (folder / "err.log").open("w") as err:
+        process = spawn(argv, cwd=folder, env=environment, stdout=out, stderr=err)
+        try:
+            code = process.wait(timeout=900)
+        except subprocess.TimeoutExpired:
+            process.terminate()
+            code = "a time-out"
+    assert code == 0, (folder / "err.log").read_text()[-3000:]
+    return (folder / "out.log").read_text()
+
+
+def run_shell(script, folder, **variables):
+    cleanup = "trap 'jobs -p | xargs -r kill; wait' EXIT\n"
+    return run(["bash", "-ec", cleanup + script], folder, **variables)
