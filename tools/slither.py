@@ -33,8 +33,8 @@ def export() -> dict[str, Any]:
     filenames, units = [], {}
     for unit in sources:
         ours = unit.startswith("contracts/")
-        path = str((ROOT if ours else modules) / unit)
-        filenames.append({"absolute": path, "relative": unit, "short": unit, "used": unit})
+        absolute = str((ROOT if ours else modules) / unit)
+        filenames.append({"absolute": absolute, "relative": unit, "short": unit, "used": unit})
         blank = dict.fromkeys(("bin", "bin-runtime", "srcmap", "srcmap-runtime"), "")
         contracts = {
             name: contract | blank | {"libraries": {}, "is_dependency": not ours}

@@ -33,7 +33,14 @@ JOB_MOVES = {
     computers.claim_reputation: 2,
 }
 MOVES, WEIGHTS = zip(*(ACCOUNT_MOVES | JOB_MOVES).items(), strict=True)
-WAITING = 0.004
+# The steps that open or shut at a phase's deadlines.
+EDGE_MOVES = {
+    "requested": (jobs.draw, jobs.expire),
+    "drawn": (seats.respond, seats.decline, jobs.conclude, jobs.close),
+    "revealed": (seats.contest, jobs.close),
+    "closed": (seats.settle, jobs.slash, jobs.sweep),
+}
+WAITING, PROBING = 0.004, 0.25
 STEPS = 1000  # anvil slows down as its state grows, so many runs are better than a long one
 
 
@@ -42,7 +49,10 @@ def run(seed, steps=STEPS):
     with Stage.start(seed) as stage:
         try:
             while stage.accepted.total() + stage.refused.total() < steps:
+                block = stage.block
                 _move(stage)
+                if stage.block != block:
+                    _probe_edges(stage)
             _end_jobs(stage)
             _empty_contracts(stage)
         except Broken as broken:
@@ -63,6 +73,22 @@ def _move(stage):
     elif stage.ledger.jobs:
         among = stage.audit.live if stage.audit.live and stage.chance(0.85) else stage.ledger.jobs
         move(stage, stage.job(stage.pick(list(among))))
+
+
+def _probe_edges(stage):
+    """Left to chance, hardly any step would come exactly one block early or late."""
+    stage.probing = True
+    for job in list(stage.audit.live.values()):
+        if stage.block in _edges(job):
+            for move in EDGE_MOVES.get(job.phase, ()):
+                if stage.chance(PROBING):
+                    move(stage, job)
+    stage.probing = False
+
+
+def _edges(job):
+    """The last block of each of its present windows, and the first one after."""
+    return [end + after for end in (job.deadline, closes_at(job) - 1) for after in (0, 1)]
 
 
 def _duties(stage):
@@ -97,9 +123,7 @@ def _slack(stage, duties):
 
 
 def _wait(stage, slack):
-    """Stops at the next edge of a window: its last block, or the first one after."""
-    ends = [end for job in stage.audit.live.values() for end in (job.deadline, closes_at(job) - 1)]
-    edges = [edge for end in ends for edge in (end, end + 1) if edge > stage.block]
+    edges = [e for job in stage.audit.live.values() for e in _edges(job) if e > stage.block]
     stage.set_base_fee(stage.random.randrange(GWEI))
     stage.wait(min([*edges, stage.block + slack]))
 

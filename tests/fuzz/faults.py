@@ -1,4 +1,4 @@
-"""Faults to plant, one for each invariant, to show that the fuzzer can find something."""
+"""Faults to plant, to show that the fuzzer can find something."""
 
 from typing import NamedTuple
 from unittest.mock import patch

@@ -15,7 +15,7 @@ from tests.fuzz.quick import quick_node
 HONEST, LAZY, HOSTILE = 5, 3, 3
 TRICKS = 3  # of HostileAccount
 DILIGENCE = 0.8  # how often one who is not honest does its part
-OUT_OF_TURN = 0.06  # how often a step that must be refused is tried
+OUT_OF_TURN = 0.04  # how often a step that must be refused is tried
 
 
 class Stage(World):
@@ -48,6 +48,7 @@ class Stage(World):
         self.answered = {}  # by job id: each seat that responded, and the regID2 that it sent
         self.copies = set()  # (address, regID) where the address does not know the note
         self.lies = {}  # by job id: whether the verdict was false, and the seats with junk
+        self.probing = False  # only steps that must be refused are tried, and by everyone
         self._whims = {}
 
     @property
@@ -70,7 +71,7 @@ class Stage(World):
 
     def bothers(self, address, *duty):
         """Decided once for each duty, or sooner or later everyone would."""
-        if address in self.honest:
+        if address in self.honest or self.probing:
             return True
         return self._whims.setdefault((address, *duty), self.chance(DILIGENCE))
 
@@ -83,7 +84,7 @@ class Stage(World):
         self.ledger.sync()
 
     def worth_trying(self, allowed):
-        return allowed or self.chance(OUT_OF_TURN)
+        return not allowed if self.probing else allowed or self.chance(OUT_OF_TURN)
 
     def step(self, kind, allowed, sender, call, messages=()):
         """The contracts must take the call if and only if it is `allowed`. Returns that."""
