@@ -14,7 +14,7 @@ from privacy_marvel.chain.calls import Calls
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.ledger import Ledger
-from privacy_marvel.chain.node import Node, NodeError
+from privacy_marvel.chain.node import Node, NodeError, quantity
 from privacy_marvel.chain.receipts import Receipt
 from privacy_marvel.chain.transactions import Sender
 from privacy_marvel.job import Job
@@ -73,6 +73,10 @@ class Network:
 
     def balance(self, address: str) -> int:
         return self.node.balance(address)
+
+    def gas_price(self) -> int:
+        """The base fee and the usual tip, in wei."""
+        return self.node.base_fee() + quantity(self.node.request("eth_maxPriorityFeePerGas"))
 
     @property
     def next_block(self) -> int:

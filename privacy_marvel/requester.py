@@ -10,7 +10,6 @@ from typing import Any, TypedDict, Unpack
 
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.duties import closes_at
-from privacy_marvel.chain.node import quantity
 from privacy_marvel.chain.records import JobRecord
 from privacy_marvel.chain.transactions import Sender
 from privacy_marvel.crypto.curve import public_key
@@ -53,8 +52,7 @@ class Requester(Participant):
         terms = _terms(task, offer, parameters)
         network.sync()
         budget.check_fits(terms, network.ledger.registrations, parameters.min_committee)
-        tip = quantity(network.node.request("eth_maxPriorityFeePerGas"))
-        return budget.price(terms, network.node.base_fee() + tip)
+        return budget.price(terms, network.gas_price())
 
     def request(self, task: Task, **offer: Unpack[Offer]) -> Job:
         """Opens a job. Reveal it in time, or the escrow is lost."""

@@ -133,7 +133,7 @@ def reveal(
         if not dry_run:
             with job_views.watching(network, job):
                 rating = requester.reveal(job)
-        fee = gas and gas * network.node.base_fee()
+        fee = gas and gas * network.gas_price()
         report = rating_report(network.ledger.job(job), rating)
         if as_json:
             output.show_json(report | {"sent": not dry_run, "gas": gas, "fee": fee and str(fee)})

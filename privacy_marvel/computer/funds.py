@@ -11,7 +11,7 @@ _CONTEST_GAS = 1_000_000  # ten seats and short results take far less; the large
 
 def shortfall(network: Network, address: str) -> str | None:
     """A warning, if the balance is too low. It asks the node the same, whatever the seats."""
-    balance, price = network.balance(address), 2 * network.node.base_fee()
+    balance, price = network.balance(address), 2 * network.gas_price()
     decline = _DECLINE_GAS * price
     contest = network.deployment.parameters.contest_bond + _CONTEST_GAS * price
     if balance >= decline + contest:
