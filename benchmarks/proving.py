@@ -43,7 +43,7 @@ class Contender:
         return median(self.seconds[WARM_UP:])
 
     def cells(self) -> list[str]:
-        figures = (self.seconds[0], self.warm, median(self.cpu_seconds[WARM_UP:]))
+        figures = (self.warm, median(self.cpu_seconds[WARM_UP:]))
         return [f"{seconds * 1000:,.0f}" for seconds in figures]
 
 
@@ -56,7 +56,7 @@ def report() -> Report:
     def case(seat: int) -> tuple[object, ...]:
         return "job", notes[seat], tree.path(seat), scope, hash_to_field(os.urandom(32))
 
-    shared_worker.close()  # so that its first proof and its peak memory are this section's
+    shared_worker.close()  # so that its peak memory is this section's
     with SemaphoreProver.start() as semaphore:
         ours = Contender(
             lambda seat: Prover(keys).prove(*case(seat)),
@@ -75,10 +75,10 @@ def report() -> Report:
         ("Semaphore's SDK and circuit", *theirs.cells(), their_memory),
         ("our circuit, a snarkjs process per proof", *fresh.cells(), None),
     ]
-    header = ("", "first, ms", "warm, ms", "warm, CPU ms", "peak memory, MB")
+    header = ("", "ms", "CPU ms", "peak memory, MB")
     behind, ahead = ours.warm / theirs.warm, fresh.warm / ours.warm
     return Report(
-        [table(f"A proof among {GROUP}; medians of {ROUNDS}, taken in turns.", header, rows)],
+        [table(f"A warm proof among {GROUP}; medians of {ROUNDS}, taken in turns.", header, rows)],
         [
             Target("a warm proof: no slower than Semaphore's", f"{behind:.2f} of it", behind <= 1),
             Target(
