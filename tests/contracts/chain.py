@@ -128,6 +128,8 @@ class Chain:
         try:
             yield
         finally:
+            # anvil can answer with a receipt before it prunes its pool, and would mine that again.
+            self.node.request("anvil_dropAllTransactions")
             assert self.node.request("evm_revert", [snapshot])
             self.set_proposer(proposer)
             self.set_base_fee(base_fee)
