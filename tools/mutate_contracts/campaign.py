@@ -41,7 +41,8 @@ class Campaign:
         likeliest = {n: sorted(self._witnesses[n], key=self._cost)[:_LIKELIEST] for n in self.alive}
         for test in session.items:
             self._try(test, [number for number in likeliest if test in likeliest[number]])
-        print("Trying all other tests on:", *map(self._place, sorted(self.alive)), flush=True)
+        if self.alive:
+            print("Trying all other tests on:", *map(self._place, sorted(self.alive)), flush=True)
         for test in session.items:
             reached = [number for number in self.alive if test in self._witnesses[number]]
             self._try(test, [number for number in reached if test not in likeliest[number]])
