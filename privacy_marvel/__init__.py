@@ -1,7 +1,8 @@
 """Buy computation from staked, anonymous computers on any EVM chain, or earn as one."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from privacy_marvel.lazy import loader
 
 if TYPE_CHECKING:
     from privacy_marvel.computer import Computer
@@ -46,8 +47,4 @@ def __dir__() -> list[str]:
 
 
 if not TYPE_CHECKING:  # or type checkers would accept any name
-
-    def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    __getattr__ = loader(__name__, _HOMES)

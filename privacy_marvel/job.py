@@ -8,7 +8,7 @@ from privacy_marvel.chain.records import JobRecord, Phase
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.field import FIELD_ORDER
 from privacy_marvel.errors import InputError
-from privacy_marvel.protocol.rating import Rating, rate
+from privacy_marvel.protocol.rating import Rating
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.tasks import Task
 
@@ -90,8 +90,7 @@ class Job:
             raise InputError(f"The decryption key of job {self.id} is not public; give it.")
         if not 0 < key < FIELD_ORDER or public_key(key) != record.encryption_key:
             raise InputError(f"That is not the decryption key of job {self.id}.")
-        sealed = [(response.author, response.ciphertext) for response in record.responses]
-        return rate(record.terms, record.ref.context, record.seed, key, sealed)
+        return record.rate(key)
 
     @property
     def _ref(self) -> object:

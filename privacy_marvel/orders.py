@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import (
@@ -20,11 +20,9 @@ from privacy_marvel.inputs import (
     require,
     write_atomically,
 )
+from privacy_marvel.offers import Offer
 from privacy_marvel.tasks import Task, read_task
 from privacy_marvel.tasks.description import DEFAULT_FUEL
-
-if TYPE_CHECKING:
-    from privacy_marvel.requester import Offer
 
 _KINDS: dict[str, type] = {
     "committee": int,

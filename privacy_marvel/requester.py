@@ -2,44 +2,31 @@
 
 from __future__ import annotations
 
+import logging
 import secrets
+import time
 import warnings
-from collections.abc import Mapping
-from dataclasses import asdict
-from typing import Any, TypedDict, Unpack
+from typing import Any, Unpack
 
+from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.duties import closes_at
+from privacy_marvel.chain.node import NodeUnavailable
 from privacy_marvel.chain.records import JobRecord
-from privacy_marvel.chain.transactions import Sender
+from privacy_marvel.chain.transactions import NotMined, Sender
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.envelopes import seal_envelopes
-from privacy_marvel.crypto.field import as_integer
 from privacy_marvel.errors import AnonymityWarning, InputError, NoResult, WrongStep
-from privacy_marvel.inputs import format_amount, parse_amount, quoted, reject_unknown_keys, suggest
 from privacy_marvel.job import Job
+from privacy_marvel.offers import Offer, terms_for
 from privacy_marvel.participant import Participant, deployment_context
 from privacy_marvel.protocol import budget
-from privacy_marvel.protocol.anonymity import exposes_authors, smallest_hiding_set
+from privacy_marvel.protocol.anonymity import exposure_warning
 from privacy_marvel.protocol.rating import Rating
-from privacy_marvel.protocol.terms import ETHER, TARGETS, Parameters, Target, Terms, Windows
+from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.tasks import Task
 
-_MAX_REWARD = 10**8 * ETHER  # keeps the largest committee's escrow within 96 bits
-_SLACK = 4  # default windows are this many times the shortest
-
-
-class Offer(TypedDict, total=False):
-    """The keywords of `quote`, `request` and `run`."""
-
-    committee: int  # 10
-    rewarded: int  # half the committee, rounded up
-    reward: int | str  # for each good result, in wei or as "0.001 ether"; the deployment's minimum
-    target: Target  # "mode"
-    byzantine: int  # for Krum; the most that the committee allows
-    public: bool
-    pooled: bool
-    windows: Mapping[str, int]  # blocks for any of draw, respond, reveal, contest and claim
+_log = logging.getLogger(__name__)
 
 
 class Requester(Participant):
@@ -49,7 +36,7 @@ class Requester(Participant):
         """The full terms that `request` would use now. Their `deposit` is what it would lock up."""
         network = self._network
         parameters = network.deployment.parameters
-        terms = _terms(task, offer, parameters)
+        terms = terms_for(task, offer, parameters)
         network.sync()
         budget.check_fits(terms, network.ledger.registrations, parameters.min_committee)
         return budget.price(terms, network.gas_price())
@@ -74,25 +61,17 @@ class Requester(Participant):
         return self.finish(self.request(task, **offer))
 
     def finish(self, job: Job | int) -> Any:
-        """Takes whichever of draw, reveal and close remain, and returns the result."""
-        record = self._watch(job)
-        if record().phase == "requested" and self._network.next_block > record().deadline:
-            self.expire(job)
-        if record().expired:
-            raise NoResult(f"Job {record().id} was not drawn in time, and has been refunded.")
-        self.draw(job)
+        """Takes whichever of draw, reveal and close remain, and returns the result.
 
-        def owes_reveal() -> bool:
-            in_time = self._network.next_block <= record().reveal_deadline
-            return record().phase == "drawn" and in_time
-
-        while owes_reveal():  # again, if a reorg takes the reveal off the chain
-            self.reveal(job)
-            self._network.wait_for_block(
-                lambda: 0 if owes_reveal() or record().is_final else closes_at(record())
-            )
-        self.close(job)
-        return self.result(job)
+        It waits out a node that fails, since giving up could cost the escrow.
+        """
+        with self._network.following():
+            while True:
+                try:
+                    return self._finish(job)
+                except (NodeUnavailable, NotMined, reverts.WrongResponses) as failure:
+                    _log.warning("Job %d: trying again. %s", job, failure)
+                    time.sleep(self._network.poll)
 
     def jobs(self) -> list[Job]:
         """This requester's jobs, oldest first."""
@@ -118,13 +97,13 @@ class Requester(Participant):
         if not record().seats:
             raise WrongStep(f"Job {record().id} has no committee; draw it first.")
         self._network.wait_for_block(lambda: record().deadline + 1, lambda: not _is_open(record()))
-        rating, calls = self.rate(job), self._network.calls
         if record().terms.public:
+            calls = self._network.calls
             self._take(record, lambda r: calls.finalize(r, key), lambda r: bool(r.published_key))
             self._compensate(record)
         elif not record().envelopes:
-            self._take(record, lambda r: self._reveal_call(r, rating), lambda r: bool(r.envelopes))
-        return rating
+            self._take(record, self._reveal_call, lambda r: bool(r.envelopes))
+        return self.rate(job)
 
     def reveal_gas(self, job: Job | int) -> int | None:
         """The gas that the reveal would take now; None unless it is due.
@@ -136,7 +115,7 @@ class Requester(Participant):
         is_due = opens <= self._network.ledger.head and record.phase == "drawn"
         if record.terms.public or not is_due or self._network.next_block > record.reveal_deadline:
             return None
-        call = self._reveal_call(record, self.rate(job))
+        call = self._reveal_call(record)
         return Sender(self._network.node, self._wallet.account).estimate(call)
 
     def result(self, job: Job | int) -> Any:
@@ -156,9 +135,30 @@ class Requester(Participant):
             )
         return Task.decode(record.task, record.terms.format).from_vector(rating.target)
 
-    def _reveal_call(self, record: JobRecord, rating: Rating) -> Call:
-        seat_keys = [seat.public_key for seat in record.seats]
-        envelopes = seal_envelopes(record.ref.context, self.key(record.id), seat_keys)
+    def _finish(self, job: Job | int) -> Any:
+        record = self._watch(job)
+        if record().phase == "requested" and self._network.next_block > record().deadline:
+            self.expire(job)
+        if record().expired:
+            raise NoResult(f"Job {record().id} was not drawn in time, and has been refunded.")
+        self.draw(job)
+
+        def owes_reveal() -> bool:
+            in_time = self._network.next_block <= record().reveal_deadline
+            return record().phase == "drawn" and in_time
+
+        while owes_reveal():  # again, if a reorg takes the reveal off the chain
+            self.reveal(job)
+            self._network.wait_for_block(
+                lambda: 0 if owes_reveal() or record().is_final else closes_at(record())
+            )
+        self.close(job)
+        return self.result(job)
+
+    def _reveal_call(self, record: JobRecord) -> Call:
+        """The verdict and the transcript come from one record, so that they belong together."""
+        key, seat_keys = self.key(record.id), [seat.public_key for seat in record.seats]
+        rating, envelopes = record.rate(key), seal_envelopes(record.ref.context, key, seat_keys)
         return self._network.calls.reveal(record, rating.bitmap, rating.earns_reputation, envelopes)
 
     def _is_mine(self, job: Job | int) -> bool:
@@ -167,73 +167,3 @@ class Requester(Participant):
 
 def _is_open(record: JobRecord) -> bool:
     return record.phase == "drawn" and not record.is_full
-
-
-def _terms(task: Task, offer: Offer, parameters: Parameters) -> Terms:
-    reject_unknown_keys(offer, Offer.__annotations__, "The offer")
-    target = offer.get("target", "mode")
-    if target not in TARGETS:
-        raise InputError(f"There is no target {quoted(target)}. {suggest(str(target), TARGETS)}")
-    task.check_target(target)
-    if offer.get("public") and offer.get("pooled"):
-        raise InputError("A public job pays directly, so it cannot be pooled; choose one.")
-    sizes = (parameters.min_committee, budget.MAX_COMMITTEE)
-    committee = _count(offer.get("committee", 10), "The committee", *sizes)
-    most_byzantine = max(0, (committee - 3) // 2) if target == "krum" else 0
-    return Terms(
-        committee=committee,
-        rewarded=_count(offer.get("rewarded", (committee + 1) // 2), "`rewarded`", 1, committee),
-        reward=_reward(offer, parameters),
-        target=target,
-        byzantine=_count(offer.get("byzantine", most_byzantine), "`byzantine`", 0, most_byzantine),
-        format=task.format,
-        windows=_windows(offer.get("windows", {}), parameters),
-        public=offer.get("public", False),
-        pooled=offer.get("pooled", False),
-    )
-
-
-def _reward(offer: Offer, parameters: Parameters) -> int:
-    least = parameters.min_reward
-    pools = [size for size in parameters.denominations if size >= least]
-    pooled = offer.get("pooled", False)
-    reward = parse_amount(offer.get("reward", min(pools) if pooled and pools else least))
-    if not least <= reward <= _MAX_REWARD:
-        raise InputError(
-            f"A reward is at least this deployment's minimum of {format_amount(least)}, "
-            f"and at most {format_amount(_MAX_REWARD)}."
-        )
-    if pooled and reward not in pools:
-        sizes = ", ".join(map(format_amount, pools)) or "none, in this deployment"
-        raise InputError(f"A pooled reward must be one of the denominations: {sizes}.")
-    return reward
-
-
-def _windows(asked: Mapping[str, int], parameters: Parameters) -> Windows:
-    shortest, longest = asdict(parameters.shortest), asdict(parameters.longest)
-    reject_unknown_keys(asked, shortest, "The windows")
-    # Everybody waits out the contest window. The others end early, or keep nobody from a result.
-    usual = {step: min(longest[step], _SLACK * blocks) for step, blocks in shortest.items()}
-    chosen = {**usual, "contest": shortest["contest"], **asked}
-    return Windows(
-        **{
-            step: _count(blocks, f"The {step} window", shortest[step], longest[step])
-            for step, blocks in chosen.items()
-        }
-    )
-
-
-def _count(value: object, name: str, least: int, most: int) -> int:
-    if not least <= (count := as_integer(value, name)) <= most:
-        raise InputError(f"{name} must be from {least} to {most} here, not {count}.")
-    return count
-
-
-def exposure_warning(terms: Terms) -> str | None:
-    if not exposes_authors(terms):
-        return None
-    return (
-        f"With {terms.rewarded} of {terms.committee} rewarded, an author can end up in a set of "
-        f"{smallest_hiding_set(terms)}, so computers abstain by default. Keep at least 3 "
-        "rewarded and 3 unrewarded, reward every seat, or pool the rewards."
-    )

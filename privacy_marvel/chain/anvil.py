@@ -13,8 +13,6 @@ from contextlib import contextmanager
 from privacy_marvel.chain.node import Node, NodeError
 from privacy_marvel.toolchain import anvil_binary, spawn
 
-__all__ = ["anvil"]
-
 BLOCK_GAS_LIMIT = 60_000_000
 _START_PATIENCE = 60.0
 _LISTENING = "Listening on "

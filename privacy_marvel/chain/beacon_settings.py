@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
-from privacy_marvel.chain.parameters import MAX_AMOUNT, require_between
+from privacy_marvel.chain.parameters import require_between
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import (
     format_amount,
@@ -18,6 +18,7 @@ from privacy_marvel.inputs import (
     require,
     suggest,
 )
+from privacy_marvel.protocol.terms import MAX_AMOUNT
 
 
 @dataclass(frozen=True)

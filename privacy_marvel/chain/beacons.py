@@ -13,8 +13,6 @@ from privacy_marvel.chain.node import Node
 if TYPE_CHECKING:
     from privacy_marvel.chain.deployment import Deployment
 
-__all__ = ["SeedNotReady", "seed_proof"]
-
 SeedNotReady = reverts.class_of("SeedNotReady")  # the class that the contracts' own error raises
 
 

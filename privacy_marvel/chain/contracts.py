@@ -11,8 +11,6 @@ from privacy_marvel.chain import abi, reverts
 from privacy_marvel.chain.node import Node, NodeError, RpcError, binary, block_tag
 from privacy_marvel.errors import InputError
 
-__all__ = ["Call", "Contract", "creation", "simulate"]
-
 
 @dataclass(frozen=True)
 class Call:

@@ -33,8 +33,6 @@ from privacy_marvel.inputs import (
 from privacy_marvel.protocol.terms import Parameters
 from privacy_marvel.zk import Keys
 
-__all__ = ["Creation", "Deployment", "DeploymentError"]
-
 _VERSION = 1
 _DEVELOPMENT = "development"
 _KEYS = ("version", "chain_id", "scheme", "keys", "beacon", "parameters", "contracts")

@@ -17,8 +17,6 @@ from privacy_marvel.errors import InputError
 if TYPE_CHECKING:
     from privacy_marvel.chain.deployment import Deployment
 
-__all__ = ["Event", "EventLog", "Update"]
-
 _CHECKPOINTS = 256  # a reorg past all of them reads the chain again from the start
 _ATTEMPTS = 8
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import secrets
 from dataclasses import dataclass
 
-MAX_GAS = 1 << 24  # EIP-7825
+from privacy_marvel.protocol import budget
+
+MAX_GAS = budget.MAX_GAS
 TRANSFER_GAS = 21_000
 _LEAST_MARGIN = 60_000  # a payout that depends on the gas price can be absent from the estimate
 

@@ -11,9 +11,10 @@ from privacy_marvel.chain.events import EventLog
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.records import ComputerRecord, JobRecord, PoolRecord
 from privacy_marvel.chain.state import State
-from privacy_marvel.chain.statements import Refused, Size, statement_of
+from privacy_marvel.chain.statements import Refused, statement_of
 from privacy_marvel.protocol.messages import Message, Response, Settlement
 from privacy_marvel.zk import Statement
+from privacy_marvel.zk.circuits import Size
 
 
 class Ledger:
@@ -75,7 +76,7 @@ class Ledger:
         return self.is_spent(message.nullifier)
 
     def deadline(self, message: Message) -> int | None:
-        """The last block in which the message can land: 0 once its step is over, None for a pool."""
+        """The last block that can take the message: 0 once its step is over, None for a pool."""
         if not isinstance(message, Response | Settlement):
             return None
         job = self.job(message.job.id)

@@ -8,11 +8,10 @@ from typing import Any
 
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import format_amount, parse_amount, quoted, reject_unknown_keys, require
-from privacy_marvel.protocol.terms import Parameters, Windows
+from privacy_marvel.protocol.budget import MAX_COMMITTEE
+from privacy_marvel.protocol.terms import MAX_AMOUNT, Parameters, Windows
 
-MAX_AMOUNT = (1 << 96) - 1
 _MAX_WINDOW = (1 << 24) - 1
-_MAX_COMMITTEE = 256
 _MAX_DENOMINATIONS = 16
 _AMOUNTS = ("stake", "contest_bond", "min_reward")
 
@@ -28,7 +27,7 @@ def validate(parameters: Parameters) -> None:
     """No contract can be changed later, so a slip here would cost a whole deployment."""
     for name in _AMOUNTS:
         require_between(f"{name}, in wei,", getattr(parameters, name), 1, MAX_AMOUNT)
-    require_between("min_committee", parameters.min_committee, 1, _MAX_COMMITTEE)
+    require_between("min_committee", parameters.min_committee, 1, MAX_COMMITTEE)
     for step, shortest in asdict(parameters.shortest).items():
         require_between(f"The shortest {step} window", shortest, 1, _MAX_WINDOW)
         longest = getattr(parameters.longest, step)

@@ -7,10 +7,11 @@ from typing import Literal
 
 from privacy_marvel.crypto.curve import Point
 from privacy_marvel.crypto.envelopes import Envelopes
-from privacy_marvel.crypto.field import keccak
+from privacy_marvel.crypto.field import keccak, words
 from privacy_marvel.crypto.merkle import MerkleTree
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.protocol.messages import JobRef, PoolRef
+from privacy_marvel.protocol.rating import Rating, rate
 from privacy_marvel.protocol.terms import Terms
 
 Phase = Literal["requested", "drawn", "revealed", "convicted", "closed", "ended"]
@@ -108,6 +109,14 @@ class JobRecord:
         return self.deadline + self.terms.windows.reveal
 
     @property
+    def transcript(self) -> bytes:
+        """The running hash of the responses, which the contract keeps in their place."""
+        running = self.seed
+        for author, reg_id, proposer, sealed in map(ResponseRecord.to_entry, self.responses):
+            running = keccak(running, words(author, reg_id, int(proposer, 16)), sealed)
+        return running
+
+    @property
     def good_reg_ids(self) -> list[int]:
         return [self.responses[index].reg_id for index in self.good]
 
@@ -140,6 +149,13 @@ class JobRecord:
 
     def seat_of(self, address: str) -> int | None:
         return next((i for i, seat in enumerate(self.seats) if seat.address == address), None)
+
+    def rate(self, key: int) -> Rating:
+        sealed = [(response.author, response.ciphertext) for response in self.responses]
+        return rate(self.terms, self.ref.context, self.seed, key, sealed)
+
+    def agrees_with(self, rating: Rating) -> bool:
+        return (self.good, self.earns_reputation) == (rating.good, rating.earns_reputation)
 
     def committee_tree(self) -> MerkleTree:
         return _checked(MerkleTree([seat.reg_id for seat in self.seats]), self.root)

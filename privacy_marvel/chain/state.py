@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from privacy_marvel.chain.deployment import Deployment
-from privacy_marvel.chain.events import Event
+from privacy_marvel.chain.logs import Event
 from privacy_marvel.chain.records import (
     ComputerRecord,
     JobRecord,

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
-
+from eth_keys.constants import SECPK1_N
 from eth_keys.datatypes import Signature
 from eth_keys.exceptions import BadSignature
 from eth_utils.exceptions import ValidationError
@@ -21,10 +20,7 @@ from privacy_marvel.protocol.messages import (
     Settlement,
 )
 from privacy_marvel.zk import Statement
-
-Size = Literal["job", "pool"]
-
-_SECP256K1_ORDER = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
+from privacy_marvel.zk.circuits import Size
 
 
 class Refused(MarvelError):
@@ -111,9 +107,9 @@ def _check_authority(message: Settlement | ReputationClaim) -> None:
 
 def _signer(digest: bytes, signature: bytes) -> str | None:
     """Takes only what the contracts take: 65 bytes, a low s, and a v of 27 or 28."""
-    if len(signature) != 65 or signature[64] not in (27, 28):  # noqa: PLR2004
+    if len(signature) != 65 or signature[64] not in (27, 28):
         return None
-    if int.from_bytes(signature[32:64]) > _SECP256K1_ORDER // 2:
+    if int.from_bytes(signature[32:64]) > SECPK1_N // 2:
         return None
     try:
         parsed = Signature(signature[:64] + bytes([signature[64] - 27]))

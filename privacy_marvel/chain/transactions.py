@@ -14,16 +14,15 @@ from typing import TYPE_CHECKING, Any
 from privacy_marvel.artifacts import ContractArtifact
 from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import Call, Contract, creation, simulate
-from privacy_marvel.chain.fees import MAX_GAS, Fees, with_margin
+from privacy_marvel.chain.fees import Fees, with_margin
 from privacy_marvel.chain.node import Node, NodeError, NodeUnavailable, RpcError, quantity
 from privacy_marvel.chain.receipts import Receipt, polls
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import format_amount, parse_address
+from privacy_marvel.protocol.budget import MAX_GAS
 
 if TYPE_CHECKING:
     from eth_account.signers.local import LocalAccount
-
-__all__ = ["MAX_GAS", "InsufficientFunds", "NonceTaken", "NotMined", "Receipt", "Sender"]
 
 _NONCE_ATTEMPTS = 20
 _MOST_BUMPS = 8

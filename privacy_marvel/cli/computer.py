@@ -77,6 +77,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Serve every seat until interrupted: compute, respond, check, contest and claim."""
+    from privacy_marvel.chain.node import NodeError
     from privacy_marvel.computer import Computer
 
     given: dict[str, Any] = {"workers": workers, "delay": delay, "pool_delay": pool_delay}
@@ -95,7 +96,13 @@ def run(
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
             computer.run(**{name: value for name, value in given.items() if value is not None})
-        _show_status(network, owner, as_json)
+        try:
+            _show_status(network, owner, as_json)
+        except NodeError as error:  # the daemon stopped as it was asked to, which is no failure
+            warning = f"Stopped, but the status cannot be read. {error}"
+            if as_json:
+                output.show_json({"address": owner.address, "warning": warning})
+            output.warn(warning)
 
 
 @app.command()

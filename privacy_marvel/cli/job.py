@@ -62,8 +62,9 @@ def submit(
     with input=TEXT and fuel=N.
     """
     from privacy_marvel.orders import offer_from, task_from_words
+    from privacy_marvel.protocol.anonymity import exposure_warning
     from privacy_marvel.reports.jobs import terms_report
-    from privacy_marvel.requester import Requester, exposure_warning
+    from privacy_marvel.requester import Requester
 
     chosen = task_from_words(task, arguments or (), returns)
     shape = {"committee": committee, "rewarded": rewarded, "target": target, "byzantine": byzantine}

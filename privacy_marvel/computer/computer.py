@@ -160,7 +160,7 @@ class Computer(Participant):
         record = seat.job
         if record.terms.public or not (record.envelopes or record.is_final):
             return smallest_hiding_set(record.terms)
-        if record.terms.pooled and not record.good_root:
+        if (record.terms.pooled or record.forfeited) and not record.earns_reputation:
             return len(record.responses)
         return len(record.good) if seat.is_good else len(record.responses) - len(record.good)
 
@@ -193,14 +193,8 @@ class Computer(Participant):
     def settle(self, job: Job | int, payout: str | None = None) -> int:
         """Claims, releases or does nothing, as the closed job calls for. Returns the wei paid."""
         seat = self._final(job)
-        record = seat.job
-        if record.terms.public or seat.is_settled or not seat.has_responded:
-            return 0
-        if seat.is_good and record.good_root:
-            return self.claim(job, payout)
-        if record.forfeited or seat.index in record.unexcused:
-            return self.release(job, payout)
-        return 0
+        action = seat.settlement_needed
+        return self._settle(seat, action, payout) if action else 0
 
     def settle_all(self, payout: str | None = None) -> dict[int, int]:
         """Settles every job whose claim window is open. Returns the wei paid, by job."""
@@ -303,7 +297,7 @@ class Computer(Participant):
         record, to = seat.job, parse_address(payout or self.address)
         if seat.is_settled:
             raise WrongStep(f"This computer has settled job {record.id} already.")
-        if record.phase != "closed" or self._network.next_block > record.deadline:
+        if not seat.in_claim_window:
             raise WrongStep(f"The claim window of job {record.id} has passed.")
         self._delivery.settle(seat, action, to)
         return seat.job.settlements[seat.index].reward

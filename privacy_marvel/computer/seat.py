@@ -12,7 +12,6 @@ from typing import Literal, TypeVar
 from eth_typing import Hash32
 
 from privacy_marvel.chain.records import JobRecord, PoolRecord
-from privacy_marvel.chain.statements import Size
 from privacy_marvel.crypto import MerkleTree, Note
 from privacy_marvel.crypto.field import words
 from privacy_marvel.crypto.merkle import MerklePath
@@ -23,6 +22,7 @@ from privacy_marvel.protocol.messages import ReputationClaim, Response, RewardCl
 from privacy_marvel.protocol.responses import seal_response
 from privacy_marvel.protocol.vectors import Vector
 from privacy_marvel.wallet import Wallet
+from privacy_marvel.zk.circuits import Size
 
 M = TypeVar("M", Response, Settlement, RewardClaim, ReputationClaim)
 Action = Literal["claim", "release"]
@@ -81,16 +81,23 @@ class HeldSeat:
         return self.index in self.job.settlements
 
     @property
-    def settlement_due(self) -> Action | None:
-        """What would earn a reward or save the stake, while the claim window is open."""
+    def settlement_needed(self) -> Action | None:
+        """What would earn a reward or save the stake, in a job whose outcome is final."""
         job = self.job
-        if job.phase != "closed" or self._network.next_block > job.deadline:
+        if job.terms.public or self.is_settled or not self.has_responded:
             return None
-        if self.is_settled or not self.has_responded:
-            return None
-        if self.is_good and job.good_root:
+        # In a forfeited job a release pays the same, and does not show who was good.
+        if self.is_good and job.good_root and (job.earns_reputation or not job.forfeited):
             return "claim"
         return "release" if job.forfeited or self.index in job.unexcused else None
+
+    @property
+    def settlement_due(self) -> Action | None:
+        return self.settlement_needed if self.in_claim_window else None
+
+    @property
+    def in_claim_window(self) -> bool:
+        return self.job.phase == "closed" and self._network.next_block <= self.job.deadline
 
     @property
     def last_call(self) -> int:

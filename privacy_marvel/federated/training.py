@@ -24,10 +24,11 @@ from privacy_marvel.inputs import quoted
 from privacy_marvel.inputs.files import FilePath, expand
 from privacy_marvel.job import Job
 from privacy_marvel.network import Network
+from privacy_marvel.offers import Offer
 from privacy_marvel.protocol.rating import Rating
 from privacy_marvel.protocol.targets import results_needed
 from privacy_marvel.protocol.terms import Terms
-from privacy_marvel.requester import Offer, Requester
+from privacy_marvel.requester import Requester
 from privacy_marvel.tasks import Task
 from privacy_marvel.wallet import Wallet
 

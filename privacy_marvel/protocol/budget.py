@@ -9,14 +9,14 @@ from dataclasses import replace
 from privacy_marvel.errors import JobTooLarge
 from privacy_marvel.protocol.costs import rating_gas
 from privacy_marvel.protocol.terms import Terms
+from privacy_marvel.protocol.vectors import MAX_LENGTH
 
-MAX_GAS = 16_777_216
+MAX_GAS = 1 << 24  # EIP-7825
 MAX_BYTES = 131_072
 MAX_COMMITTEE = 256
-MAX_LENGTH = 65_535
 MARGIN = 2
 
-_FLOOR_GAS_PER_BYTE = 40
+FLOOR_GAS_PER_BYTE = 40
 _HASH_GAS = 22_000
 _PAYMENT_GAS = 50_000
 _NODE_GAS = 52_000
@@ -25,7 +25,7 @@ _COMPENSATION_GAS = 4 * 12 * _NODE_GAS
 
 def relay_gas(terms: Terms) -> int:
     """A response, claim or release that travels alone."""
-    return 400_000 + _FLOOR_GAS_PER_BYTE * terms.response_size
+    return 400_000 + FLOOR_GAS_PER_BYTE * terms.response_size
 
 
 def rating_bytes(terms: Terms) -> int:
@@ -35,7 +35,7 @@ def rating_bytes(terms: Terms) -> int:
 def contest_gas(terms: Terms) -> int:
     size = rating_bytes(terms)
     execution = 250_000 + 20 * size + 1500 * terms.committee + rating_gas(terms) * 64 // 63
-    return max(execution, 21_000 + _FLOOR_GAS_PER_BYTE * size)
+    return max(execution, 21_000 + FLOOR_GAS_PER_BYTE * size)
 
 
 def step_gas(terms: Terms, registered: int) -> dict[str, int]:

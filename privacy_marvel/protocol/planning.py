@@ -15,10 +15,9 @@ from privacy_marvel.protocol.economics import (
     reward_chances,
     smallest_committee,
 )
-from privacy_marvel.protocol.terms import ETHER, Parameters, Terms
+from privacy_marvel.protocol.terms import ETHER, MAX_AMOUNT, Parameters, Terms
 from privacy_marvel.protocol.vectors import VectorFormat
 
-_AMOUNT_LIMIT = 1 << 96  # the contracts keep amounts in 96 bits
 _ONE_INTEGER = VectorFormat()
 _DEFAULTS = Parameters()
 
@@ -56,7 +55,7 @@ def plan_terms(
     if pooled:
         offers = _in_denominations(offers, parameters.denominations)
     best = min((budget.price(terms, base_fee) for terms in offers), key=total_price)
-    if best.deposit >= _AMOUNT_LIMIT:
+    if best.deposit > MAX_AMOUNT:
         raise InputError("The deposit would be larger than a job can hold. Check the units.")
     return best
 

@@ -9,16 +9,9 @@ from typing import Literal
 from privacy_marvel.crypto.field import keccak, words
 from privacy_marvel.crypto.sealing import InvalidCiphertext
 from privacy_marvel.protocol.responses import open_response
-from privacy_marvel.protocol.targets import (
-    TooFewResults,
-    find_target,
-    results_needed,
-    squared_distance,
-)
+from privacy_marvel.protocol.targets import find_target, results_needed, squared_distance
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.protocol.vectors import Vector
-
-__all__ = ["RatedResponse", "Rating", "TooFewResults", "find_target", "rate", "rate_opened"]
 
 
 @dataclass(frozen=True)

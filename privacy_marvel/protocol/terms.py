@@ -11,6 +11,7 @@ Target = Literal["mode", "median", "mean", "krum"]
 TARGETS: tuple[Target, ...] = get_args(Target)  # in the order of the contracts' enum
 
 ETHER = 10**18
+MAX_AMOUNT = (1 << 96) - 1  # the contracts keep amounts in 96 bits
 RESPONSE_OVERHEAD = 82  # version, ephemeral key, kind and tag
 ON_CHAIN = 0  # the only way of delivering results so far
 

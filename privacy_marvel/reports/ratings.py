@@ -35,11 +35,10 @@ def audit_report(job: JobRecord, rating: Rating) -> dict[str, Any]:
     by_contract = job.published_key is not None and (job.terms.public or job.forfeited)
     by_requester = job.envelopes is not None and not job.forfeited
     verdict = {"good": list(job.good), "earns_reputation": job.earns_reputation}
-    agrees = (job.good, job.earns_reputation) == (rating.good, rating.earns_reputation)
     return {
         **rating_report(job, rating),
         "on_chain": verdict if by_contract or by_requester else None,
-        "agrees": agrees if by_contract or by_requester else None,
+        "agrees": job.agrees_with(rating) if by_contract or by_requester else None,
         "forfeited": job.forfeited,
     }
 

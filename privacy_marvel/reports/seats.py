@@ -15,8 +15,8 @@ from privacy_marvel.wallet import Wallet
 
 def computer_report(network: Network, wallet: Wallet) -> dict[str, Any]:
     computer, address = Computer(network, wallet, {}), wallet.address
-    balance, warning = network.balance(address), shortfall(network, address)
     with network.following():  # or the node could count the seats' steps
+        balance, warning = network.balance(address), shortfall(network, address)
         staked = computer.standing in ("active", "leaving")
         seats = [HeldSeat(network, wallet, job.id) for job in computer.jobs()]
         return {

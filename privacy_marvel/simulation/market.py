@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from privacy_marvel.errors import InputError
+from privacy_marvel.protocol.budget import MAX_COMMITTEE
 from privacy_marvel.protocol.rating import RatedResponse, rate_opened
 from privacy_marvel.protocol.reputation import UNIT
 from privacy_marvel.protocol.selection import draw
@@ -18,7 +19,7 @@ from privacy_marvel.protocol.terms import Terms
 
 _RIGHT = 0
 _WRONG = range(1, 1 << 32)
-_LIMITS = {"computers": 10_000, "committee": 256, "jobs": 200_000}
+_LIMITS = {"computers": 10_000, "committee": MAX_COMMITTEE, "jobs": 200_000}
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import NoReturn
 from eth_account import Account
 from eth_account.hdaccount import key_from_seed
 from eth_account.signers.local import LocalAccount
+from eth_keys.constants import SECPK1_N
 
 from privacy_marvel.crypto import Note
 from privacy_marvel.crypto.field import FIELD_ORDER
@@ -18,7 +19,6 @@ from privacy_marvel.wallet.keystore import read_keystore, write_keystore
 from privacy_marvel.wallet.phrases import generate_phrase, phrase_seed, tidy_phrase
 
 _DOMAIN = b"privacy-marvel/wallet/v1/"
-_SECP256K1_ORDER = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
 
 
 class Wallet:
@@ -86,7 +86,7 @@ class Wallet:
 
     def payout_account(self, context: bytes) -> LocalAccount:
         """An account that nobody can link to this wallet without the phrase."""
-        key = self._scalar(b"payout-account", context, _SECP256K1_ORDER)
+        key = self._scalar(b"payout-account", context, SECPK1_N)
         account: LocalAccount = Account.from_key(key.to_bytes(32))
         return account
 

@@ -5,8 +5,8 @@ import pytest
 from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.node import Node, NodeError, NodeUnavailable, RpcError
-from privacy_marvel.chain.transactions import MAX_GAS
 from privacy_marvel.errors import MarvelError
+from privacy_marvel.protocol.budget import MAX_GAS
 from tests.support.local_chain import LocalChain
 
 

@@ -8,7 +8,8 @@ from privacy_marvel.chain import reverts
 from privacy_marvel.chain.blueprint import NAMES
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.deploy import Chainlink, Drand, deploy
-from privacy_marvel.chain.deployment import Deployment, DeploymentError
+from privacy_marvel.chain.deployment import Deployment
+from privacy_marvel.chain.inspection import DeploymentError
 from privacy_marvel.chain.transactions import InsufficientFunds, NotMined, Sender
 from privacy_marvel.errors import InputError
 from privacy_marvel.protocol.terms import ETHER, Parameters

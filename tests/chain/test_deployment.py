@@ -8,7 +8,8 @@ import pytest
 from privacy_marvel.artifacts import Manifest, load_contract
 from privacy_marvel.chain import fingerprints
 from privacy_marvel.chain.deploy import Chainlink, Drand, deploy
-from privacy_marvel.chain.deployment import Creation, Deployment, DeploymentError
+from privacy_marvel.chain.deployment import Creation, Deployment
+from privacy_marvel.chain.inspection import DeploymentError
 from privacy_marvel.chain.transactions import Sender
 from privacy_marvel.errors import InputError
 from privacy_marvel.protocol.terms import ETHER, Parameters

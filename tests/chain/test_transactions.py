@@ -6,7 +6,8 @@ from eth_account import Account
 from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.node import NodeUnavailable
-from privacy_marvel.chain.transactions import MAX_GAS, InsufficientFunds, NotMined, Sender
+from privacy_marvel.chain.transactions import InsufficientFunds, NotMined, Sender
+from privacy_marvel.protocol.budget import MAX_GAS
 from tests.support.rpc_proxy import Reply, fail, result
 
 SEND, RECEIPT = "eth_sendRawTransaction", "eth_getTransactionReceipt"

@@ -7,6 +7,8 @@ from eth_account import Account
 
 from privacy_marvel import Computer, Task, Wallet
 from privacy_marvel.chain import calls
+from privacy_marvel.chain.endpoint import Endpoint, NodeUnavailable
+from privacy_marvel.chain.node import Node
 from privacy_marvel.cli import main
 from privacy_marvel.demo import actors
 from privacy_marvel.toolchain import cache_directory, packages
@@ -180,6 +182,23 @@ def test_pooled_claims_are_made_apart_and_their_account_is_exported(town, cli, t
     key = Account.decrypt((tmp_path / "payout.json").read_text(), PASSWORD)
     assert Account.from_key(key).address == payout
     assert town.net.balance(payout) > 5 * REWARD
+
+
+def test_a_daemon_that_is_stopped_while_its_node_is_down_exits_cleanly(town, cli, monkeypatch):
+    def refuse(*_):
+        raise NodeUnavailable("it is down")
+
+    def lose_the_node_and_stop(*_, **__):
+        patch.setattr(Endpoint, "ask", refuse)
+        patch.setattr(Node, "_pause", lambda *_: 0)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Computer, "run", lose_the_node_and_stop)
+        report, warning = cli("computer", "run", "--json", wallet=town.wallets[0])
+
+    assert report["address"] == town.addresses[0]
+    assert "the status cannot be read" in warning
 
 
 def states(report):

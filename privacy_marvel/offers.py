@@ -1,0 +1,91 @@
+"""From what a requester offers to the terms of a job."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import TypedDict
+
+from privacy_marvel.crypto.field import as_integer
+from privacy_marvel.errors import InputError
+from privacy_marvel.inputs import format_amount, parse_amount, quoted, reject_unknown_keys, suggest
+from privacy_marvel.protocol import budget
+from privacy_marvel.protocol.terms import ETHER, TARGETS, Parameters, Target, Terms, Windows
+from privacy_marvel.tasks import Task
+
+_MAX_REWARD = 10**8 * ETHER  # keeps the largest committee's escrow within 96 bits
+_SLACK = 4  # default windows are this many times the shortest
+
+
+class Offer(TypedDict, total=False):
+    """The keywords of `quote`, `request` and `run`."""
+
+    committee: int  # 10
+    rewarded: int  # half the committee, rounded up
+    reward: int | str  # for each good result, in wei or as "0.001 ether"; the deployment's minimum
+    target: Target  # "mode"
+    byzantine: int  # for Krum; the most that the committee allows
+    public: bool
+    pooled: bool
+    windows: Mapping[str, int]  # blocks for any of draw, respond, reveal, contest and claim
+
+
+def terms_for(task: Task, offer: Offer, parameters: Parameters) -> Terms:
+    """Checks the offer and fills in its defaults. `budget.price` adds the fees and the escrow."""
+    reject_unknown_keys(offer, Offer.__annotations__, "The offer")
+    target = offer.get("target", "mode")
+    if target not in TARGETS:
+        raise InputError(f"There is no target {quoted(target)}. {suggest(str(target), TARGETS)}")
+    task.check_target(target)
+    if offer.get("public") and offer.get("pooled"):
+        raise InputError("A public job pays directly, so it cannot be pooled; choose one.")
+    sizes = (parameters.min_committee, budget.MAX_COMMITTEE)
+    committee = _count(offer.get("committee", 10), "The committee", *sizes)
+    most_byzantine = max(0, (committee - 3) // 2) if target == "krum" else 0
+    return Terms(
+        committee=committee,
+        rewarded=_count(offer.get("rewarded", (committee + 1) // 2), "`rewarded`", 1, committee),
+        reward=_reward(offer, parameters),
+        target=target,
+        byzantine=_count(offer.get("byzantine", most_byzantine), "`byzantine`", 0, most_byzantine),
+        format=task.format,
+        windows=_windows(offer.get("windows", {}), parameters),
+        public=offer.get("public", False),
+        pooled=offer.get("pooled", False),
+    )
+
+
+def _reward(offer: Offer, parameters: Parameters) -> int:
+    least = parameters.min_reward
+    pools = [size for size in parameters.denominations if size >= least]
+    pooled = offer.get("pooled", False)
+    reward = parse_amount(offer.get("reward", min(pools) if pooled and pools else least))
+    if not least <= reward <= _MAX_REWARD:
+        raise InputError(
+            f"A reward is at least this deployment's minimum of {format_amount(least)}, "
+            f"and at most {format_amount(_MAX_REWARD)}."
+        )
+    if pooled and reward not in pools:
+        sizes = ", ".join(map(format_amount, pools)) or "none, in this deployment"
+        raise InputError(f"A pooled reward must be one of the denominations: {sizes}.")
+    return reward
+
+
+def _windows(asked: Mapping[str, int], parameters: Parameters) -> Windows:
+    shortest, longest = asdict(parameters.shortest), asdict(parameters.longest)
+    reject_unknown_keys(asked, shortest, "The windows")
+    # Everybody waits out the contest window. The others end early, or keep nobody from a result.
+    usual = {step: min(longest[step], _SLACK * blocks) for step, blocks in shortest.items()}
+    chosen = {**usual, "contest": shortest["contest"], **asked}
+    return Windows(
+        **{
+            step: _count(blocks, f"The {step} window", shortest[step], longest[step])
+            for step, blocks in chosen.items()
+        }
+    )
+
+
+def _count(value: object, name: str, least: int, most: int) -> int:
+    if not least <= (count := as_integer(value, name)) <= most:
+        raise InputError(f"{name} must be from {least} to {most} here, not {count}.")
+    return count
