@@ -105,8 +105,10 @@ contract PrivateJobs is Settlements {
     }
 
     /// @notice Posts the requester's rating, and the key with which each seat can check it.
-    function reveal(uint256 id, Verdict calldata verdict, Envelopes calldata envelopes) external {
+    /// @param transcript Of the responses that were rated. After a reorg, the same bitmap could name others.
+    function reveal(uint256 id, bytes32 transcript, Verdict calldata verdict, Envelopes calldata envelopes) external {
         Job storage job = _inRevealWindow(id);
+        require(transcript == job.transcript, Transcript.WrongResponses());
         require(verdict.good >> job.responses == 0 && verdict.good.count() <= job.terms.rewarded, InvalidGoodSet());
         require(
             !verdict.earnsReputation || TermsLib.canEarnReputation(job.terms.shape(), job.responses),

@@ -22,6 +22,8 @@ from privacy_marvel.relay import Courier
 from privacy_marvel.zk import Prover
 
 if TYPE_CHECKING:
+    from web3 import Web3
+
     from privacy_marvel.wallet import Wallet
 
 _log = logging.getLogger(__name__)
@@ -77,6 +79,11 @@ class Network:
     def gas_price(self) -> int:
         """The base fee and the usual tip, in wei."""
         return self.node.base_fee() + quantity(self.node.request("eth_maxPriorityFeePerGas"))
+
+    @property
+    def web3(self) -> Web3:
+        """web3.py on this network's nodes, for transactions of the caller's own."""
+        return self.node.web3
 
     @property
     def next_block(self) -> int:
@@ -168,7 +175,7 @@ def connect(
     courier = None
     if relayers:
         delay_asked = delay if max_delay is None else max_delay
-        courier = Courier(relayers, proxy, delay_asked, deployment=found, poll=poll)
+        courier = Courier(relayers, proxy, delay_asked, deployment=found, poll=poll, shuffle=True)
     return Network(
         node,
         found,

@@ -32,7 +32,7 @@ _PARTLY_PUBLIC = {
     "Job": {"committee", "deadline", "forfeited", "paid", "phase", "rate", "requester"}
     | {"responses", "slashed", "task", "terms"},
     "Keys": {"development", "load", "verification_key"},
-    "Network": {"balance", "close", "job", "jobs"},
+    "Network": {"balance", "close", "job", "jobs", "web3"},
 }
 _CONTRACTS = ("Registry", "PrivateJobs", "PublicJobs", "RewardPools")
 

@@ -66,7 +66,7 @@ class Calls:
     def reveal(
         self, job: JobRecord, good: int, earns_reputation: bool, envelopes: Envelopes
     ) -> Call:
-        return self._step(job, "reveal", (good, earns_reputation), envelopes)
+        return self._step(job, "reveal", job.transcript, (good, earns_reputation), envelopes)
 
     def finalize(self, job: JobRecord, key: int) -> Call:
         return self._step(job, "finalize", key, _entries(job), _ciphertexts(job))

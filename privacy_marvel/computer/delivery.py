@@ -15,6 +15,7 @@ from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.network import Network
 from privacy_marvel.participant import Participant
+from privacy_marvel.protocol.budget import FLOOR_GAS_PER_BYTE
 from privacy_marvel.protocol.messages import Message
 from privacy_marvel.protocol.vectors import Vector
 from privacy_marvel.relay import RelayerError, RelayerStatus, Undelivered
@@ -22,6 +23,7 @@ from privacy_marvel.wallet import Wallet
 
 PATIENCE = 900.0  # seconds that relayers get for a message that has another way, or another try
 
+_CHEAP_BYTES = 1024  # a public response of this size costs about as much as a decline
 _LONG_NUMBER = re.compile("(0x)?[0-9a-fA-F]{16,}")
 _log = logging.getLogger(__name__)
 
@@ -35,7 +37,7 @@ class Answer:
 
     def __init__(self, seat: HeldSeat, vector: Vector | None) -> None:
         self.seat, self.seed = seat, seat.job.seed
-        self.ciphertext = seat.seal(vector)
+        self.is_result, self.ciphertext = vector is not None, seat.seal(vector)
         self.addressed_to = lru_cache(32)(lambda relayer: seat.response(self.ciphertext, relayer))
 
 
@@ -50,6 +52,7 @@ class Delivery(Participant):
         """Raises Undelivered at the last call, or once the relayers have had `within` seconds."""
         seat = answer.seat
         if seat.job.terms.public:
+            self._check_worth_posting(answer)
             calls = self._network.calls
             self._send(calls.respond_in_public(seat.job, seat.index, answer.ciphertext))
         else:
@@ -93,6 +96,13 @@ class Delivery(Participant):
     def claim_pooled_reputation(self, seat: HeldSeat) -> None:
         message = seat.reputation_claim(self.address)
         self._send(self._network.calls.relay([message], self._network.ledger))
+
+    def _check_worth_posting(self, answer: Answer) -> None:
+        """Long public responses could drain the account that must pay for declines."""
+        terms, size = answer.seat.job.terms, len(answer.ciphertext)
+        expected = terms.reward * terms.rewarded // terms.committee if answer.is_result else 0
+        if size > _CHEAP_BYTES and size * FLOOR_GAS_PER_BYTE * self._network.gas_price() > expected:
+            raise Undelivered("Posting this response would cost more gas than it can earn.")
 
     def _relay(
         self,

@@ -40,7 +40,10 @@ class _Errand:
 
 
 class Courier:
-    """Tries the relayers in the order given. Times are in seconds.
+    """Tries the relayers in the order given or, with `shuffle`, in a new one for each message.
+
+    The chain shows which relayer sent what, so a favourite would link a response to the claim
+    that names its author. Times are in seconds.
 
     A proof names its relayer, so `build` is called anew with each one's status. It may raise
     RelayerError to pass over that relayer, say for the fee it wants. Each message first waits
@@ -58,6 +61,7 @@ class Courier:
         deployment: Deployment | None = None,
         timeout: float = 60.0,
         poll: float = 1.0,
+        shuffle: bool = False,
     ) -> None:
         urls = [urls] if isinstance(urls, str) else urls
         if not urls:
@@ -71,20 +75,21 @@ class Courier:
         self._deployment = deployment
         self._max_delay = max_delay
         self._patience = patience
-        self._poll = poll
+        self._poll, self._shuffle = poll, shuffle
 
     def within(self, seconds: float) -> Courier:
         """A courier hasty enough that every relayer gets its turn in that time."""
         hasty, turn = copy.copy(self), seconds / len(self._clients)
+        # A turn holds the delay, two requests and the wait for the chain.
         hasty._max_delay = min(self._max_delay, turn / 4)
         hasty._patience = min(self._patience, turn / 2)
-        timeout = min(self._timeout, max(_SHORTEST_TIMEOUT, turn / 2))
+        timeout = min(self._timeout, max(_SHORTEST_TIMEOUT, turn / 8))
         hasty._clients = [RelayerClient(c.url, self._proxy, timeout=timeout) for c in self._clients]
         return hasty
 
     def send(self, build: Build) -> None:
         """Returns once a relayer accepts, which is only its word."""
-        errands = [_Errand(client) for client in self._clients]
+        errands = self._errands()
         if next(self._acceptances(errands, build, lambda: False), None) is None:
             raise _undelivered(errands)
 
@@ -96,7 +101,7 @@ class Courier:
         def over() -> bool:
             return landed() or expired()
 
-        errands = [_Errand(client) for client in self._clients]
+        errands = self._errands()
         entrusted = False
         for _ in self._acceptances(errands, build, over):
             entrusted = True
@@ -105,6 +110,10 @@ class Courier:
             self._wait(math.inf, over)
         if not landed():
             raise _undelivered(errands)
+
+    def _errands(self) -> list[_Errand]:
+        errands = [_Errand(client) for client in self._clients]
+        return _random.sample(errands, len(errands)) if self._shuffle else errands
 
     def _acceptances(
         self, errands: list[_Errand], build: Build, over: Callable[[], bool]

@@ -13,6 +13,7 @@ from privacy_marvel.chain.receipts import Receipt
 from privacy_marvel.crypto.field import words
 from privacy_marvel.protocol.budget import MAX_GAS
 from privacy_marvel.protocol.terms import ETHER
+from tests.support.snapshots import revert
 
 BURN = checksummed(bytes.fromhex("dead".zfill(40)))
 GWEI = 10**9  # anvil's first base fee, which only falls
@@ -128,9 +129,7 @@ class Chain:
         try:
             yield
         finally:
-            # anvil can answer with a receipt before it prunes its pool, and would mine that again.
-            self.node.request("anvil_dropAllTransactions")
-            assert self.node.request("evm_revert", [snapshot])
+            revert(self.node, snapshot)
             self.set_proposer(proposer)
             self.set_base_fee(base_fee)
             self._count, self.watched, self.gas_paid = saved

@@ -226,3 +226,12 @@ def test_a_job_is_closed_only_with_its_own_responses(world, public):
         with pytest.raises(reverts.WrongResponses):
             world.close(replace(job, responses=responses))
     world.close(job)
+
+
+def test_a_reveal_is_refused_if_a_reorg_changed_the_responses_that_it_rated(world):
+    job = world.run("answered")
+    rated_before = replace(job, responses=job.responses[::-1])
+    with pytest.raises(reverts.WrongResponses):
+        world.send(
+            world.calls.reveal(rated_before, 0b11, True, world.envelopes(job)), job.requester
+        )

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from privacy_marvel.chain import reverts
+from privacy_marvel.chain.records import ResponseRecord
 from privacy_marvel.crypto.envelopes import Envelopes, Opening
 from tests.contracts.actors import RIGHT
 from tests.contracts.harness import WINDOWS
@@ -17,7 +18,7 @@ PRIVATE_STEPS = {
     "expire": ((), "requested"),
     "respond": (([],), "drawn"),
     "decline": ((0,), "drawn"),
-    "reveal": (((0, False), ENVELOPES), "drawn"),
+    "reveal": ((bytes(32), (0, False), ENVELOPES), "drawn"),
     "contest": (((0, (1, 2), ENVELOPES, Opening((1, 2), (0, 0)), [], b""),), "revealed"),
     "close": (([],), "drawn revealed convicted"),
     "claim": (([],), "closed"),
@@ -132,7 +133,9 @@ def test_the_last_response_opens_the_requesters_window_at_once(world, public):
 
 def test_the_reveal_may_share_a_block_with_the_last_response(world):
     job = world.run("drawn")
-    responses = world.calls.relay([world.response(job, seat) for seat in range(3)], world.ledger)
-    reveal = world.calls.reveal(job, 0b11, True, world.envelopes(job))
+    sent = [world.response(job, seat) for seat in range(3)]
+    responses, proposer = world.calls.relay(sent, world.ledger), world.node.request("eth_coinbase")
+    foreseen = [ResponseRecord(m.nullifier, m.reg_id, proposer, m.ciphertext) for m in sent]
+    reveal = world.calls.reveal(replace(job, responses=foreseen), 0b11, True, world.envelopes(job))
     world.send_all([(responses, world.relayer), (reveal, world.requester)])
     assert job.phase == "revealed"

@@ -11,6 +11,7 @@ from privacy_marvel.tasks.primes import count_primes
 from tests.daemon.town import REWARD, WINDOWS
 from tests.support.relayer_process import eventually
 from tests.support.rpc_proxy import Reply, RpcProxy, fail
+from tests.support.snapshots import revert
 
 ABI = '(memory (export "memory") 1) (func (export "alloc") (param i32) (result i32) i32.const 0)'
 LOOPS = "(loop br 0)"
@@ -107,7 +108,7 @@ def test_a_response_that_a_reorg_takes_away_is_sent_again(town):
     town.net.mine(3)  # the relayer has counted it as done, and will not send it again by itself
     eventually(lambda: RelayerClient(town.net.relayer_url).status().queue == 0)
 
-    town.net.node.request("evm_revert", [snapshot])
+    revert(town.net.node, snapshot)
     town.net.mine(5)
 
     town.await_responses(job, 1)

@@ -23,6 +23,8 @@ def test_the_largest_sizes_fit_and_one_more_does_not(target, public):
         (Terms(10, 9), 1, True),
         (Terms(10, 10), 10, False),
         (Terms(10, 1, pooled=True), 10, False),
+        (Terms(10, 9, pooled=True), 1, True),
+        (Terms(10, 9, pooled=True, target="mean"), 10, False),
         (Terms(2, 2), 2, True),
         (Terms(10, 5, public=True), 1, False),
     ],

@@ -24,7 +24,7 @@ def test_committee_is_large_enough_to_hide_in():
     sizes = [
         plan(adversary=0, **kind).committee for kind in ({}, {"pooled": True}, {"public": True})
     ]
-    assert sizes == [6, 3, 3]
+    assert sizes == [6, 6, 3]
 
 
 def test_larger_committee_is_chosen_where_it_is_cheaper():

@@ -135,3 +135,12 @@ def test_each_message_waits_a_random_time_that_hides_a_short_proof(clock):
 def test_senseless_options_are_refused(options):
     with pytest.raises(InputError):
         Courier(**{"urls": "http://relayer.invalid"} | options)
+
+
+def test_a_courier_that_shuffles_has_no_favourite():
+    with FakeRelayer() as first, FakeRelayer() as second:
+        courier = Courier([first.url, second.url], max_delay=0, shuffle=True)
+        for _ in range(30):
+            courier.send(build)
+    assert first.messages
+    assert second.messages

@@ -9,6 +9,7 @@ from privacy_marvel.relay import wire
 from privacy_marvel.wallet import Wallet
 from tests.support.relay_scene import GWEI, Scene
 from tests.support.relayer_process import eventually, save_keystore
+from tests.support.snapshots import revert
 
 
 class World(Scene):
@@ -42,7 +43,7 @@ class World(Scene):
         finally:
             self.drop_pending()
             self.node.request("evm_setAutomine", [True])
-            self.node.request("evm_revert", [snapshot])
+            revert(self.node, snapshot)
             self.node.request("anvil_setNextBlockBaseFeePerGas", [hex(GWEI // 2)])  # not restored
 
     def stop_mining(self):
@@ -78,7 +79,7 @@ class World(Scene):
         snapshot, start = self.node.request("evm_snapshot"), self.node.block_number()
         yield
         depth = self.node.block_number() - start
-        self.node.request("evm_revert", [snapshot])
+        revert(self.node, snapshot)
         self.node.mine(depth)
 
     def set_balance(self, wei=ETHER):

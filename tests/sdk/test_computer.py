@@ -3,6 +3,7 @@ import pytest
 from privacy_marvel import Computer, Task, connect
 from privacy_marvel.chain import reverts
 from privacy_marvel.chain.records import RootMismatch
+from privacy_marvel.demo import actors
 from privacy_marvel.errors import NoSeat, SetTooSmall, WrongStep
 
 
@@ -70,7 +71,7 @@ def test_a_pooled_reward_waits_for_its_set_and_goes_to_a_fresh_address_once(mark
         computer.claim_pooled_reward(job, min_set=4)
     payout = computer.claim_pooled_reward(job)
     assert payout == computer.payout_account(job).address != computer.address
-    assert job.terms.reward // 2 < market.network.balance(payout) < job.terms.reward
+    assert job.terms.reward // 2 < market.network.web3.eth.get_balance(payout) < job.terms.reward
     with pytest.raises(WrongStep, match="claimed already"):
         computer.claim_pooled_reward(job)
 
@@ -95,3 +96,20 @@ def test_a_tree_that_differs_from_the_root_on_chain_is_never_proved(market, monk
     with pytest.raises(RootMismatch):
         market.computers()[0].respond(job)
     assert job.responses == 0
+
+
+@pytest.mark.parametrize("tasks", [{}, {"long": lambda: [1] * 4000}], ids=["abstention", "result"])
+def test_a_long_public_response_that_cannot_repay_its_gas_becomes_a_decline(market, tasks):
+    job = market.drawn(Task("long", returns="int32[4000]"), public=True)
+    assert market.computers(tasks=tasks)[0].respond(job) == "declined"
+    assert job.responses == 0
+
+
+def test_a_forfeit_does_not_make_a_pooled_jobs_lone_good_seat_name_itself(market):
+    job, network = market.answered(pooled=True, rewarded=1), market.network
+    actors.reveal_wrong_good_set(network, market.buyer, job)
+    assert market.computers()[0].contest(job)
+    market.requester.close(job)
+    assert market.each(lambda computer: computer.settle(job)) == [job.terms.reward] * 3
+    assert not any(settled.claim for settled in network.ledger.job(job.id).settlements.values())
+    assert [computer.hiding_set(job) for computer in market.computers()] == [3, 3, 3]

@@ -4,8 +4,10 @@ import pytest
 
 from privacy_marvel import Requester, Task, Wallet, connect
 from privacy_marvel.chain import reverts
+from privacy_marvel.chain.node import NodeUnavailable
 from privacy_marvel.errors import AnonymityWarning, InputError, JobTooLarge, NoResult, WrongStep
 from tests.sdk.conftest import SQUARE
+from tests.support.snapshots import revert
 
 
 def test_a_requester_restored_from_its_phrase_finishes_a_job_over_a_new_connection(market):
@@ -25,7 +27,7 @@ def test_no_two_jobs_share_a_decryption_key_even_when_a_reorg_reuses_an_id(marke
         snapshot = node.request("evm_snapshot")
         job = market.requester.request(SQUARE, committee=3, public=True)
         keys.append((job.id, market.requester.key(job)))
-        node.request("evm_revert", [snapshot])
+        revert(node, snapshot)
     assert keys[0][0] == keys[1][0]
     assert keys[0][1] != keys[1][1]
 
@@ -126,3 +128,17 @@ def test_a_step_that_someone_else_took_meanwhile_is_no_error(market, monkeypatch
     monkeypatch.setattr(network.calls, "draw", build_and_lose_the_race)
     market.requester.draw(job)
     assert job.phase == "drawn"
+
+
+def test_finish_outlasts_a_node_that_fails_when_the_reveal_is_due(market, monkeypatch):
+    job, send, outages = market.answered(public=True), market.network.send, [1, 2]
+
+    def send_after_outages(wallet, call):
+        if outages:
+            raise NodeUnavailable(f"Outage {outages.pop()}.")
+        return send(wallet, call)
+
+    monkeypatch.setattr(market.network, "send", send_after_outages)
+    assert market.requester.finish(job) == 49
+    assert not outages
+    assert not job.forfeited

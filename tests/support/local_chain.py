@@ -11,6 +11,7 @@ from privacy_marvel.chain.transactions import Sender
 from privacy_marvel.protocol.terms import ETHER
 from privacy_marvel.zk import Keys
 from tests.support.rpc_proxy import RpcProxy
+from tests.support.snapshots import revert
 
 
 class LocalChain(ExitStack):
@@ -63,4 +64,4 @@ class LocalChain(ExitStack):
         try:
             yield
         finally:
-            self.node.request("evm_revert", [snapshot])
+            revert(self.node, snapshot)
