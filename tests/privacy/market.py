@@ -82,6 +82,7 @@ class Market:
             seats = {message.nullifier: seat for (_, seat), message in self.messages.items()}
             return observe(self.requester, network.ledger, database, waiting, seats)
         finally:
+            network.node.request("anvil_dropAllTransactions")  # or the last may be mined again
             network.node.request("evm_revert", [snapshot])
             network.node.request("anvil_setNextBlockBaseFeePerGas", [hex(base_fee)])
 
