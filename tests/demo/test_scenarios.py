@@ -35,9 +35,13 @@ ENDINGS = {
     "silent-computer": Ending(paid=5, relayed=18, slashed=1),
     "pooled": Ending(paid=5, relayed=10),
 }
+QUICK = ("private", "public", "cheating-requester")
 
 
-@pytest.mark.parametrize("scenario", ENDINGS)
+@pytest.mark.parametrize(
+    "scenario",
+    [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in ENDINGS],
+)
 def test_scenario_ends_as_described_and_accounts_for_every_wei(scenario):
     ending = ENDINGS[scenario]
     with devnet(batch_wait=2) as network:
