@@ -57,16 +57,20 @@ FAULTS = {
 
 def hunt(name):
     """The first seed that breaks an invariant, and that invariant; None if the fault survives."""
+    return next(catches(name), None)
+
+
+def catches(name):
+    """Each seed that breaks an invariant, and the first that it breaks."""
     fault = FAULTS[name]
     faulty = compile_contract(f"contracts/{fault.contract}.sol", fault.contract, fault.planted())
 
     def load(contract):
         return faulty if contract == fault.contract else load_contract(contract)
 
-    with patch.object(deploy, "load_contract", load):
-        for seed in SEEDS:
-            try:
+    for seed in SEEDS:
+        try:
+            with patch.object(deploy, "load_contract", load):
                 campaign.run(seed)
-            except Broken as broken:
-                return seed, broken.invariant
-    return None
+        except Broken as broken:
+            yield seed, broken.invariant

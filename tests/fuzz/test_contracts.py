@@ -3,7 +3,7 @@ import re
 import pytest
 
 from tests.fuzz import campaign
-from tests.fuzz.faults import FAULTS, hunt
+from tests.fuzz.faults import FAULTS, catches
 from tests.fuzz.invariants import Invariant
 from tools import ROOT
 
@@ -28,7 +28,9 @@ def test_a_seed_gives_the_same_run_again():
 
 @pytest.mark.slow
 def test_a_pool_that_forgets_nullifiers_is_caught_paying_twice():
-    assert hunt("a pool forgets nullifiers")[1] == Invariant.NOTHING_PAID_TWICE
+    # A seed may stop earlier, at a batch that the pool can no longer pay.
+    broken = (invariant for _, invariant in catches("a pool forgets nullifiers"))
+    assert Invariant.NOTHING_PAID_TWICE in broken
 
 
 @pytest.mark.parametrize("fault", FAULTS.values(), ids=FAULTS)
