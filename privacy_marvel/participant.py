@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import operator
+import time
 from collections.abc import Callable
 
 from privacy_marvel.chain.beacons import SeedNotReady
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.duties import closes_at
+from privacy_marvel.chain.node import RpcError
 from privacy_marvel.chain.records import JobRecord
 from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.crypto.field import keccak, words
@@ -16,6 +18,8 @@ from privacy_marvel.inputs import parse_address
 from privacy_marvel.job import Job
 from privacy_marvel.network import Network
 from privacy_marvel.wallet import Wallet
+
+_PENDING_PATIENCE = 90.0  # seconds for a pending block to be mined and confirmed
 
 
 def deployment_context(network: Network) -> bytes:
@@ -108,11 +112,23 @@ class Participant:
         try:
             self._send(build(record()))
         except Reverted:
-            # Someone may have been quicker, in a block that is not confirmed yet.
-            newest = self._network.node.block_number()
-            self._network.wait_until(lambda: self._network.ledger.head >= newest)
-            if not done(record()):
+            if not self._was_overtaken(lambda: done(record())):
                 raise
+
+    def _was_overtaken(self, done: Callable[[], bool]) -> bool:
+        """After a revert: whether someone was quicker, in an unconfirmed or a pending block."""
+        network, give_up = self._network, time.monotonic() + _PENDING_PATIENCE
+        try:
+            count = network.node.request("eth_getBlockTransactionCountByNumber", ["pending"])
+        except RpcError:  # a node without a pending block cannot have estimated on one
+            count = None
+        newest = network.node.block_number()
+        network.wait_until(lambda: network.ledger.head >= newest)
+        if count not in (None, "0x0"):
+            network.wait_until(
+                lambda: done() or network.ledger.head > newest or time.monotonic() > give_up
+            )
+        return done()
 
     def _compensate(self, record: Callable[[], JobRecord]) -> None:
         while record().owes_compensation:

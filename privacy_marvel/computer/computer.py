@@ -92,10 +92,8 @@ class Computer(Participant):
         try:
             self._send(self._network.calls.withdraw())
         except Reverted:
-            # This computer's daemon may have been quicker, in a block that is not confirmed yet.
-            newest = self._network.node.block_number()
-            self._network.wait_until(lambda: self._network.ledger.head >= newest)
-            if not (was_leaving and self.standing == "left"):
+            # This computer's daemon may have been quicker.
+            if not (was_leaving and self._was_overtaken(lambda: self.standing == "left")):
                 raise
 
     def retire(self, *, wait: bool = False) -> list[Job]:

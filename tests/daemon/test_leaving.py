@@ -74,3 +74,29 @@ def test_leaving_succeeds_when_the_daemon_withdraws_first(village):
     assert computer.standing == "left"
     with pytest.raises(reverts.NotLeaving):
         computer.withdraw()
+
+
+def test_leaving_succeeds_when_the_daemons_withdrawal_is_still_pending(village, monkeypatch):
+    network, node = village.connect(), village.net.node
+    computer = Computer(network, village.wallets[0], {})
+    computer.leave()
+    node.request("evm_setAutomine", [False])
+    request, asked = network.node.request, []
+
+    def mine_after_the_revert(method, *args, **options):
+        asked.append(method)
+        answer = request(method, *args, **options)
+        if method == "eth_blockNumber" and "eth_estimateGas" in asked:
+            node.mine()
+        return answer
+
+    monkeypatch.setattr(network.node, "request", mine_after_the_revert)
+    with ThreadPoolExecutor(1) as pool:
+        daemon = pool.submit(Computer(village.net, village.wallets[0], {}).withdraw)
+        eventually(lambda: node.request("txpool_status")["pending"] == "0x1")
+
+        computer.withdraw()
+
+        daemon.result(30)
+    assert computer.standing == "left"
+    assert "eth_sendRawTransaction" not in asked
