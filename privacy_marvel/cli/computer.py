@@ -2,7 +2,6 @@
 
 import json
 import logging
-import signal
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -12,6 +11,7 @@ import typer
 from privacy_marvel.cli import credentials, output
 from privacy_marvel.cli.connection import connected
 from privacy_marvel.cli.credentials import PasswordFile, WalletPath, open_wallet
+from privacy_marvel.cli.failures import interrupt_on_stop_signals
 from privacy_marvel.cli.output import AsJson
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import format_amount, write_atomically
@@ -93,7 +93,7 @@ def run(
             min_hiding_set=min_hiding_set,
             public_jobs=public_jobs,
         )
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        interrupt_on_stop_signals()
         with suppress(KeyboardInterrupt):
             computer.run(**{name: value for name, value in given.items() if value is not None})
         try:

@@ -1,12 +1,12 @@
 """`privacy-marvel devnet`."""
 
 import json
-import signal
 import threading
 from typing import Annotated, Literal
 
 import typer
 
+from privacy_marvel.cli.failures import interrupt_on_stop_signals
 from privacy_marvel.cli.output import AsJson, show_fields, tell
 
 
@@ -27,7 +27,7 @@ def devnet(
     from privacy_marvel.inputs import parse_address
 
     addresses = [parse_address(address) for address in fund or ()]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_stop_signals()
     tell("Starting a local chain, the contracts and a relayer")
     with localnet.devnet(scheme, block_time=block_time or None) as network:
         for address in addresses:

@@ -1,5 +1,6 @@
 """The one place where a failure becomes a sentence on standard error and an exit code."""
 
+import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -34,6 +35,12 @@ def run(app: typer.Typer, name: str, arguments: Sequence[str] | None = None) -> 
     except Exception as error:
         return _report(f"Error: {_describe_defect(error)}", DEFECT)
     return 0
+
+
+def interrupt_on_stop_signals() -> None:
+    """For a command that runs until told to stop. A shell's `&` starts it with SIGINT ignored."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
 
 
 def _describe_defect(error: Exception) -> str:

@@ -54,7 +54,8 @@ def test_demo_refuses_a_bad_flag_before_it_starts_anything(flags, capsys):
 
 def test_devnet_command_serves_until_interrupted_and_then_cleans_up():
     address = "0x" + "12" * 20
-    argv = [*COMMAND, "devnet", "--json", "--fund", address]
+    in_the_background = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]
+    argv = [*in_the_background, *COMMAND, "devnet", "--json", "--fund", address]
     with subprocess.Popen(argv, stdout=subprocess.PIPE) as process:
         try:
             facts = json.loads(process.stdout.readline())

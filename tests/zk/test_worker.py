@@ -43,7 +43,9 @@ def test_a_worker_killed_during_a_call_is_replaced_and_the_call_repeated(signed)
     assert is_valid(sign())
 
 
-def test_an_interrupted_call_leaves_no_answer_for_the_next(signed):
+def test_an_interrupted_call_leaves_no_answer_for_the_next(signed, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # `make test &` ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     assert is_valid(signed)
     os.kill(first := shared_worker.pid, signal.SIGSTOP)
     threading.Timer(0.5, signal.pthread_kill, (threading.get_ident(), signal.SIGINT)).start()
