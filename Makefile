@@ -1,8 +1,13 @@
 # Every target sets up what it needs. The only prerequisites are Python 3.11 or later and make.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+UV := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt
+# uv saves minutes, but does not read pip's settings, such as a mirror; so pip stands behind it.
+install = $(PIP) uv && { $(UV) $(1) || $(PIP) $(1); }
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile
+# The tests start hundreds of processes, each of which would compile the library again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow lint artifacts bench snapshot fuzz slither mutate constraints
 
@@ -52,9 +57,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
 
 .venv/.runtime: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e .
+	$(call install,-e .)
 	@touch $@
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[dev]'
+	$(call install,-e '.[dev]')
 	@touch $@ .venv/.runtime
