@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from privacy_marvel.chain.beacons import SeedNotReady
 from privacy_marvel.chain.calls import Calls
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.records import JobRecord
 
-
-def due(ledger: Ledger, calls: Calls) -> list[Call]:
-    """Every such step that the next block would accept."""
-    return [call for job in ledger.all_jobs() for call in due_for(job, ledger.head + 1, calls)]
+Draw = Callable[[JobRecord], Call | None]
 
 
-def due_for(job: JobRecord, block: int, calls: Calls) -> list[Call]:
+def due(ledger: Ledger, calls: Calls, draw: Draw | None = None) -> list[Call]:
+    """Every such step that the next block would accept. `draw` stands in for `calls.draw`."""
+    block, draw = ledger.head + 1, draw or calls.draw
+    return [call for job in ledger.all_jobs() for call in _due_for(job, block, calls, draw)]
+
+
+def _due_for(job: JobRecord, block: int, calls: Calls, draw: Draw) -> list[Call]:
     overdue = block > job.deadline
     if job.phase == "requested":
         try:
-            return [calls.expire(job) if overdue else calls.draw(job)]
+            call = calls.expire(job) if overdue else draw(job)
         except SeedNotReady:
             return []
+        return [call] if call else []
     if not job.is_final:
         return [calls.close(job)] if block >= closes_at(job) else []
     steps = [calls.compensate(job)] if job.owes_compensation else []

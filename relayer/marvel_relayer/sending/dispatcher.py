@@ -8,6 +8,7 @@ import threading
 
 from marvel_relayer.market import Market
 from marvel_relayer.sending.batcher import Batcher
+from marvel_relayer.sending.draws import Draws
 from marvel_relayer.sending.keeper import keep
 from marvel_relayer.sending.launcher import Launcher
 from marvel_relayer.sending.tracker import Tracker
@@ -27,6 +28,7 @@ class Dispatcher:
         self._launcher = launcher
         self._watcher = watcher
         self._calls = Calls(launcher.node, deployment)
+        self._draws = Draws(self._calls)
         self._tracker = Tracker(launcher, watcher.ledger, deployment)
         self._batcher = Batcher(launcher, watcher.ledger, self._calls)
         self._tidied: int | None = None
@@ -63,7 +65,7 @@ class Dispatcher:
             self._tidy(market)
         self._batcher.run(market)
         if self._launcher.config.keeper and market != self._kept:
-            keep(self._launcher, self._watcher.ledger, self._calls, market)
+            keep(self._launcher, self._watcher.ledger, self._calls, self._draws, market)
             self._kept = market
 
     def _tidy(self, market: Market) -> None:

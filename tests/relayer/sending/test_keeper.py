@@ -1,3 +1,8 @@
+import threading
+
+from privacy_marvel.chain.calls import Calls
+
+
 def run(world, relayer, blocks):
     world.node.mine(blocks)
     relayer.poll(4)
@@ -38,3 +43,24 @@ def test_no_step_is_taken_unasked_or_beyond_the_loss_limit(world, rig):
     for settings in ({}, {"keeper": True, "max_loss": 0}):
         run(world, rig(**settings), 1)
     assert world.mined() == []
+
+
+def test_a_beacon_that_hangs_holds_up_only_its_draw(world, rig, monkeypatch):
+    answers, draw, asked = threading.Event(), Calls.draw, []
+
+    def hanging(calls, job):
+        asked.append(job.id)
+        answers.wait(20)
+        return draw(calls, job)
+
+    monkeypatch.setattr(Calls, "draw", hanging)
+    relayer, number = rig(keeper=True), world.request(3, 2)
+    relayer.put(*world.answers)
+    run(world, relayer, 1)
+    assert world.landed(world.answers)
+    assert (world.job(number).phase, asked) == ("requested", [number])
+
+    answers.set()
+    run(world, relayer, 1)
+    run(world, relayer, 1)
+    assert world.job(number).phase == "drawn"
