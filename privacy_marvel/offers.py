@@ -30,7 +30,7 @@ class Offer(TypedDict, total=False):
     windows: Mapping[str, int]  # blocks for any of draw, respond, reveal, contest and claim
 
 
-def terms_for(task: Task, offer: Offer, parameters: Parameters) -> Terms:
+def terms_for(task: Task, offer: Offer, parameters: Parameters, base_fee: int) -> Terms:
     """Checks the offer and fills in its defaults. `budget.price` adds the fees and the escrow."""
     reject_unknown_keys(offer, Offer.__annotations__, "The offer")
     target = offer.get("target", "mode")
@@ -45,7 +45,7 @@ def terms_for(task: Task, offer: Offer, parameters: Parameters) -> Terms:
     return Terms(
         committee=committee,
         rewarded=_count(offer.get("rewarded", (committee + 1) // 2), "`rewarded`", 1, committee),
-        reward=_reward(offer, parameters),
+        reward=_reward(offer, parameters, base_fee),
         target=target,
         byzantine=_count(offer.get("byzantine", most_byzantine), "`byzantine`", 0, most_byzantine),
         format=task.format,
@@ -55,7 +55,7 @@ def terms_for(task: Task, offer: Offer, parameters: Parameters) -> Terms:
     )
 
 
-def _reward(offer: Offer, parameters: Parameters) -> int:
+def _reward(offer: Offer, parameters: Parameters, base_fee: int) -> int:
     least = parameters.min_reward
     pools = [size for size in parameters.denominations if size >= least]
     pooled = offer.get("pooled", False)
@@ -68,6 +68,14 @@ def _reward(offer: Offer, parameters: Parameters) -> int:
     if pooled and reward not in pools:
         sizes = ", ".join(map(format_amount, pools)) or "none, in this deployment"
         raise InputError(f"A pooled reward must be one of the denominations: {sizes}.")
+    # A larger default would multiply the price unasked.
+    claimable = budget.least_pooled_reward(budget.pool_claim_fee(base_fee))
+    if pooled and "reward" not in offer and reward < claimable:
+        raise InputError(
+            f"At this gas price, computers could not claim the default {format_amount(reward)} "
+            f"from its pool. As the reward, name a denomination of {format_amount(claimable)} "
+            "or more; or pay directly."
+        )
     return reward
 
 

@@ -36,7 +36,7 @@ class Requester(Participant):
         """The full terms that `request` would use now. Their `deposit` is what it would lock up."""
         network = self._network
         parameters = network.deployment.parameters
-        terms = terms_for(task, offer, parameters)
+        terms = terms_for(task, offer, parameters, network.node.base_fee())
         network.sync()
         budget.check_fits(terms, network.ledger.registrations, parameters.min_committee)
         return budget.price(terms, network.gas_price())

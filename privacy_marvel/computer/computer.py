@@ -61,7 +61,8 @@ class Computer(Participant):
         super().__init__(network, wallet)
         tasks = installed_tasks() if tasks is None else tasks
         private = any(getattr(task, "reads_private_data", False) for task in tasks.values())
-        policy = Policy(parse_amount(cost), min_hiding_set, public_jobs and not private)
+        public_jobs = public_jobs and not private
+        policy = Policy(parse_amount(cost), min_hiding_set, public_jobs, network.node.base_fee)
         self._workshop = Workshop(Runner(tasks, executor, time_limit), policy)
         self._delivery = Delivery(network, wallet)
 

@@ -15,7 +15,7 @@ from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.network import Network
 from privacy_marvel.participant import Participant
-from privacy_marvel.protocol.budget import FLOOR_GAS_PER_BYTE
+from privacy_marvel.protocol.budget import FLOOR_GAS_PER_BYTE, least_pooled_reward
 from privacy_marvel.protocol.messages import Message
 from privacy_marvel.protocol.vectors import Vector
 from privacy_marvel.relay import RelayerError, RelayerStatus, Undelivered
@@ -87,8 +87,12 @@ class Delivery(Participant):
     def claim_pooled_reward(self, seat: HeldSeat, payout: str) -> None:
         def build(relayer: RelayerStatus) -> Message:
             fee = relayer.fees["reward_claim"]
-            if 2 * fee > seat.job.terms.reward:
-                raise RelayerError(f"A relayer wants {format_amount(fee)}.", "fee_too_high")
+            if seat.job.terms.reward < least_pooled_reward(fee):
+                raise RelayerError(
+                    f"A relayer wants {format_amount(fee)}, which is over half of the reward. "
+                    "The pool keeps it: claim when gas is cheaper.",
+                    "fee_too_high",
+                )
             return seat.reward_claim(relayer.address, payout, fee)
 
         self._relay(build, lambda: not seat.has_pooled_reward, lambda: False, PATIENCE)

@@ -28,6 +28,16 @@ def relay_gas(terms: Terms) -> int:
     return 400_000 + FLOOR_GAS_PER_BYTE * terms.response_size
 
 
+def pool_claim_fee(base_fee: int) -> int:
+    """A little more than a relayer asks to carry a pool's reward. It comes out of that reward."""
+    return MARGIN * relay_gas(Terms(committee=1, rewarded=1)) * base_fee
+
+
+def least_pooled_reward(fee: int) -> int:
+    """A computer gives a relayer at most half of it, and otherwise waits for cheaper gas."""
+    return 2 * fee
+
+
 def rating_bytes(terms: Terms) -> int:
     return 1024 + terms.committee * (160 + terms.response_size)
 

@@ -42,14 +42,16 @@ def plan_terms(
     if public and pooled:
         raise InputError("A public job pays its computers directly, so it cannot be pooled.")
     draft = Terms(0, 0, format=result, windows=parameters.shortest, public=public, pooled=pooled)
-    # Relayers are prepaid. In a public job a computer sends one response itself, which costs
-    # less than a relayed one.
+    # Relayers are prepaid, except by pools. In a public job a computer sends one response
+    # itself, which costs less than a relayed one.
     fee = budget.relay_gas(draft) * base_fee // 2 if public else 0
+    claim_fee = budget.pool_claim_fee(base_fee) if pooled else 0
+    least = max(parameters.min_reward, budget.least_pooled_reward(claim_fee))
 
     offers = []
     for terms in _sound_committees(draft, adversary, confidence, parameters.min_committee):
         chances = reward_chances(adversary, terms.committee, terms.rewarded)
-        reward = max(minimum_reward(cost, *chances, fee), parameters.min_reward)
+        reward = max(minimum_reward(cost, *chances, fee) + claim_fee, least)
         offers.append(replace(terms, reward=reward))
     offers = _possible(offers, registered)
     if pooled:

@@ -53,3 +53,12 @@ def test_reward_meets_the_floor_the_pools_and_a_public_computers_gas():
 def test_job_that_cannot_exist_is_not_planned(options, cause):
     with pytest.raises(InputError, match=cause):
         plan(**options)
+
+
+def test_a_pooled_reward_also_pays_the_relayer_that_claims_it():
+    gwei = 10**9
+    assert plan(cost=0, pooled=True, base_fee=gwei // 2).reward == 10**15
+    assert plan(cost=0, pooled=True, base_fee=gwei).reward == 10**16
+    tight = {"cost": 4 * 10**15, "adversary": 0, "pooled": True, "registered": 6}
+    assert plan(**tight, base_fee=2 * gwei).reward == 10**16
+    assert plan(**tight, base_fee=3 * gwei).reward == 10**17

@@ -50,3 +50,9 @@ def test_a_response_is_costed_as_the_contract_costs_it():
     market, terms = Market(1, 10**9, 1, 1, 0, 0), Terms(3, 2, format=VectorFormat(500))
     message = replace(RESPONSE, ciphertext=bytes(terms.response_size))
     assert market.cost(message) == budget.relay_gas(terms) * market.least_price
+
+
+def test_the_sdk_plans_for_no_less_than_a_pool_claim_is_quoted():
+    for base_fee in (10**7, 10**9, 137 * 10**8):
+        quote = Market(1, base_fee, 1, 1, 0, 0).quotes()["reward_claim"]
+        assert quote <= budget.pool_claim_fee(base_fee) < 1.25 * quote

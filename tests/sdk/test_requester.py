@@ -88,6 +88,16 @@ def test_a_bad_offer_is_refused_with_its_cause(market, offer, cause):
         market.requester.quote(SQUARE, **offer)
 
 
+def test_a_default_pooled_reward_that_gas_would_eat_is_refused(market, monkeypatch):
+    offer = {"committee": 3, "rewarded": 3, "pooled": True}
+    monkeypatch.setattr(market.network.node, "base_fee", lambda: 10**9)
+    with pytest.raises(InputError, match=r"denomination of 0\.0016\d* ether"):
+        market.requester.quote(SQUARE, **offer)
+    assert market.requester.quote(SQUARE, **offer, reward="0.001 ether").reward == 10**15
+    monkeypatch.setattr(market.network.node, "base_fee", lambda: 10**8)
+    assert market.requester.quote(SQUARE, **offer).reward == 10**15
+
+
 def test_a_job_that_nobody_drew_expires_with_a_refund(market):
     requester, network = market.requester, market.network
     job = requester.request(SQUARE, committee=3, rewarded=3)
