@@ -10,6 +10,7 @@ from privacy_marvel.relay import RelayerClient
 from tests.daemon.shell import User
 from tests.relay.doubles import FakeRelayer, answer, refusal
 from tests.support.relayer_process import eventually
+from tests.support.socks import Microsocks
 
 
 def impostor(town, *script):
@@ -105,3 +106,21 @@ def test_the_installed_daemon_declines_when_its_relayers_refuse_and_lie(town, tm
 
     daemon.says(f"Job {job.id}: declined")
     assert town.record(job).declined == {town.seat(job, 0)}
+
+
+@pytest.mark.slow
+def test_a_daemon_whose_proxy_dies_declines_and_never_goes_around_it(town):
+    with Microsocks() as proxy:
+        town.start(0, network=town.connect(proxy=proxy.url))
+        town.await_responses(town.draw(), 1)
+    assert "connected to" in proxy.log
+    job = town.draw()
+    with socket.create_server(("127.0.0.1", proxy.port)) as broken:
+        broken.settimeout(60)
+        for _ in range(2):  # a second try shows that the first found no other way
+            broken.accept()[0].close()
+
+    town.mine_to(last_call(town, job))
+
+    eventually(lambda: town.record(job).declined == {town.seat(job, 0)}, patience=45)
+    assert job.responses == 0  # although the relayer itself is up, and would have carried it

@@ -30,9 +30,11 @@ class Town(ExitStack):
         self.requester = Requester(net, self.buyer)
         self.addresses = [wallet.address for wallet in wallets]
 
-    def connect(self, rpc_url=None, relayers=None):
+    def connect(self, rpc_url=None, relayers=None, **options):
         relayers = (self.net.relayer_url or ()) if relayers is None else relayers
-        network = connect(self.net.deployment_path, rpc_url or self.net.rpc_url, relayers)
+        network = connect(
+            self.net.deployment_path, rpc_url or self.net.rpc_url, relayers, **options
+        )
         return self.enter_context(network)
 
     def start(self, index, tasks=None, *, network=None, threads=True, **options):
