@@ -1,6 +1,6 @@
 """Measure gas and speed. Exits with 1, and names it, if a target is missed.
 
-The sections proving, sync and relayer take time, and need an idle machine.
+The sections from proving on are timed, and need an idle machine.
 """
 
 import argparse

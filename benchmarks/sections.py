@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from benchmarks import beacons, contest, gas, growth, proving, relayer, sync
+from benchmarks import beacons, contest, examples, gas, growth, proving, relayer, sync
 from benchmarks.report import Report, Target, table
 
 
@@ -61,4 +61,6 @@ SECTIONS: dict[str, Callable[[], Report]] = {
     "proving": proving.report,
     "sync": _sync,
     "relayer": _relayer,
+    "demo": examples.demo,
+    "federated": examples.federated,
 }
