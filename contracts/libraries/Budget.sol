@@ -33,6 +33,7 @@ library Budget {
     }
 
     /// @notice A response, claim or release that travels alone.
+    /// @dev While a draw is pending, a claim or release also saves old values, which comes out of `MARGIN`.
     function relayGas(Shape memory shape) internal pure returns (uint256) {
         return 400_000 + FLOOR_GAS_PER_BYTE * responseSize(shape);
     }
