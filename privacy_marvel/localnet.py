@@ -21,7 +21,7 @@ from privacy_marvel.chain.transactions import Sender
 from privacy_marvel.crypto.notes import Scheme
 from privacy_marvel.errors import InputError, MarvelError
 from privacy_marvel.inputs import parse_address, parse_amount, printable
-from privacy_marvel.network import Network
+from privacy_marvel.network import LOCAL_POLL, Network
 from privacy_marvel.protocol.terms import ETHER, Parameters, Windows
 from privacy_marvel.relay import Courier
 from privacy_marvel.toolchain import packages, spawn
@@ -50,7 +50,7 @@ class Devnet(Network):
         deployment = Deployment.load(deployment_path)
         courier = None
         if relayer_url:
-            courier = Courier(relayer_url, max_delay=0, deployment=deployment, poll=0.1)
+            courier = Courier(relayer_url, max_delay=0, deployment=deployment, poll=LOCAL_POLL)
         super().__init__(node, deployment, courier)
         self.deployment_path = deployment_path
         self.rpc_url = rpc_url
@@ -135,7 +135,7 @@ def _relayer(folder: Path, node: Node, rpc_url: str, batch_wait: float) -> Itera
         "rpc_urls": [rpc_url],
         "host": "127.0.0.1",
         "port": 0,
-        "poll": 0.1,
+        "poll": LOCAL_POLL,
         "confirmations": 1,
         "quiet": batch_wait,
         "hold": max(60.0, batch_wait),

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
     from privacy_marvel.wallet import Wallet
 
+LOCAL_POLL = 0.25  # seconds; any faster, and idle processes take the cores from the provers
+
 _log = logging.getLogger(__name__)
 
 
@@ -49,7 +51,7 @@ class Network:
         self.ledger = Ledger(node, deployment, cache, confirmations)
         self.calls = Calls(node, deployment, proxy)
         self.prover = Prover(deployment.keys())
-        self.poll = 0.1 if node.is_local else 2.0  # seconds between looks at the chain
+        self.poll = LOCAL_POLL if node.is_local else 2.0  # seconds between looks at the chain
         self._senders: dict[str, Sender] = {}
         self._followers = 0
         self._follower_lock = threading.Lock()
@@ -171,7 +173,7 @@ def connect(
     found = Deployment.load(deployment)
     node = Node(rpc_url)
     found.check(node, found.keys(), allow_development_keys=allow_development_keys)
-    delay, depth, poll = (0, 0, 0.1) if node.is_local else (30, 2, 1.0)
+    delay, depth, poll = (0, 0, LOCAL_POLL) if node.is_local else (30, 2, 1.0)
     courier = None
     if relayers:
         delay_asked = delay if max_delay is None else max_delay

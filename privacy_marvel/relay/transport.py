@@ -76,7 +76,8 @@ def exchange(url: httpx.URL, body: bytes | None, proxy: httpx.URL | None, timeou
 def _exchange(
     url: httpx.URL, body: bytes | None, proxy: httpx.Proxy | None, timeout: float
 ) -> Answer:
-    transport = httpx.HTTPTransport(proxy=proxy, verify=_certificates(), trust_env=False)
+    verify = url.scheme == "https" and _certificates()  # they load slowly
+    transport = httpx.HTTPTransport(proxy=proxy, verify=verify, trust_env=False)
     method = "GET" if body is None else "POST"
     with _cut_off_after(timeout) as trace, transport:
         # The bare transport follows no redirect, keeps no cookie and logs no URL.

@@ -13,7 +13,7 @@ from privacy_marvel.toolchain import spawn
 from privacy_marvel.wallet import keystore
 
 PASSWORD = "a password for tests"
-LOCAL = {"port": 0, "poll": 0.05, "confirmations": 1, "quiet": 600, "hold": 600}
+LOCAL = {"port": 0, "poll": 0.15, "confirmations": 1, "quiet": 600, "hold": 600}
 
 
 def save_keystore(wallet, path):
@@ -27,7 +27,7 @@ def eventually(condition, patience=90):
     deadline = time.monotonic() + patience
     while not (value := condition()):
         assert time.monotonic() < deadline, f"still not so after {patience} s"
-        time.sleep(0.05)
+        time.sleep(0.1)
     return value
 
 
