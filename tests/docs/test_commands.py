@@ -8,7 +8,7 @@ import pytest
 from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.node import Node
 from privacy_marvel.wallet import Wallet
-from tests.docs.pages import ROOT, blocks, run_shell
+from tests.docs.pages import blocks, run_shell
 
 pytestmark = pytest.mark.slow
 
@@ -26,17 +26,16 @@ def test_the_wallet_and_economics_pages(tmp_path):
     assert (tmp_path / "market.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_ceremony_deployment_and_relayer_pages(tmp_path):
+def test_the_ceremony_deployment_and_relayer_pages(held, tmp_path):
     wallet = Wallet.generate()
     wallet.save(tmp_path / "wallet.json", "practice")
-    (tmp_path / "public.ptau").symlink_to(ROOT / "circuits" / "development.ptau")
-    (tmp_path / "dice.txt").write_text("3 1 4 1 5 6 2 6 5 3 5")
+    (tmp_path / "keys").symlink_to(held[0] / "keys")
     (tmp_path / "settings.toml").write_text(blocks("docs/deployment.md", "toml")[0])
     key_new, serve = (
         line.split("#")[0] for line in blocks("docs/relayer.md", "sh")[0].splitlines()
     )
     script = [
-        *blocks("docs/ceremony.md", "sh"),
+        blocks("docs/ceremony.md", "sh")[0].splitlines()[-1],  # `held` has run the others
         "rm deployment.json",
         *blocks("docs/deployment.md", "sh"),
         key_new,
@@ -51,7 +50,6 @@ def test_the_ceremony_deployment_and_relayer_pages(tmp_path):
         run_shell(
             "\n".join(script),
             tmp_path,
-            BEACON="ab" * 32,
             RPC_URL=url,
             PRIVACY_MARVEL_WALLET="wallet.json",
             PRIVACY_MARVEL_PASSWORD="practice",

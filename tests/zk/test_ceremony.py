@@ -1,14 +1,10 @@
-import contextlib
 import hashlib
-import io
-import json
 import shutil
 
 import pytest
 
 from privacy_marvel import Computer, Requester, Task, devnet
 from privacy_marvel.artifacts import ArtifactError, Manifest
-from privacy_marvel.cli import main
 from privacy_marvel.errors import InputError
 from privacy_marvel.tasks.primes import count_primes
 from privacy_marvel.zk import Keys, Verifier, ceremony
@@ -18,28 +14,6 @@ from tools.circuit_artifacts import POWERS_OF_TAU
 
 BEACON = bytes(range(32))
 FINGERPRINT = hashlib.blake2b(POWERS_OF_TAU.read_bytes()).hexdigest()
-
-
-def command(*arguments):
-    with contextlib.redirect_stdout(io.StringIO()) as output:
-        assert main(["ceremony", *map(str, arguments), "--json"]) == 0
-    return json.loads(output.getvalue())
-
-
-@pytest.fixture(scope="module")
-def held(tmp_path_factory):
-    """A whole ceremony, by its commands: the folder of each step, and what each printed."""
-    home, powers = tmp_path_factory.mktemp("ceremony"), f"--powers-of-tau={POWERS_OF_TAU}"
-    (home / "dice").write_text("4 2 6 6 1")
-    command("start", home / "0", powers)
-    printed = [
-        command("contribute", home / "0", home / "1", "--name=Ada"),
-        command(
-            "contribute", home / "1", home / "2", "--name=Zoë", "--entropy-file", home / "dice"
-        ),
-        command("finish", home / "2", home / "keys", powers, "--beacon", BEACON.hex()),
-    ]
-    return home, printed
 
 
 @pytest.fixture
@@ -57,9 +31,11 @@ def cover_up(folder):
 
 @pytest.mark.slow
 def test_each_contributor_finds_its_hashes_in_the_final_transcript(held):
-    _, (ada, zoe, transcript) = held
+    _, (first, second, transcript), verified = held
+    assert second["name"] == "Lab Zürich"
+    assert all(value in verified for each in (first, second) for value in each.values() if value)
     assert transcript["powers_of_tau"] == FINGERPRINT
-    assert transcript["contributions"][:2] == [ada, zoe]
+    assert transcript["contributions"][:2] == [first, second]
     assert [each["beacon"] for each in transcript["contributions"]] == [None, None, BEACON.hex()]
 
 
@@ -110,7 +86,7 @@ def test_a_key_for_another_circuit_is_found_out(folder):
 @pytest.mark.slow
 def test_keys_that_nobody_contributed_to_are_not_finished(held, tmp_path):
     with pytest.raises(ceremony.InvalidKeys, match="Nobody has contributed"):
-        ceremony.finish(held[0] / "0", tmp_path / "keys", POWERS_OF_TAU, BEACON)
+        ceremony.finish(held[0] / "round-0", tmp_path / "keys", POWERS_OF_TAU, BEACON)
     assert not list(tmp_path.iterdir())
 
 
