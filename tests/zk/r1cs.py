@@ -66,6 +66,11 @@ class Forger:
         (label,) = self._labels[name]
         return witness[label]
 
+    def read_component(self, witness, component):
+        """Every signal of a component and of those inside it."""
+        names = (name for name in self._labels if name.startswith(f"{component}."))
+        return [witness[label] for name in names for label in self._labels[name]]
+
     def _by_label(self, values):
         """A name that several components share takes a list, in the order of the source."""
         return {

@@ -37,6 +37,12 @@ class Circuit:
     def accepts(self, *note, **changes):
         return self.r1cs.accepts(self.witness(*note, **changes))
 
+    def accepts_own_root(self, lies):
+        """Whether the lies pass with the root that they lead to."""
+        root = self.forger.read(self.witness(lies=lies), "nodes[2]")
+        assert root != self.tree.root
+        return self.accepts(root=root, lies=lies)
+
     def witness(self, note=MEMBER, *, path=None, top=2, lies=None, **inputs):
         """`top` is the level whose flag is set; `inputs` replace the honest ones."""
         path = path or self.tree.path(0)
@@ -74,17 +80,48 @@ def test_an_honest_witness_is_accepted(circuit):
     assert circuit.accepts()
 
 
+@pytest.mark.parametrize("depth", [1, 2])
+def test_every_wire_of_a_level_above_the_root_is_zero(circuit, depth):
+    tree = MerkleTree(circuit.leaves[: 2**depth])
+    witness = circuit.witness(path=tree.path(0), root=tree.root, depth=depth, top=depth)
+    assert circuit.r1cs.accepts(witness)
+    for i in range(circuit.levels):
+        wires = circuit.forger.read_component(witness, f"LevelHash[{i}]")
+        names = (f"enabled[{i}]", f"entering[{i}]", f"swap[{i}]", f"nodes[{i + 1}]")
+        wires += [circuit.forger.read(witness, name) for name in names]
+        assert len(wires) > 240
+        assert any(wires) == (i < depth)
+
+
 def test_an_outsider_is_refused(circuit):
     assert not circuit.accepts(OUTSIDER)
 
 
-@pytest.mark.parametrize("signal", ["nodes[0]", "Commitment.out"])
+@pytest.mark.parametrize("signal", ["nodes[0]", "Commitment.out", "entering[0]"])
 def test_a_members_leaf_without_its_note_is_refused(circuit, signal):
     assert not circuit.accepts(OUTSIDER, lies={signal: circuit.leaves[0]})
 
 
 def test_a_jump_to_the_root_is_refused(circuit):
     assert not circuit.accepts(OUTSIDER, lies={"nodes[2]": circuit.tree.root})
+
+
+def test_a_hash_that_ignores_its_rounds_is_refused(circuit):
+    assert not circuit.accepts(OUTSIDER, lies={"LevelHash[1].out": circuit.tree.root})
+
+
+@pytest.mark.parametrize("signal", ["boxIn[40]", "boxOut[40]"])
+def test_a_hash_with_a_false_s_box_is_refused(circuit, signal):
+    assert not circuit.accepts_own_root({f"LevelHash[0].{signal}": 1})
+
+
+@pytest.mark.parametrize("signal", ["enabled[0]", "enabled[1]", "LevelHash[1].enabled"])
+def test_switching_off_a_level_below_the_root_is_refused(circuit, signal):
+    assert not circuit.accepts_own_root({signal: 0})
+
+
+def test_switching_off_a_level_with_an_early_flag_is_refused(circuit):
+    assert not circuit.accepts(root=poseidon(*circuit.leaves[:2]), depth=2, top=1)
 
 
 def test_a_path_bit_that_is_no_bit_is_refused(circuit):
