@@ -35,7 +35,7 @@ ENDINGS = {
     "silent-computer": Ending(paid=5, relayed=18, slashed=1),
     "pooled": Ending(paid=5, relayed=10),
 }
-QUICK = ("private", "public", "cheating-requester")
+QUICK = ("private", "public")
 
 
 @pytest.mark.parametrize(
