@@ -9,7 +9,7 @@ PYTEST := $(BIN)/python -m pytest -n 3 --dist loadgroup --no-loadscope-reorder
 # The tests start hundreds of processes, each of which would compile the library again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint artifacts bench snapshot fuzz slither mutate constraints
+.PHONY: demo test test-slow test-long lint artifacts bench snapshot fuzz slither mutate constraints
 
 demo: .venv/.runtime
 	$(BIN)/privacy-marvel demo
@@ -18,7 +18,10 @@ test: .venv/.dev
 	$(PYTEST) -m "not slow"
 
 test-slow: .venv/.dev
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow and not long"
+
+test-long: .venv/.dev
+	$(PYTEST) -m long
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -11,6 +11,8 @@ DEAR_FIXTURES = {"_world", "held"}
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
+        if item.get_closest_marker("long"):
+            item.add_marker(pytest.mark.slow)
         dear = DEAR_FIXTURES.intersection(item.fixturenames)
         item.add_marker(pytest.mark.xdist_group(min(dear, default=item.nodeid.partition("::")[0])))
 

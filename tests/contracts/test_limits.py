@@ -28,7 +28,7 @@ LONG = replace(PARAMETERS.longest, contest=5, claim=20)
 
 
 def slow(*values):
-    return pytest.param(*values, marks=pytest.mark.slow)
+    return pytest.param(*values, marks=pytest.mark.long)
 
 
 def request_largest(world, terms, largest, resize):
@@ -111,7 +111,7 @@ def test_the_largest_public_committee_is_drawn_and_ended_at_its_worst(scratch, h
     finalize(scratch, job)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("target", "height"), [("median", 4), ("mode", 6), ("mean", 12), ("krum", 4)]
 )

@@ -165,7 +165,7 @@ def test_finishing_a_job_that_was_never_drawn_refunds_it(town, cli):
     assert "has been refunded" in complaint
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_pooled_claims_are_made_apart_and_their_account_is_exported(town, cli, tmp_path):
     job, me = answered(town, [1, 1, 1], pooled=True, reward=10 * REWARD), town.wallets[0]
     town.requester.finish(job)

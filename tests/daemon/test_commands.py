@@ -25,7 +25,7 @@ def together(users, *arguments):
     return [command.json() for command in [user.start(*arguments) for user in users]]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_commands_deploy_relay_compute_pay_and_leave(tmp_path):
     files = {"parameters.toml": PARAMETERS, "terms.toml": TERMS, "endless.wat": ENDLESS}
     for name, text in files.items():

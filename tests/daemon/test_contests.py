@@ -62,7 +62,7 @@ def test_a_right_reveal_is_checked_and_left_alone(town, caplog):
     assert (town.record(job).contests, job.forfeited) == ([], False)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_installed_daemon_beats_a_cheating_requester_unattended(town, tmp_path):
     user = town.enter_context(User.on(town.net, tmp_path, town.wallets[0]))
     daemon = user.start("computer", "run").says("Serving")

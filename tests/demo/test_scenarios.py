@@ -40,7 +40,7 @@ QUICK = ("private", "public")
 
 @pytest.mark.parametrize(
     "scenario",
-    [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in ENDINGS],
+    [pytest.param(name, marks=() if name in QUICK else pytest.mark.long) for name in ENDINGS],
 )
 def test_scenario_ends_as_described_and_accounts_for_every_wei(scenario):
     ending = ENDINGS[scenario]

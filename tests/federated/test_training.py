@@ -139,7 +139,7 @@ def test_a_lone_update_does_not_move_a_median(scene):
     assert_same(training.model, small_model())
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_run_that_comes_back_too_late_still_uses_the_updates(scene, caplog):
     job = scene.start(rewarded=2).request()
     scene.answer(job)
@@ -150,7 +150,7 @@ def test_a_run_that_comes_back_too_late_still_uses_the_updates(scene, caplog):
     assert "escrow is lost" in caplog.text
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_computer_whose_training_diverges_abstains(scene):
     diverged = Trainer(shift(np.float16("inf")), small_model())
     twin = Computer(scene.network, scene.computers[2]._wallet, {"learn": diverged})
