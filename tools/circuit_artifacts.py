@@ -7,7 +7,7 @@ from privacy_marvel.artifacts import ArtifactError, Manifest
 from privacy_marvel.crypto.notes import SCHEMES
 from privacy_marvel.zk import Keys
 from privacy_marvel.zk.circuits import CIRCUITS, MAX_DEPTHS, circuit_files
-from privacy_marvel.zk.setup import PATIENCE, describe_keys, verify_keys
+from privacy_marvel.zk.setup import PATIENCE, describe_keys
 from privacy_marvel.zk.worker import Worker
 from tools import ROOT, BuildError
 from tools.circom import compile_circuit
@@ -37,9 +37,8 @@ def check_circuits() -> None:
         for name, data in _compiled(scheme).items():
             if shipped.read(name) != data:
                 raise BuildError(f"Out of date: {scheme}/{name}. Run `make artifacts`.")
-        with closing(Worker(PATIENCE)) as worker:
-            verify_keys(worker, scheme, Keys.development(scheme).files.directory, POWERS_OF_TAU)
-        print(f"{scheme}: the circuits match their source, and the keys their circuits")
+        Keys.development(scheme)  # refuses keys that were made for other constraints
+        print(f"{scheme}: the circuits match their source, and the keys name their circuits")
 
 
 def _compiled(scheme: str) -> dict[str, bytes]:

@@ -53,6 +53,7 @@ def answered(town, results, **offer):
     return job
 
 
+@pytest.mark.slow
 def test_a_job_is_previewed_revealed_saved_audited_finished_and_claimed(town, cli, tmp_path):
     job, key = answered(town, [10, 12, 17], target="median"), tmp_path / "job.key"
     deadline = town.record(job).reveal_deadline

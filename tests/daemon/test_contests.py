@@ -8,6 +8,8 @@ from privacy_marvel.demo import actors
 from tests.daemon.shell import User
 from tests.support.relayer_process import eventually
 
+pytestmark = pytest.mark.slow
+
 
 def reveal_without_the_last_response(town, job):
     good = (1 << job.responses - 1) - 1

@@ -12,6 +12,8 @@ from tests.relay.doubles import FakeRelayer, answer, refusal
 from tests.support.relayer_process import eventually
 from tests.support.socks import Microsocks
 
+pytestmark = pytest.mark.slow
+
 
 def impostor(town, *script):
     """It accepts whatever its script does not refuse, and sends nothing to the chain."""
@@ -108,7 +110,6 @@ def test_the_installed_daemon_declines_when_its_relayers_refuse_and_lie(town, tm
     assert town.record(job).declined == {town.seat(job, 0)}
 
 
-@pytest.mark.slow
 def test_a_daemon_whose_proxy_dies_declines_and_never_goes_around_it(town):
     with Microsocks() as proxy:
         town.start(0, network=town.connect(proxy=proxy.url))

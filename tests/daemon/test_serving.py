@@ -13,6 +13,8 @@ from tests.support.relayer_process import eventually
 from tests.support.rpc_proxy import Reply, RpcProxy, fail
 from tests.support.snapshots import revert
 
+pytestmark = pytest.mark.slow
+
 ABI = '(memory (export "memory") 1) (func (export "alloc") (param i32) (result i32) i32.const 0)'
 LOOPS = "(loop br 0)"
 GRABS = "(loop (br_if 0 (i32.ne (memory.grow (i32.const 64)) (i32.const -1)))) unreachable"

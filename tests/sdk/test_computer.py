@@ -7,6 +7,7 @@ from privacy_marvel.demo import actors
 from privacy_marvel.errors import NoSeat, SetTooSmall, WrongStep
 
 
+@pytest.mark.slow
 def test_computers_on_three_overlapping_jobs_change_regids_between_them_and_are_paid(market):
     ledger, long = market.network.ledger, {"respond": 500}
     reputation = market.computers()[0].reputation
