@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import tempfile
 import time
 from typing import Any
 
@@ -43,5 +44,6 @@ def federated() -> Report:
 def _run(*arguments: str) -> tuple[dict[str, Any], float]:
     start = time.perf_counter()
     command = [sys.executable, *arguments, "--json"]
-    output = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+    with tempfile.TemporaryDirectory() as folder:  # the example leaves a plot behind
+        output = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True).stdout
     return json.loads(output), time.perf_counter() - start
