@@ -12,7 +12,7 @@ from tests.relay.doubles import FakeRelayer, answer, refusal
 from tests.support.relayer_process import eventually
 from tests.support.socks import Microsocks
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 
 def impostor(town, *script):
