@@ -6,7 +6,7 @@ from functools import partial
 from benchmarks.report import Report, table
 from benchmarks.scene import DRAND_ROUND, REGISTERED, Scene, job_terms
 from privacy_marvel.chain.contracts import Contract
-from privacy_marvel.chain.deploy import BlockHash, Chainlink, Drand
+from privacy_marvel.chain.deployment.beacons import BlockHash, Chainlink, Drand
 from privacy_marvel.protocol.terms import ETHER
 from tests.support.chainlink import mock_coordinator
 from tests.support.drand import signature_of, time_of

@@ -14,16 +14,17 @@ from dataclasses import dataclass
 from eth_account import Account
 
 from privacy_marvel.artifacts import load_contract
-from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.contracts import Call, Contract
 from privacy_marvel.chain.node import Node
-from privacy_marvel.chain.transactions import Sender
+from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.field import hash_to_field, keccak
+from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.protocol.costs import rating_gas
 from privacy_marvel.protocol.responses import seal_response
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.protocol.vectors import VectorFormat
+from tests.support.local_chain import create
 from tools.solidity import compile_contract
 
 TARGET_GAS = 60
@@ -47,8 +48,8 @@ def measure_krum(shapes: Sequence[tuple[int, int, int]] = SHAPES) -> list[KrumCo
     with anvil() as url, Node(url) as node:
         sender = Sender(node, Account.create())
         node.fund(sender.address, 10**20)
-        judge = sender.deploy(load_contract("Judge"))
-        meter = sender.deploy(compile_contract("tests/solidity/GasMeter.sol", "GasMeter"))
+        judge = create(sender, load_contract("Judge"))
+        meter = create(sender, compile_contract("tests/solidity/GasMeter.sol", "GasMeter"))
         costs = []
         for seats, length, width in shapes:
             layout = VectorFormat(length, width)

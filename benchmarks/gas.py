@@ -9,8 +9,8 @@ from statistics import mean
 from benchmarks import semaphore
 from benchmarks.report import Report, Target, at_most, ratio, table
 from benchmarks.scene import REGISTERED, Bill, Scene, job_terms
-from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.node import Node
+from privacy_marvel.localnet.anvil import anvil
 
 WHOLE_JOB = 3_800_000
 STEPS = ("request", "draw", "respond", "reveal", "finalize", "close", "claim")

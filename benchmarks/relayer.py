@@ -19,16 +19,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from privacy_marvel.chain.anvil import anvil
+from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.protocol.messages import Response
-from privacy_marvel.relay import Courier, RelayerClient, RelayerError
+from privacy_marvel.relay import RelayerClient, RelayerError, Relayers
 from privacy_marvel.wallet import Wallet
 from tests.support.relay_scene import Scene
-from tests.support.relayer_process import PASSWORD, RelayerProcess, eventually
+from tests.support.relayer_process import PASSWORD, RelayerProcess, eventually, hand_over
 
 TARGET_RATE = 50
 TARGET_MEGABYTES = 300
-TARGET_SECONDS = 120  # a courier's default patience
+TARGET_SECONDS = 120  # a client's default patience
 
 _CLIENTS = 32
 _FORGERIES = 10
@@ -89,11 +89,11 @@ def _admission_rate(url: str, valid: Sequence[Response]) -> float:
 
 
 def _flood(scene: Scene, url: str, valid: Sequence[Response], forged: Sequence[Response]) -> float:
-    honest, courier = set(valid), Courier(url, max_delay=0)
+    honest, relayers = set(valid), Relayers(url, max_delay=0)
 
     def send(message: Response) -> None:
         if message in honest:
-            courier.send(lambda _: message)
+            hand_over(relayers, lambda _: message)
         elif not _refused(url, message):
             raise AssertionError("The relayer accepted a forgery.")
 

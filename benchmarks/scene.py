@@ -8,15 +8,15 @@ from typing import Any
 
 from eth_account import Account
 
-from privacy_marvel.chain.anvil import anvil
-from privacy_marvel.chain.beacon_settings import BeaconSettings
-from privacy_marvel.chain.calls import Calls
-from privacy_marvel.chain.deploy import deploy
+from privacy_marvel.chain.deployment.beacons import BeaconSettings
+from privacy_marvel.chain.deployment.deploy import deploy
 from privacy_marvel.chain.ledger import Ledger
+from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.chain.node import Node
-from privacy_marvel.chain.receipts import Receipt
-from privacy_marvel.chain.records import JobRecord
-from privacy_marvel.chain.transactions import Sender
+from privacy_marvel.chain.node.receipts import Receipt
+from privacy_marvel.chain.sending.sender import Sender
+from privacy_marvel.chain.steps.calls import Calls
+from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.protocol.vectors import VectorFormat
 from privacy_marvel.tasks import Task

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from privacy_marvel.artifacts import load_contract
-from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.node import Node
+from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.toolchain import node_binary, spawn
 from tests.contracts.chain import Chain
 from tools import node_modules

@@ -15,15 +15,14 @@ from typing import Any
 
 from eth_account import Account
 
-from privacy_marvel.chain import abi
-from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.contracts import Contract
-from privacy_marvel.chain.deploy import deploy
 from privacy_marvel.chain.deployment import Deployment
-from privacy_marvel.chain.events import EventLog
+from privacy_marvel.chain.deployment.deploy import deploy
+from privacy_marvel.chain.events.follower import EventFollower
 from privacy_marvel.chain.node import Node
-from privacy_marvel.chain.transactions import Sender
+from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.crypto import MerkleTree
+from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.protocol.terms import ETHER
 from privacy_marvel.zk import Keys
 from tools.solidity import compile_contract
@@ -53,10 +52,18 @@ class Tree:
 class _CountingNode(Node):
     blocks_read = 0
 
-    def request(self, method: str, params: Sequence[Any] = (), **options: bool) -> Any:
-        if method == "eth_getLogs":
-            self.blocks_read += int(params[0]["toBlock"], 16) - int(params[0]["fromBlock"], 16) + 1
-        return super().request(method, params, **options)
+    def __init__(self, url: str) -> None:
+        super().__init__(url)
+        (endpoint,) = self._endpoints
+        request = endpoint.request
+
+        def counted(method: str, params: Any) -> Any:
+            if method == "eth_getLogs":
+                first, last = (int(params[0][end], 16) for end in ("fromBlock", "toBlock"))
+                self.blocks_read += last - first + 1
+            return request(method, params)
+
+        endpoint.request = counted
 
 
 def measure_sync(sizes: Sequence[int] = (10_000, 100_000)) -> list[Sync]:
@@ -129,8 +136,9 @@ def _sync_twice(
     with tempfile.TemporaryDirectory() as folder:
 
         def start() -> None:
-            abi.checksummed.cache_clear()  # as in a new process
-            found = len(EventLog(node, deployment, Path(folder, "events.sqlite")).sync().events)
+            found = len(
+                EventFollower(node, deployment, Path(folder, "events.sqlite")).sync().events
+            )
             if found != events:
                 raise RuntimeError(f"The sync found {found} of {events} events.")
 

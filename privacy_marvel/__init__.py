@@ -7,9 +7,9 @@ from privacy_marvel.lazy import loader
 if TYPE_CHECKING:
     from privacy_marvel.computer import Computer
     from privacy_marvel.errors import MarvelError
-    from privacy_marvel.job import Job
-    from privacy_marvel.localnet import devnet
+    from privacy_marvel.localnet.devnet import devnet
     from privacy_marvel.network import Network, connect
+    from privacy_marvel.network.job import Job
     from privacy_marvel.requester import Requester
     from privacy_marvel.tasks import Task, task
     from privacy_marvel.wallet import Wallet
@@ -30,14 +30,14 @@ __all__ = [
 # Loaded on first use: the chain libraries take seconds, which `--help` and tasks need not pay.
 _HOMES = {
     "Computer": "computer",
-    "Job": "job",
+    "Job": "network.job",
     "MarvelError": "errors",
     "Network": "network",
     "Requester": "requester",
     "Task": "tasks",
     "Wallet": "wallet",
     "connect": "network",
-    "devnet": "localnet",
+    "devnet": "localnet.devnet",
     "task": "tasks",
 }
 

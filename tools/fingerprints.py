@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict
 
 from privacy_marvel.artifacts import load_contract
-from privacy_marvel.chain.fingerprints import RELEASED, Fingerprint, released
+from privacy_marvel.chain.deployment.fingerprints import RELEASED, Fingerprint, released
 from tools.solidity import deployable_contracts
 
 

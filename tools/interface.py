@@ -21,7 +21,7 @@ SNAPSHOT = ROOT / "tests" / "fixtures" / "interface.txt"
 
 _MODULES = ["", ".crypto", ".errors", ".federated", ".protocol", ".tasks", ".wallet", ".zk"]
 _RETURNED = [
-    "privacy_marvel.localnet.Devnet",
+    "privacy_marvel.localnet.devnet.Devnet",
     "privacy_marvel.protocol.rating.RatedResponse",
     "privacy_marvel.protocol.rating.Rating",
     "privacy_marvel.chain.reverts.Reverted",

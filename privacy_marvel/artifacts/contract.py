@@ -36,6 +36,10 @@ class ContractArtifact:
         fields = vars(self) | {"bytecode": self.bytecode.hex(), "runtime": self.runtime.hex()}
         return json.dumps(fields, indent=1) + "\n"
 
+    def entries(self, kind: str) -> list[Any]:
+        """The ABI's items of one type, such as "event"."""
+        return [entry for entry in self.abi if entry["type"] == kind]
+
 
 @cache
 def load_contract(name: str) -> ContractArtifact:

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import re
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
+
+from eth_utils.abi import function_abi_to_4byte_selector
 
 from privacy_marvel.artifacts import Manifest, load_contract
 from privacy_marvel.artifacts.manifest import PACKAGED
 from privacy_marvel.chain import abi
-from privacy_marvel.chain.endpoint import RpcError
+from privacy_marvel.chain.node import RpcError
+from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import printable
-
-if TYPE_CHECKING:
-    from privacy_marvel.chain.receipts import Receipt
 
 _LONGEST_VALUE = 200
 _BUILT_IN = (
@@ -37,19 +37,12 @@ class Reverted(MarvelError):
         self.receipt: Receipt | None = None
 
 
-class _Error(NamedTuple):
-    name: str
-    parameters: tuple[str, ...]
-    read: Callable[[bytes], tuple[Any, ...]]
-    sentence: str
-
-
 _classes: dict[str, type[Reverted]] = {}
 _classes_lock = threading.Lock()
 
 
 def __getattr__(name: str) -> type[Reverted]:
-    if not name[:1].isupper() or all(error.name != name for error in _errors().values()):
+    if not name[:1].isupper() or all(entry["name"] != name for entry, _ in _errors().values()):
         raise AttributeError(f"No contract has an error named {name}.")
     return class_of(name)
 
@@ -58,18 +51,15 @@ def from_data(data: bytes) -> Reverted:
     """The exception for a revert's return data."""
     if not data:
         return Reverted("The contract refused the call and gave no reason.")
-    unknown = Reverted(f"The contract refused the call with an unknown error, 0x{data[:4].hex()}.")
-    error = _errors().get(data[:4])
-    if error is None:
-        return unknown
     try:
-        values = dict(zip(error.parameters, error.read(data[4:]), strict=True))
-    except abi.MalformedData:
-        return unknown
-    sentence = re.sub(
-        r"\{(\w+)\}", lambda match: _shown(values.get(match[1], match[0])), error.sentence
-    )
-    return class_of(error.name)(sentence, error.name, values)
+        entry, notice = _errors()[data[:4]]
+        values = abi.decode(entry["inputs"], data[4:])
+    except (KeyError, abi.MalformedData):
+        return Reverted(f"The contract refused the call with an unknown error, 0x{data[:4].hex()}.")
+    name, shown = entry["name"], {key: _shown(value) for key, value in values.items()}
+    sentence = re.sub(r"\{(\w+)\}", lambda key: shown.get(key[1], key[0]), " ".join(notice.split()))
+    plain = f"The contract refused with {name}({', '.join(shown.values())})."
+    return class_of(name)(sentence or plain, name, values)
 
 
 def from_rpc(error: RpcError) -> Reverted | None:
@@ -90,30 +80,16 @@ def class_of(name: str) -> type[Reverted]:
 
 
 @cache
-def _errors() -> dict[bytes, _Error]:
-    declared: list[tuple[abi.Entry, str]] = [
-        ({"name": name, "inputs": [{"name": parameter, "type": kind}]}, sentence)
+def _errors() -> dict[bytes, tuple[Any, str]]:
+    """Each error's ABI item and its sentence, by selector."""
+    declared: list[tuple[Any, str]] = [
+        ({"type": "error", "name": name, "inputs": [{"name": parameter, "type": kind}]}, sentence)
         for name, parameter, kind, sentence in _BUILT_IN
     ]
     for file in Manifest.load(PACKAGED / "contracts").hashes:
         artifact = load_contract(file.removesuffix(".json"))
-        errors = [entry for entry in artifact.abi if entry["type"] == "error"]
-        declared += [(entry, artifact.notices.get(entry["name"], "")) for entry in errors]
-    return {
-        abi.signature_hash(entry)[:4]: _describe(entry, sentence) for entry, sentence in declared
-    }
-
-
-def _describe(entry: abi.Entry, sentence: str) -> _Error:
-    names = tuple(
-        parameter["name"] or f"_{index}" for index, parameter in enumerate(entry["inputs"])
-    )
-    plain = (
-        f"The contract refused with {entry['name']}({', '.join(f'{{{name}}}' for name in names)})."
-    )
-    return _Error(
-        entry["name"], names, abi.decoder(entry["inputs"]), " ".join(sentence.split()) or plain
-    )
+        declared += [(e, artifact.notices.get(e["name"], "")) for e in artifact.entries("error")]
+    return {function_abi_to_4byte_selector(entry): (entry, text) for entry, text in declared}
 
 
 def _shown(value: Any) -> str:

@@ -1,4 +1,4 @@
-"""The `privacy-marvel` command: one module per group, each a thin layer over the library.
+"""The `privacy-marvel` command: flags and printing, as a thin layer over the library.
 
 Commands import the library inside their bodies, so that `--help` stays quick.
 """

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from privacy_marvel.cli import (
+from privacy_marvel.cli.commands import (
     ceremony,
     computer,
     demo,

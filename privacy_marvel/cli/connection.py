@@ -11,7 +11,6 @@ from typing import Annotated, Any
 import typer
 
 from privacy_marvel.inputs import printable
-from privacy_marvel.settings import ConnectionSettings
 
 
 def _option(kind: Any, flag: str, help_text: str, variable: str = "") -> Any:
@@ -46,6 +45,8 @@ def connected(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_settings(**arguments: Any) -> None:
+        from privacy_marvel.network.connection import ConnectionSettings
+
         given = {name: arguments.pop(name) for name in _OPTIONS}
         settings = ConnectionSettings.load(given.pop("config"), **given)
         with _logging_to_stderr():

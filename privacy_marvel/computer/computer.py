@@ -1,43 +1,23 @@
-"""A staked worker, one protocol step at a time."""
+"""A staked worker: its protocol steps, and the daemon that takes them."""
 
 from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
-from typing import Any, Literal, Unpack
+from typing import Unpack
 
-from privacy_marvel.chain.records import ComputerRecord
-from privacy_marvel.chain.reverts import Reverted
-from privacy_marvel.computer.daemon import Daemon
-from privacy_marvel.computer.delivery import Answer, Delivery
-from privacy_marvel.computer.disputes import Finding, check_reveal
-from privacy_marvel.computer.leaving import holding_jobs, steps_out
-from privacy_marvel.computer.policy import Policy
-from privacy_marvel.computer.seat import Action, HeldSeat, envelope_secret, registry_note
-from privacy_marvel.computer.shift import Options, Settings
-from privacy_marvel.computer.work import Workshop
-from privacy_marvel.crypto.curve import public_key
-from privacy_marvel.crypto.envelopes import prove_opening
-from privacy_marvel.errors import SetTooSmall, WrongStep
-from privacy_marvel.inputs import parse_address, parse_amount
-from privacy_marvel.job import Job
-from privacy_marvel.network import Network
-from privacy_marvel.participant import Participant
-from privacy_marvel.protocol.anonymity import SMALLEST_SAFE_SET, smallest_hiding_set
-from privacy_marvel.protocol.reputation import UNIT
-from privacy_marvel.protocol.vectors import Vector
-from privacy_marvel.relay import Undelivered
-from privacy_marvel.tasks import Runner, installed_tasks
-from privacy_marvel.wallet import Wallet
-
-Outcome = Literal["responded", "abstained", "declined"]
+from privacy_marvel.computer.daemon.context import DaemonSettings, Options
+from privacy_marvel.computer.daemon.leaving import holding_jobs, leaving_steps
+from privacy_marvel.computer.daemon.loop import Daemon
+from privacy_marvel.computer.steps import ComputerSteps
+from privacy_marvel.computer.task_runner import TaskRunner
+from privacy_marvel.errors import WrongStep
+from privacy_marvel.network.job import Job
 
 _log = logging.getLogger(__name__)
 
 
-class Computer(Participant):
+class Computer(ComputerSteps):
     """Answers jobs anonymously. It stores nothing: its phrase is enough to finish any job.
 
     `tasks` maps names to the functions that it serves, by default the installed ones; it serves
@@ -46,56 +26,13 @@ class Computer(Participant):
     its tasks read private data; a function with a true `reads_private_data` attribute does so too.
     """
 
-    def __init__(
-        self,
-        network: Network,
-        wallet: Wallet,
-        tasks: Mapping[str, Callable[..., Any]] | None = None,
-        *,
-        executor: Executor | None = None,
-        time_limit: float = 60,
-        cost: int | str = 0,
-        min_hiding_set: int = SMALLEST_SAFE_SET,
-        public_jobs: bool = True,
-    ) -> None:
-        super().__init__(network, wallet)
-        tasks = installed_tasks() if tasks is None else tasks
-        private = any(getattr(task, "reads_private_data", False) for task in tasks.values())
-        public_jobs = public_jobs and not private
-        policy = Policy(parse_amount(cost), min_hiding_set, public_jobs, network.node.base_fee)
-        self._workshop = Workshop(Runner(tasks, executor, time_limit), policy)
-        self._delivery = Delivery(network, wallet)
-
     def run(self, stop: threading.Event | None = None, **options: Unpack[Options]) -> None:
         """Serves every seat, from its draw to its reward, until `stop` is set."""
         if self.standing == "unregistered":
             raise WrongStep(f"{self.address} is not a computer here; register it first.")
-        if self._network.courier is None:
+        if self._network.relayers is None:
             _log.warning("No relayer is configured, so every private job will be declined.")
-        self._daemon(self._workshop, options).run(stop or threading.Event())
-
-    # Membership
-
-    def register(self) -> None:
-        """Puts down the deployment's stake and joins the draws."""
-        network = self._network
-        reg_id = registry_note(network, self._wallet).commitment(network.deployment.scheme)
-        self._send(network.calls.register(reg_id, public_key(self._envelope_secret)))
-
-    def leave(self) -> None:
-        """Stops being drawn, and gives up all reputation. Seats already held must be served."""
-        self._send(self._network.calls.leave())
-
-    def withdraw(self) -> None:
-        """Takes the stake back, once the jobs requested before `leave` have ended."""
-        record = self._network.ledger.computers.get(self.address)
-        was_leaving = record is not None and record.standing == "leaving"
-        try:
-            self._send(self._network.calls.withdraw())
-        except Reverted:
-            # This computer's daemon may have been quicker.
-            if not (was_leaving and self._was_overtaken(lambda: self.standing == "left")):
-                raise
+        self._daemon(self._task_runner, options).run(stop or threading.Event())
 
     def retire(self, *, wait: bool = False) -> list[Job]:
         """Leaves, pushes along the jobs that hold the stake, and withdraws if none does.
@@ -111,192 +48,11 @@ class Computer(Participant):
         if wait:
             self._daemon(None, {}).run(threading.Event(), lambda: self.standing != "leaving")
         self.settle_all()
-        while step := next(steps_out(self, ledger), None):
+        while step := next(leaving_steps(self, ledger), None):
             step.take()
             self.settle_all()
         return [Job(self._network, job.id) for job in holding_jobs(ledger, self.address)]
 
-    @property
-    def standing(self) -> Literal["unregistered", "active", "leaving", "left", "slashed"]:
-        record = self._registration
-        return record.standing if record else "unregistered"
-
-    @property
-    def reputation(self) -> float:
-        """One point for registering, and one for each good result."""
-        record = self._registration
-        return record.weight / UNIT if record else 0.0
-
-    def jobs(self) -> list[Job]:
-        """The jobs that drew this computer, oldest first."""
-        self._network.sync()
-        records = self._network.ledger.all_jobs()
-        return [Job(self._network, r.id) for r in records if r.seat_of(self.address) is not None]
-
-    # Responding
-
-    def respond(self, job: Job | int) -> Outcome:
-        """Computes, and returns once the chain has the answer.
-
-        It abstains if the task is unknown, fails, runs too long or is not worth it, and declines
-        if no relayer carries the response. Neither costs the stake.
-        """
-        seat = self._unanswered(job)
-        return self._answer(seat, self._workshop.compute(seat.job))
-
-    def abstain(self, job: Job | int) -> Outcome:
-        """Responds without a result. Only those who hold the job's key can tell."""
-        return self._answer(self._unanswered(job), None)
-
-    def decline(self, job: Job | int) -> None:
-        """Gives up the seat in the open, from this computer's own account."""
-        seat = self._seat(job)
-        self._send(self._network.calls.decline(seat.job, seat.index))
-
-    def hiding_set(self, job: Job | int) -> int:
-        """Among how many responses this computer's hides; before a verdict, at the least."""
-        seat = self._seat(job)
-        record = seat.job
-        if record.terms.public or not (record.envelopes or record.is_final):
-            return smallest_hiding_set(record.terms)
-        if (record.terms.pooled or record.forfeited) and not record.earns_reputation:
-            return len(record.responses)
-        return len(record.good) if seat.is_good else len(record.responses) - len(record.good)
-
-    # Disputes
-
-    def check_reveal(self, job: Job | int) -> Finding:
-        """Opens this seat's envelope and rates the job again. Nothing is sent."""
-        seat = self._seat(job)
-        return check_reveal(seat.job, seat.index, self._envelope_secret)
-
-    def contest(self, job: Job | int) -> bool:
-        """Contests the reveal if it is wrong or junk, and says whether it was.
-
-        A contest makes the results public, though not their authors.
-        """
-        finding, seat = self.check_reveal(job), self._seat(job)
-        if finding == "right" or (envelopes := seat.job.envelopes) is None:
-            return False
-        opening = prove_opening(seat.job.ref.context, envelopes, seat.index, self._envelope_secret)
-        calls, junk = self._network.calls, finding == "junk"
-        self._take(
-            lambda: seat.job,
-            lambda record: calls.contest(record, seat.index, opening, junk=junk),
-            lambda record: record.forfeited,
-        )
-        return True
-
-    # Getting paid
-
-    def settle(self, job: Job | int, payout: str | None = None) -> int:
-        """Claims, releases or does nothing, as the closed job calls for. Returns the wei paid."""
-        seat = self._final(job)
-        action = seat.settlement_needed
-        return self._settle(seat, action, payout) if action else 0
-
-    def settle_all(self, payout: str | None = None) -> dict[int, int]:
-        """Settles every job whose claim window is open. Returns the wei paid, by job."""
-        due = [job.id for job in self.jobs() if self._seat(job).settlement_due]
-        return {job: self.settle(job, payout) for job in due}
-
-    def claim(self, job: Job | int, payout: str | None = None) -> int:
-        """Takes a good result's reward and reputation, and changes the regID. Returns the wei."""
-        seat = self._final(job)
-        if not (seat.is_good and seat.job.good_root):
-            raise WrongStep(f"This computer has no reward to claim from job {seat.job.id} itself.")
-        return self._settle(seat, "claim", payout)
-
-    def release(self, job: Job | int, payout: str | None = None) -> int:
-        """Shows that this seat responded, which keeps its stake, and changes the regID.
-
-        It is needed only if some seat did not respond. If the requester forfeited, it pays.
-        """
-        seat = self._final(job)
-        if seat.job.terms.public or not seat.has_responded:
-            raise WrongStep(f"This computer has no anonymous response in job {seat.job.id}.")
-        return self._settle(seat, "release", payout)
-
-    def claim_pooled_reward(
-        self, job: Job | int, payout: str | None = None, *, min_set: int = SMALLEST_SAFE_SET
-    ) -> str:
-        """Takes the reward out of its pool through a relayer, which may keep up to half.
-
-        Returns where it went: by default a fresh address, whose key `payout_account` gives.
-        """
-        seat = self._pooled(job, min_set)
-        to = parse_address(payout) if payout else seat.fresh_payout
-        if not seat.has_pooled_reward:
-            raise WrongStep(f"The pooled reward of job {seat.job.id} was claimed already.")
-
-        self._delivery.claim_pooled_reward(seat, to)
-        return to
-
-    def claim_pooled_reputation(self, job: Job | int, *, min_set: int = SMALLEST_SAFE_SET) -> None:
-        """Takes the point out of its pool. That names the computer, so no relayer is needed."""
-        seat = self._pooled(job, min_set)
-        if not seat.has_pooled_reputation:
-            raise WrongStep(f"Job {seat.job.id} left no reputation to claim.")
-        self._delivery.claim_pooled_reputation(seat)
-
-    def payout_account(self, job: Job | int) -> Any:
-        """The eth-account `LocalAccount` that a job's pooled reward goes to by default."""
-        return self._wallet.payout_account(self._seat(job).job.ref.context)
-
-    @property
-    def _registration(self) -> ComputerRecord | None:
-        self._network.sync()
-        return self._network.ledger.computers.get(self.address)
-
-    @property
-    def _envelope_secret(self) -> int:
-        return envelope_secret(self._network, self._wallet)
-
-    def _daemon(self, workshop: Workshop | None, options: Options) -> Daemon:
-        settings = Settings.of(options, self.address, local=self._network.node.is_local)
-        return Daemon(self, self._network, self._wallet, workshop, settings)
-
-    def _seat(self, job: Job | int) -> HeldSeat:
-        return HeldSeat(self._network, self._wallet, self._watch(job)().id)
-
-    def _unanswered(self, job: Job | int) -> HeldSeat:
-        seat = self._seat(job)
-        if seat.has_responded or seat.index in seat.job.declined:
-            raise WrongStep(f"This computer has answered job {seat.job.id} already.")
-        if self._network.next_block > seat.job.deadline or seat.job.phase != "drawn":
-            raise WrongStep(f"Job {seat.job.id} takes no more responses.")
-        return seat
-
-    def _final(self, job: Job | int) -> HeldSeat:
-        seat = self._seat(job)
-        if not seat.job.is_final:
-            raise WrongStep(f"The outcome of job {seat.job.id} is not final; close it first.")
-        return seat
-
-    def _pooled(self, job: Job | int, min_set: int) -> HeldSeat:
-        seat = self._final(job)
-        if (pool := seat.pool) is None:
-            raise WrongStep(f"This computer has no pooled reward from job {seat.job.id}.")
-        if len(pool.reg_ids) < min_set:
-            raise SetTooSmall(
-                f"The pool holds {len(pool.reg_ids)} rewards, fewer than {min_set}; wait for more."
-            )
-        return seat
-
-    def _answer(self, seat: HeldSeat, vector: Vector | None) -> Outcome:
-        try:
-            self._delivery.respond(Answer(seat, vector))
-        except Undelivered as failure:
-            _log.warning("Declining job %d. %s", seat.job.id, failure)
-            self.decline(seat.job.id)
-            return "declined"
-        return "abstained" if vector is None else "responded"
-
-    def _settle(self, seat: HeldSeat, action: Action, payout: str | None) -> int:
-        record, to = seat.job, parse_address(payout or self.address)
-        if seat.is_settled:
-            raise WrongStep(f"This computer has settled job {record.id} already.")
-        if not seat.in_claim_window:
-            raise WrongStep(f"The claim window of job {record.id} has passed.")
-        self._delivery.settle(seat, action, to)
-        return seat.job.settlements[seat.index].reward
+    def _daemon(self, task_runner: TaskRunner | None, options: Options) -> Daemon:
+        settings = DaemonSettings.of(options, self.address, local=self._network.node.is_local)
+        return Daemon(self, self._network, self._wallet, task_runner, settings)

@@ -14,14 +14,14 @@ from privacy_marvel.computer.seat import Action, HeldSeat
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.network import Network
-from privacy_marvel.participant import Participant
+from privacy_marvel.network.participant import Participant
 from privacy_marvel.protocol.budget import FLOOR_GAS_PER_BYTE, least_pooled_reward
 from privacy_marvel.protocol.messages import Message
 from privacy_marvel.protocol.vectors import Vector
 from privacy_marvel.relay import RelayerError, RelayerStatus, Undelivered
 from privacy_marvel.wallet import Wallet
 
-PATIENCE = 900.0  # seconds that relayers get for a message that has another way, or another try
+PATIENCE = 900.0  # seconds for relayers, before a message goes directly or is tried again
 
 _CHEAP_BYTES = 1024  # a public response of this size costs about as much as a decline
 _LONG_NUMBER = re.compile("(0x)?[0-9a-fA-F]{16,}")
@@ -32,7 +32,7 @@ class Halted(MarvelError):
     """The daemon stopped while a message was on its way."""
 
 
-class Answer:
+class SealedResponse:
     """A seat's result or abstention. It is proved once for each relayer, however often offered."""
 
     def __init__(self, seat: HeldSeat, vector: Vector | None) -> None:
@@ -48,18 +48,18 @@ class Delivery(Participant):
         super().__init__(network, wallet)
         self._halt = halt or threading.Event()
 
-    def respond(self, answer: Answer, within: float = math.inf) -> None:
+    def respond(self, response: SealedResponse, within: float = math.inf) -> None:
         """Raises Undelivered at the last call, or once the relayers have had `within` seconds."""
-        seat = answer.seat
+        seat = response.seat
         if seat.job.terms.public:
-            self._check_worth_posting(answer)
+            self._check_worth_posting(response)
             calls = self._network.calls
-            self._send(calls.respond_in_public(seat.job, seat.index, answer.ciphertext))
+            self._send(calls.respond_in_public(seat.job, seat.index, response.ciphertext))
         else:
             self._relay(
-                lambda relayer: answer.addressed_to(relayer.address),
+                lambda relayer: response.addressed_to(relayer.address),
                 lambda: seat.has_responded,
-                lambda: seat.is_last_call or seat.job.seed != answer.seed,  # a reorg drew again
+                lambda: seat.is_last_call or seat.job.seed != response.seed,  # a reorg drew again
                 within,
             )
 
@@ -101,10 +101,10 @@ class Delivery(Participant):
         message = seat.reputation_claim(self.address)
         self._send(self._network.calls.relay([message], self._network.ledger))
 
-    def _check_worth_posting(self, answer: Answer) -> None:
+    def _check_worth_posting(self, response: SealedResponse) -> None:
         """Long public responses could drain the account that must pay for declines."""
-        terms, size = answer.seat.job.terms, len(answer.ciphertext)
-        expected = terms.reward * terms.rewarded // terms.committee if answer.is_result else 0
+        terms, size = response.seat.job.terms, len(response.ciphertext)
+        expected = terms.reward * terms.rewarded // terms.committee if response.is_result else 0
         if size > _CHEAP_BYTES and size * FLOOR_GAS_PER_BYTE * self._network.gas_price() > expected:
             raise Undelivered("Posting this response would cost more gas than it can earn.")
 
@@ -121,11 +121,11 @@ class Delivery(Participant):
             self._network.sync()
             return landed()
 
-        if (courier := self._network.courier) is None:
+        if (relayers := self._network.relayers) is None:
             raise Undelivered("No relayer is configured.")
         end = time.monotonic() + within
         try:
-            courier.within(within).deliver(
+            relayers.within(within).deliver(
                 build, has_landed, lambda: too_late() or time.monotonic() > end
             )
         except Undelivered as failure:

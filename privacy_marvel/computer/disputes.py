@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
-from privacy_marvel.chain.records import JobRecord
+from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.crypto.envelopes import JunkEnvelope, open_envelope
 from privacy_marvel.errors import WrongStep
 

@@ -11,13 +11,13 @@ from typing import Literal, TypeVar
 
 from eth_typing import Hash32
 
-from privacy_marvel.chain.records import JobRecord, PoolRecord
+from privacy_marvel.chain.ledger.records import JobRecord, PoolRecord
 from privacy_marvel.crypto import MerkleTree, Note
 from privacy_marvel.crypto.field import words
 from privacy_marvel.crypto.merkle import MerklePath
 from privacy_marvel.errors import NoSeat, WrongStep
 from privacy_marvel.network import Network
-from privacy_marvel.participant import deployment_context
+from privacy_marvel.network.participant import deployment_context
 from privacy_marvel.protocol.messages import ReputationClaim, Response, RewardClaim, Settlement
 from privacy_marvel.protocol.responses import seal_response
 from privacy_marvel.protocol.vectors import Vector
@@ -126,7 +126,7 @@ class HeldSeat:
         pool = self.pool
         if pool is None or not pool.ref.earns_reputation:
             return False
-        if self._network.ledger.computers[self._wallet.address].standing != "active":
+        if self._network.ledger.computers[self._wallet.address].status != "active":
             return False  # the point would be lost
         return self._is_unspent(pool.ref.reputation_scope)
 

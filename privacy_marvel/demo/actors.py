@@ -8,8 +8,8 @@ from privacy_marvel.computer.seat import envelope_secret
 from privacy_marvel.crypto.curve import random_secret
 from privacy_marvel.crypto.envelopes import prove_opening, seal_envelopes
 from privacy_marvel.errors import WrongStep
-from privacy_marvel.job import Job
 from privacy_marvel.network import Network
+from privacy_marvel.network.job import Job
 from privacy_marvel.requester import Requester
 from privacy_marvel.tasks.primes import count_primes
 from privacy_marvel.wallet import Wallet

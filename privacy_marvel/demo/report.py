@@ -4,22 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import cast
 
-from privacy_marvel.chain import abi
-from privacy_marvel.chain.calls import STEP_NAMES
-from privacy_marvel.chain.node import binary
-from privacy_marvel.chain.receipts import Receipt
-from privacy_marvel.chain.records import JobRecord
-from privacy_marvel.demo.scenarios import Play
-from privacy_marvel.job import Job
+from eth_utils.abi import function_abi_to_4byte_selector
+from web3.types import TxData
+
+from privacy_marvel.chain.ledger.records import JobRecord
+from privacy_marvel.chain.node.receipts import Receipt
+from privacy_marvel.chain.steps.calls import STEP_NAMES
+from privacy_marvel.demo.scenarios import DemoRun
 from privacy_marvel.network import Network
+from privacy_marvel.network.job import Job
 from privacy_marvel.requester import Requester
 
 SETUP_STEPS = ("fund", "deploy", "register")
 
 
 @dataclass(frozen=True)
-class Fate:
+class ComputerOutcome:
     address: str
     selected: bool
     paid: bool
@@ -30,7 +32,7 @@ class Fate:
 @dataclass(frozen=True)
 class Report:
     result: tuple[int, ...] | None
-    computers: list[Fate]
+    computers: list[ComputerOutcome]
     transactions: list[Receipt]
     visible: list[str]  # what an observer of the chain can tell
     hidden: list[str]
@@ -40,15 +42,17 @@ class Report:
         return sum(tx.gas_used for tx in self.transactions if tx.step not in SETUP_STEPS)
 
 
-def read_report(play: Play, job: Job, first_block: int) -> Report:
-    network = play.network
+def read_report(demo: DemoRun, job: Job, first_block: int) -> Report:
+    network = demo.network
     paid, slashed, committee = set(job.paid), job.slashed, job.committee
-    paid |= {owner for owner, payout in play.payouts.items() if network.balance(payout)}
+    paid |= {owner for owner, payout in demo.payouts.items() if network.balance(payout)}
     record = network.ledger.job(job.id)
     concluded = record.envelopes or record.published_key
-    result = Requester(network, play.requester).rate(job).target if concluded else None
+    result = Requester(network, demo.requester).rate(job).target if concluded else None
     computers = [
-        Fate(address, address in committee, address in paid, address in slashed, registered.weight)
+        ComputerOutcome(
+            address, address in committee, address in paid, address in slashed, registered.weight
+        )
         for address, registered in network.ledger.computers.items()
     ]
     transactions = list(transactions_since(network, first_block))
@@ -58,16 +62,15 @@ def read_report(play: Play, job: Job, first_block: int) -> Report:
 def transactions_since(network: Network, first_block: int) -> Iterator[Receipt]:
     node, calls = network.node, network.calls
     steps = {
-        abi.signature_hash(entry)[:4]: STEP_NAMES.get(entry["name"], entry["name"])
+        function_abi_to_4byte_selector(entry): STEP_NAMES.get(entry["name"], entry["name"])
         for contract in (calls.registry, calls.private_jobs, calls.public_jobs, calls.pools)
-        for entry in contract.artifact.abi
-        if entry["type"] == "function"
+        for entry in contract.artifact.entries("function")
     }
     for number in range(first_block, node.block_number() + 1):
-        for sent in node.request("eth_getBlockByNumber", [hex(number), True])["transactions"]:
-            data = binary(sent["input"])
+        for sent in cast("list[TxData]", network.web3.eth.get_block(number, True)["transactions"]):
+            data = bytes(sent["input"])
             step = steps.get(data[:4], "other" if data else "fund") if sent["to"] else "deploy"
-            if receipt := node.receipt(sent["hash"], step):
+            if receipt := node.receipt(sent["hash"].to_0x_hex(), step):
                 yield receipt
 
 

@@ -8,8 +8,8 @@ from privacy_marvel.chain.node import Node
 from privacy_marvel.crypto.notes import Scheme
 from privacy_marvel.demo.names import Scenario
 from privacy_marvel.demo.report import Report, read_report
-from privacy_marvel.demo.scenarios import Play
-from privacy_marvel.localnet import devnet
+from privacy_marvel.demo.scenarios import DemoRun
+from privacy_marvel.localnet.devnet import devnet
 
 # The relayer sends a full batch at once. In these scenarios some batch never fills, so it
 # should not wait long; elsewhere a slow machine should not split one.
@@ -25,5 +25,5 @@ def run_demo(
             first_block = node.block_number() + 1
     wait = 3.0 if scenario in _NEVER_FULL else 15.0
     with devnet(scheme, rpc_url=rpc_url, relayer=scenario != "public", batch_wait=wait) as network:
-        play = Play(network, scenario, tell)
-        return read_report(play, play.run(below), first_block)
+        demo = DemoRun(network, scenario, tell)
+        return read_report(demo, demo.run(below), first_block)

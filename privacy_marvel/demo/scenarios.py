@@ -9,8 +9,8 @@ from privacy_marvel.computer import Computer
 from privacy_marvel.computer.seat import HeldSeat
 from privacy_marvel.demo import actors
 from privacy_marvel.demo.names import Scenario
-from privacy_marvel.job import Job
-from privacy_marvel.localnet import Devnet
+from privacy_marvel.localnet.devnet import Devnet
+from privacy_marvel.network.job import Job
 from privacy_marvel.requester import Requester
 from privacy_marvel.tasks import Task
 from privacy_marvel.tasks.primes import count_primes
@@ -19,8 +19,8 @@ REGISTERED, COMMITTEE, LIARS, REWARDED = 12, 10, 2, 5
 REWARD = "0.01 ether"
 
 
-class Play:
-    """The cast is funded on construction, so that a test can note every balance before `run`."""
+class DemoRun:
+    """One scenario. Its wallets are funded at once, so their balances can be read before `run`."""
 
     def __init__(
         self, network: Devnet, scenario: Scenario, tell: Callable[[str], None] = lambda _: None

@@ -12,8 +12,8 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from privacy_marvel.chain.receipts import polls
-from privacy_marvel.chain.transactions import NotMined
+from privacy_marvel.chain.node.receipts import polls
+from privacy_marvel.chain.sending.sender import NotMined
 from privacy_marvel.crypto.field import as_integer
 from privacy_marvel.errors import InputError, NoResult
 from privacy_marvel.federated.checkpoint import Checkpoint, exclusive
@@ -22,13 +22,13 @@ from privacy_marvel.federated.rounds import Config, Scalar, as_config, check_siz
 from privacy_marvel.federated.updates import SCALE, update_format
 from privacy_marvel.inputs import quoted
 from privacy_marvel.inputs.files import FilePath, expand
-from privacy_marvel.job import Job
 from privacy_marvel.network import Network
-from privacy_marvel.offers import Offer
+from privacy_marvel.network.job import Job
 from privacy_marvel.protocol.rating import Rating
 from privacy_marvel.protocol.targets import results_needed
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.requester import Requester
+from privacy_marvel.requester.offers import Offer
 from privacy_marvel.tasks import Task
 from privacy_marvel.wallet import Wallet
 

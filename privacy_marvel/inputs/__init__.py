@@ -3,7 +3,7 @@
 from privacy_marvel.inputs.documents import parse_json, read_document, read_json, read_toml
 from privacy_marvel.inputs.files import decode_text, read_bytes, read_text, write_atomically
 from privacy_marvel.inputs.tables import reject_unknown_keys, require, suggest
-from privacy_marvel.inputs.text import printable, quoted, spreadsheet_safe
+from privacy_marvel.inputs.text import printable, quoted
 from privacy_marvel.inputs.values import (
     format_amount,
     parse_address,
@@ -29,7 +29,6 @@ __all__ = [
     "read_toml",
     "reject_unknown_keys",
     "require",
-    "spreadsheet_safe",
     "suggest",
     "write_atomically",
 ]

@@ -9,7 +9,7 @@ from privacy_marvel.inputs.text import quoted
 
 T = TypeVar("T")
 
-_KINDS: dict[type, str] = {
+KINDS: dict[type, str] = {
     bool: "true or false",
     dict: "a table",
     float: "a number",
@@ -55,5 +55,5 @@ def require(
     if isinstance(value, str):
         value = value.strip()
     if type(value) is not kind:  # isinstance would take true for a number
-        raise InputError(f"{source} needs {_KINDS[kind]} for '{key}', not {quoted(value)}.")
+        raise InputError(f"{source} needs {KINDS[kind]} for '{key}', not {quoted(value)}.")
     return value

@@ -1,8 +1,4 @@
-"""Other people's text, made harmless in a terminal, a log or a spreadsheet."""
-
-import unicodedata
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
+"""Other people's text, made harmless in a terminal or a log."""
 
 
 def printable(text: object, limit: int = 2000) -> str:
@@ -18,11 +14,3 @@ def quoted(value: object) -> str:
         return f"a number of {value.bit_length()} bits"  # str() refuses very long integers
     shown = printable(value, 80)
     return f"'{shown}'" if isinstance(value, str) else shown
-
-
-def spreadsheet_safe(text: str) -> str:
-    """A CSV cell that a spreadsheet shows as text and never runs as a formula."""
-    shown = printable(text, 32_000)
-    # Some spreadsheets fold full-width signs into the ASCII ones, and skip leading spaces.
-    folded = unicodedata.normalize("NFKC", shown).lstrip()
-    return "'" + shown if folded.startswith(_FORMULA_STARTS) else shown

@@ -15,6 +15,7 @@ MAX_GAS = 1 << 24  # EIP-7825
 MAX_BYTES = 131_072
 MAX_COMMITTEE = 256
 MARGIN = 2
+_PLAIN_RESPONSE = Terms(committee=1, rewarded=1).response_size
 
 FLOOR_GAS_PER_BYTE = 40
 _HASH_GAS = 22_000
@@ -23,14 +24,14 @@ _NODE_GAS = 52_000
 _COMPENSATION_GAS = 4 * 12 * _NODE_GAS
 
 
-def relay_gas(terms: Terms) -> int:
-    """A response, claim or release that travels alone."""
-    return 400_000 + FLOOR_GAS_PER_BYTE * terms.response_size
+def relay_gas(ciphertext: int = _PLAIN_RESPONSE) -> int:
+    """A response, claim or release that travels alone, by the bytes of its ciphertext."""
+    return 400_000 + FLOOR_GAS_PER_BYTE * ciphertext
 
 
 def pool_claim_fee(base_fee: int) -> int:
     """A little more than a relayer asks to carry a pool's reward. It comes out of that reward."""
-    return MARGIN * relay_gas(Terms(committee=1, rewarded=1)) * base_fee
+    return MARGIN * relay_gas() * base_fee
 
 
 def least_pooled_reward(fee: int) -> int:
@@ -121,7 +122,9 @@ def price(terms: Terms, base_fee: int) -> Terms:
     rate = 0 if terms.public else MARGIN * -(-3 * base_fee // 2)
     bounty = rate * contest_gas(terms)
     escrow = terms.committee * terms.reward + bounty
-    return replace(terms, relay_fee=rate * relay_gas(terms), bounty=bounty, escrow=escrow)
+    return replace(
+        terms, relay_fee=rate * relay_gas(terms.response_size), bounty=bounty, escrow=escrow
+    )
 
 
 def _nodes_above(members: int, height: int) -> int:

@@ -44,7 +44,7 @@ def plan_terms(
     draft = Terms(0, 0, format=result, windows=parameters.shortest, public=public, pooled=pooled)
     # Relayers are prepaid, except by pools. In a public job a computer sends one response
     # itself, which costs less than a relayed one.
-    fee = budget.relay_gas(draft) * base_fee // 2 if public else 0
+    fee = budget.relay_gas(draft.response_size) * base_fee // 2 if public else 0
     claim_fee = budget.pool_claim_fee(base_fee) if pooled else 0
     least = max(parameters.min_reward, budget.least_pooled_reward(claim_fee))
 

@@ -11,7 +11,7 @@ from privacy_marvel.inputs import printable
 from privacy_marvel.protocol.messages import Message
 from privacy_marvel.relay import wire
 from privacy_marvel.relay.errors import RelayerError
-from privacy_marvel.relay.transport import Answer, NoAnswer, exchange, parse_url
+from privacy_marvel.relay.transport import NoAnswer, Reply, exchange, parse_proxy, parse_url
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -28,11 +28,8 @@ class RelayerClient:
 
     def __init__(self, url: str, proxy: str | None = None, *, timeout: float = 60.0) -> None:
         self._url = parse_url(url, "relayer", ("http", "https"), "https://relayer.example")
-        self._proxy = None
-        if proxy is not None:
-            schemes = ("socks5", "socks5h")
-            self._proxy = parse_url(proxy, "proxy", schemes, "socks5://127.0.0.1:9050")
-        elif self._url.host.rstrip(".").endswith(".onion"):
+        self._proxy = None if proxy is None else parse_proxy(proxy)
+        if proxy is None and self._url.host.rstrip(".").endswith(".onion"):
             raise InputError("An onion address needs a proxy, such as socks5://127.0.0.1:9050.")
         self._timeout = timeout
         self.url = str(self._url).rstrip("/")
@@ -50,28 +47,28 @@ class RelayerClient:
     def _ask(self, route: str, body: bytes | None, model: type[_Model]) -> _Model:
         url = self._url.copy_with(path=self._url.path.rstrip("/") + route)
         try:
-            answer = exchange(url, body, self._proxy, self._timeout)
+            reply = exchange(url, body, self._proxy, self._timeout)
         except NoAnswer as error:
             way = " through the proxy" if self._proxy else ""
             reason = f"gave no answer{way}: {error}"
             raise self._error(reason, "unreachable", _SHORTEST_PAUSE) from None
         try:
-            if answer.status in (200, 202):
-                return model.model_validate_json(answer.body)
-            problem = wire.Problem.model_validate_json(answer.body)
+            if reply.status in (200, 202):
+                return model.model_validate_json(reply.body)
+            problem = wire.Problem.model_validate_json(reply.body)
         except ValidationError:
-            reason = f"gave an answer (HTTP {answer.status}) that is not a relayer's"
-            raise self._error(reason, "bad_answer", _pause(answer)) from None
-        raise self._error(f"refused: {problem.message}", problem.code, _pause(answer))
+            reason = f"gave an answer (HTTP {reply.status}) that is not a relayer's"
+            raise self._error(reason, "bad_answer", _pause(reply)) from None
+        raise self._error(f"refused: {problem.message}", problem.code, _pause(reply))
 
     def _error(self, reason: str, code: str, retry_after: float | None = None) -> RelayerError:
         quoted = printable(" ".join(reason[:_LONGEST_QUOTE].split())).rstrip(".")
         return RelayerError(f"The relayer at {self.url} {quoted}.", code, retry_after)
 
 
-def _pause(answer: Answer) -> float | None:
-    if answer.status not in (408, 429) and answer.status < 500:
+def _pause(reply: Reply) -> float | None:
+    if reply.status not in (408, 429) and reply.status < 500:
         return None
-    asked = answer.headers.get("Retry-After", "")[:9]
+    asked = reply.headers.get("Retry-After", "")[:9]
     seconds = int(asked) if asked.isascii() and asked.isdigit() else 0
     return min(max(seconds, _SHORTEST_PAUSE), _LONGEST_PAUSE)

@@ -30,7 +30,7 @@ _HEADERS = {
 
 
 @dataclass(frozen=True)
-class Answer:
+class Reply:
     status: int
     headers: httpx.Headers
     body: bytes
@@ -55,7 +55,11 @@ def parse_url(text: str, what: str, schemes: tuple[str, ...], example: str) -> h
     return url
 
 
-def exchange(url: httpx.URL, body: bytes | None, proxy: httpx.URL | None, timeout: float) -> Answer:
+def parse_proxy(text: str) -> httpx.URL:
+    return parse_url(text, "proxy", ("socks5", "socks5h"), "socks5://127.0.0.1:9050")
+
+
+def exchange(url: httpx.URL, body: bytes | None, proxy: httpx.URL | None, timeout: float) -> Reply:
     """GETs, or POSTs `body`, on a new connection. With a proxy, there is no way around it."""
     try:
         if proxy is None:
@@ -75,7 +79,7 @@ def exchange(url: httpx.URL, body: bytes | None, proxy: httpx.URL | None, timeou
 
 def _exchange(
     url: httpx.URL, body: bytes | None, proxy: httpx.Proxy | None, timeout: float
-) -> Answer:
+) -> Reply:
     verify = url.scheme == "https" and _certificates()  # they load slowly
     transport = httpx.HTTPTransport(proxy=proxy, verify=verify, trust_env=False)
     method = "GET" if body is None else "POST"
@@ -89,7 +93,7 @@ def _exchange(
                 received += chunk
                 if len(received) > MAX_ANSWER:
                     raise NoAnswer(f"its answer is longer than {MAX_ANSWER} bytes")
-            return Answer(response.status_code, response.headers, received)
+            return Reply(response.status_code, response.headers, received)
 
 
 @functools.cache

@@ -67,7 +67,7 @@ class Snapshot:
 def simulate(market: Market, jobs: int, seed: int = 0) -> list[Snapshot]:
     """A snapshot before the first job and after each."""
     _check_count("jobs", jobs, _LIMITS["jobs"])
-    chance = random.Random(seed)  # noqa: S311 - a run must be repeatable
+    rng = random.Random(seed)  # noqa: S311 - a run must be repeatable
     terms, roles = market.terms, market.roles()
     members = Counter(roles)
     weights = [UNIT] * len(roles)
@@ -86,9 +86,9 @@ def simulate(market: Market, jobs: int, seed: int = 0) -> list[Snapshot]:
 
     history = [snapshot(0)]
     for done in range(1, jobs + 1):
-        committee = draw(chance.randbytes(32), weights, terms.committee)
-        responses = _respond([roles[computer] for computer in committee], chance)
-        rating = rate_opened(terms, responses, chance.sample(range(len(committee)), len(committee)))
+        committee = draw(rng.randbytes(32), weights, terms.committee)
+        responses = _respond([roles[computer] for computer in committee], rng)
+        rating = rate_opened(terms, responses, rng.sample(range(len(committee)), len(committee)))
         wrong += rating.target != (_RIGHT,)
         seats.update(roles[computer] for computer in committee)
         for computer in (committee[seat] for seat in rating.good):
@@ -100,9 +100,9 @@ def simulate(market: Market, jobs: int, seed: int = 0) -> list[Snapshot]:
     return history
 
 
-def _respond(roles: list[str], chance: random.Random) -> list[RatedResponse]:
-    agreed = {"honest": _RIGHT, "byzantine": chance.choice(_WRONG)}
-    results = (agreed[role] if role in agreed else chance.choice(_WRONG) for role in roles)
+def _respond(roles: list[str], rng: random.Random) -> list[RatedResponse]:
+    agreed = {"honest": _RIGHT, "byzantine": rng.choice(_WRONG)}
+    results = (agreed[role] if role in agreed else rng.choice(_WRONG) for role in roles)
     return [RatedResponse("valid", (result,)) for result in results]
 
 

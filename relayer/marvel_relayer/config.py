@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BeforeValidator, Field
 
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import parse_amount, printable, read_toml, reject_unknown_keys
-from privacy_marvel.relay.wire import explain
+from privacy_marvel.inputs.settings import Amount, Settings, Urls
 
 PREFIX = "MARVEL_RELAYER_"
 PASSWORD = PREFIX + "PASSWORD"
@@ -18,34 +18,27 @@ PASSWORD = PREFIX + "PASSWORD"
 _PATHS = ("keystore", "password_file", "deployment", "keys", "cache", "database")
 
 
-def _split(urls: object) -> object:
-    return urls.replace(",", " ").split() if isinstance(urls, str) else urls
-
-
 def _not_boolean(value: object) -> object:
     if isinstance(value, bool):
-        raise InputError("input should be a number")
+        raise InputError("Give a number.")
     return value
 
 
-Amount = Annotated[int, BeforeValidator(parse_amount)]
 Whole = Annotated[int, Field(ge=0, le=10**7), BeforeValidator(_not_boolean)]
 Positive = Annotated[Whole, Field(ge=1)]
 Seconds = Annotated[float, Field(ge=0, le=86_400), BeforeValidator(_not_boolean)]
 Period = Annotated[Seconds, Field(gt=0)]
 
 
-class Config(BaseModel):
+class Config(Settings):
     """docs/relayer.md explains each key. URLs stay out of the repr, as they may hold passwords."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     keystore: Path
     password_file: Path | None = None
     deployment: Path
     keys: Path | None = None
     allow_development_keys: bool = False
-    rpc_urls: Annotated[tuple[str, ...], BeforeValidator(_split), Field(min_length=1, repr=False)]
+    rpc_urls: Urls = Field(min_length=1, repr=False)
     database: str = Field("relayer.sqlite", repr=False)
     cache: Path | None = None
     host: str = Field("127.0.0.1", min_length=1)
@@ -72,45 +65,29 @@ class Config(BaseModel):
     max_loss: Amount = parse_amount("0.01 ether")
     loss_window: Positive = 7200
 
+    @classmethod
+    def names_a_file(cls, key: str, value: str) -> bool:
+        return key in _PATHS and "://" not in value
+
 
 def load_config(path: Path | None, environment: Mapping[str, str]) -> Config:
-    """A path in the file is relative to the file; one in a variable, to the working directory."""
-    settings = _from_file(path) if path else {}
-    variables = {key: value for key, value in environment.items() if key.startswith(PREFIX)}
-    variables.pop(PASSWORD, None)
-    known = [PREFIX + key.upper() for key in Config.model_fields]
-    reject_unknown_keys(variables, [*known, PASSWORD], "The environment")
-    overrides = {key.removeprefix(PREFIX).lower(): value for key, value in variables.items()}
-    settings |= _anchored(overrides, Path())
+    table = {
+        "database": Config.model_fields["database"].default,
+        **(read_toml(path) if path else {}),
+    }
+    if "password" in table:
+        raise InputError(
+            f"Keep the password out of {printable(path)}: set {PASSWORD}, or 'password_file'."
+        )
+    variables = {key: PREFIX + key.upper() for key in Config.model_fields}
+    given = {name: value for name, value in environment.items() if name.startswith(PREFIX)}
+    reject_unknown_keys(given, [*variables.values(), PASSWORD], "The environment")
     for key, field in Config.model_fields.items():
-        if field.is_required() and key not in settings:
-            raise InputError(f"Set '{key}' in the configuration file, or {PREFIX}{key.upper()}.")
-    try:
-        config = Config(**settings)
-    except ValidationError as error:
-        raise InputError(f"The configuration is wrong: {explain(error).rstrip('.')}.") from None
+        if field.is_required() and key not in table and variables[key] not in given:
+            raise InputError(f"Set '{key}' in the configuration file, or {variables[key]}.")
+    config = Config.merged(table, path, {key: given.get(name) for key, name in variables.items()})
     if min(config.lease, config.stale_after) < 3 * config.poll:
         raise InputError("Make 'lease' and 'stale_after' at least three times 'poll'.")
     if config.min_tip >= config.max_gas_price:
         raise InputError("Make 'max_gas_price' greater than 'min_tip'.")
     return config
-
-
-def _from_file(path: Path) -> dict[str, Any]:
-    settings = read_toml(path)
-    if "password" in settings:
-        raise InputError(
-            f"Keep the password out of {printable(path)}: set {PASSWORD}, or 'password_file'."
-        )
-    reject_unknown_keys(settings, Config.model_fields, printable(path))
-    settings.setdefault("database", Config.model_fields["database"].default)
-    return _anchored(settings, path.expanduser().parent)
-
-
-def _anchored(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-    for key in _PATHS:
-        value = settings.get(key)
-        if isinstance(value, str) and "://" not in value:
-            home = value.startswith("~/")
-            settings[key] = str(Path.home() / value[2:] if home else folder / value)
-    return settings

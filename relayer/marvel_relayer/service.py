@@ -13,19 +13,20 @@ import uvicorn
 from eth_account.signers.local import LocalAccount
 
 from marvel_relayer.config import Config
+from marvel_relayer.database.connection import Database
+from marvel_relayer.database.lease import Lease
 from marvel_relayer.intake.admission import Admission
 from marvel_relayer.intake.api import create_app
 from marvel_relayer.intake.connections import MAX_HEADERS, bounded_protocol
-from marvel_relayer.intake.proofs import ProofDesk
+from marvel_relayer.intake.proofs import ProofChecker
 from marvel_relayer.metrics import Metrics
 from marvel_relayer.sending.dispatcher import Dispatcher
-from marvel_relayer.sending.launcher import Launcher
-from marvel_relayer.store.database import Database
-from marvel_relayer.store.lease import Lease
+from marvel_relayer.sending.submitter import Submitter
 from marvel_relayer.watcher import Watcher
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import Node
+from privacy_marvel.chain.sending.engine import TransactionEngine
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import printable
 from privacy_marvel.relay.wire import RelayerStatus
@@ -47,26 +48,27 @@ class Relayer:
         jobs = deployment.addresses["PrivateJobs"]
         identity = f"{account.address} for {jobs} on chain {deployment.chain_id}"
         self.database = database = Database(config.database, identity)
-        self.desk = desk = ProofDesk(config, keys, database)
+        self.checker = checker = ProofChecker(config, keys, database)
         ledger = Ledger(node, deployment, cache=config.cache)
-        self.watcher = watcher = Watcher(config, node, ledger, account.address)
+        engine = TransactionEngine(node, account)
+        self.watcher = watcher = Watcher(config, engine, ledger)
         metrics = Metrics()
         metrics.age.set_function(lambda: watcher.age)
-        launcher = Launcher(config, node, account, database, Lease(database, config.lease), metrics)
-        self.dispatcher = Dispatcher(launcher, watcher, deployment)
-        admission = Admission(config, watcher, database, desk)
+        submitter = Submitter(config, engine, database, Lease(database, config.lease), metrics)
+        self.dispatcher = Dispatcher(submitter, watcher, deployment)
+        admission = Admission(config, watcher, database, checker)
         self.app = create_app(admission, database, metrics, self.status)
 
     def status(self) -> RelayerStatus:
-        market = self.watcher.market
+        view = self.watcher.view
         return RelayerStatus(
             address=self.watcher.address,
             chain_id=self.deployment.chain_id,
             contracts=dict(self.deployment.addresses),
-            fees=market.quotes(),
-            balance=market.balance,
+            fees=view.quotes(),
+            balance=view.balance,
             queue=self.dispatcher.queued,
-            head=market.head,
+            head=view.head,
         )
 
     def close(self) -> None:
@@ -77,7 +79,7 @@ class Relayer:
 def serve(config: Config, account: LocalAccount, announce: Callable[[str], None]) -> None:
     with _listen(config.host, config.port) as listener:
         relayer = Relayer(config, account)
-        relayer.desk.warm_up()
+        relayer.checker.warm_up()
         server = uvicorn.Server(
             uvicorn.Config(
                 relayer.app,

@@ -5,34 +5,29 @@ from __future__ import annotations
 import time
 
 from marvel_relayer.config import Config
-from marvel_relayer.market import Market
-from privacy_marvel.chain.fees import MAX_GAS
+from marvel_relayer.pricing import ChainView
 from privacy_marvel.chain.ledger import Ledger
-from privacy_marvel.chain.node import Node
+from privacy_marvel.chain.sending.engine import TransactionEngine
 
 
 class Watcher:
-    def __init__(self, config: Config, node: Node, ledger: Ledger, address: str) -> None:
-        self.ledger = ledger
-        self.address = address
-        self._config = config
-        self._node = node
+    def __init__(self, config: Config, engine: TransactionEngine, ledger: Ledger) -> None:
+        self.ledger, self.address = ledger, engine.address
+        self._config, self._engine = config, engine
         self.refresh()
 
-    def refresh(self) -> Market:
-        started = time.monotonic()
+    def refresh(self) -> ChainView:
+        started, node = time.monotonic(), self._engine.node
         self.ledger.sync()
-        block = self._node.block(self.ledger.head)
-        self.market = Market(
+        block = node.block(self.ledger.head)
+        self.view = ChainView(
+            **vars(self._engine.market(block, self._config.min_tip)),
             head=block.number,
-            base_fee=block.base_fee,
-            gas_cap=min(MAX_GAS, block.gas_limit),
-            balance=self._node.balance(self.address),
-            nonce=self._node.nonce(self.address, block.number),
-            min_tip=self._config.min_tip,
+            balance=node.balance(self.address),
+            nonce=node.nonce(self.address, block.number),
         )
         self.as_of = started
-        return self.market
+        return self.view
 
     @property
     def age(self) -> float:

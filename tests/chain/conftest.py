@@ -1,7 +1,7 @@
 import pytest
 
-from privacy_marvel.chain.anvil import anvil
-from tests.support.local_chain import LocalChain
+from privacy_marvel.localnet.anvil import anvil
+from tests.support.local_chain import LocalChain, create
 from tools.solidity import compile_contract
 
 
@@ -26,4 +26,4 @@ def counter_artifact():
 
 @pytest.fixture
 def counter(local, counter_artifact):
-    return local.sender.deploy(counter_artifact)
+    return create(local.sender, counter_artifact)

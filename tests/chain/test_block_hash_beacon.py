@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from privacy_marvel.chain import reverts
-from privacy_marvel.chain.beacons import SeedNotReady
+from privacy_marvel.chain.steps.seeds import SeedNotReady
 from privacy_marvel.protocol.terms import Parameters
 from tests.support.bare_job import BareJob
 

@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from privacy_marvel.chain.events import EventLog
+from privacy_marvel.chain.events.follower import EventFollower
 from tests.chain.test_events import LOGS, registered
 from tests.support.rpc_proxy import log_range
 
@@ -12,15 +12,15 @@ from tests.support.rpc_proxy import log_range
 def cache(local, tmp_path):
     path = tmp_path / "new folder" / "events.sqlite"
     local.register(1)
-    EventLog(local.node, local.deployment, path).sync()
+    EventFollower(local.node, local.deployment, path).sync()
     return path
 
 
 def restart(local, cache, **options):
     """The regIDs that a new process sees, and how many blocks it had to read."""
     proxy, node = local.through()
-    update = EventLog(node, local.deployment, cache, **options).sync()
-    assert update == EventLog(local.node, local.deployment, **options).sync()
+    update = EventFollower(node, local.deployment, cache, **options).sync()
+    assert update == EventFollower(local.node, local.deployment, **options).sync()
     return registered(update), sum(map(log_range, proxy.sent(LOGS)))
 
 
@@ -86,7 +86,7 @@ def test_a_cache_that_cannot_be_written_only_warns(local, tmp_path, caplog):
 
 
 def test_two_logs_share_one_file(local, cache):
-    logs = [EventLog(local.node, local.deployment, cache) for _ in range(2)]
+    logs = [EventFollower(local.node, local.deployment, cache) for _ in range(2)]
     for reg_id in (2, 3, 4):
         local.register(reg_id)
         logs[reg_id % 2].sync()

@@ -1,14 +1,15 @@
 import pytest
 
 from privacy_marvel.chain import reverts
-from privacy_marvel.chain.beacons import SeedNotReady
 from privacy_marvel.chain.contracts import simulate
-from privacy_marvel.chain.deploy import Chainlink
 from privacy_marvel.chain.deployment import Deployment
+from privacy_marvel.chain.deployment.beacons import Chainlink
+from privacy_marvel.chain.steps.seeds import SeedNotReady
 from privacy_marvel.errors import InputError
 from privacy_marvel.protocol.terms import ETHER
 from tests.support.bare_job import BareJob
 from tests.support.chainlink import mock_coordinator
+from tests.support.local_chain import create, to_rpc
 
 FEE, KEY_HASH = ETHER // 500, b"\xab" * 32
 
@@ -16,7 +17,7 @@ FEE, KEY_HASH = ETHER // 500, b"\xab" * 32
 @pytest.fixture
 def coordinator(local):
     flat_fee, gas_price, wei_per_link = FEE // 2, 10**9, ETHER // 200
-    return local.sender.deploy(mock_coordinator(), flat_fee, gas_price, wei_per_link)
+    return create(local.sender, mock_coordinator(), flat_fee, gas_price, wei_per_link)
 
 
 @pytest.fixture
@@ -67,7 +68,7 @@ def test_only_the_coordinators_first_answer_counts(local, job, coordinator):
     fulfil(job, coordinator, 7)
     local.node.request("anvil_impersonateAccount", [coordinator.address])
     local.node.request("anvil_setBalance", [coordinator.address, hex(ETHER)])
-    receipt = local.node.request("eth_sendTransactionSync", [again.to_rpc(coordinator.address)])
+    receipt = local.node.request("eth_sendTransactionSync", [to_rpc(again, coordinator.address)])
     assert receipt["status"] == "0x1"
     assert job.beacon.read("seedOf", job.ticket, b"") == (7).to_bytes(32)
 

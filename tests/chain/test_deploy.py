@@ -5,12 +5,12 @@ from itertools import count
 import pytest
 
 from privacy_marvel.chain import reverts
-from privacy_marvel.chain.blueprint import NAMES
 from privacy_marvel.chain.contracts import Call
-from privacy_marvel.chain.deploy import Chainlink, Drand, deploy
 from privacy_marvel.chain.deployment import Deployment
-from privacy_marvel.chain.inspection import DeploymentError
-from privacy_marvel.chain.transactions import InsufficientFunds, NotMined, Sender
+from privacy_marvel.chain.deployment.beacons import Chainlink, Drand
+from privacy_marvel.chain.deployment.deploy import deploy
+from privacy_marvel.chain.deployment.plan import NAMES, DeploymentError
+from privacy_marvel.chain.sending.sender import InsufficientFunds, NotMined, Sender
 from privacy_marvel.errors import InputError
 from privacy_marvel.protocol.terms import ETHER, Parameters
 from privacy_marvel.zk import Keys
@@ -51,7 +51,8 @@ def spent(local):
 def deploy_until_killed(local, path, transaction, *, delivered):
     """Dies as it hands that transaction to the node: just before, or just after."""
     node, sends = local.through()[1], count()
-    request = node.request
+    (endpoint,) = node._endpoints
+    request = endpoint.request
 
     def dying(method, *args, **options):
         if method == SEND and next(sends) == transaction:
@@ -60,7 +61,7 @@ def deploy_until_killed(local, path, transaction, *, delivered):
             raise Killed
         return request(method, *args, **options)
 
-    node.request = dying
+    endpoint.request = dying
     with pytest.raises(Killed):
         deploy(Sender(node, local.account), Keys.development(), path=path)
 
@@ -70,7 +71,7 @@ def test_a_deployment_is_wired_checked_and_written(local, path, scheme):
     keys, parameters, heard = Keys.development(scheme), Parameters(stake=12345), {}
     made = deploy(local.sender, keys, parameters, path=path, progress=heard.__setitem__)
     made.check(local.node)
-    assert (made.scheme, made.beacon, made.development_keys) == (scheme, "drand", True)
+    assert (made.scheme, made.beacon, made.key_source) == (scheme, "drand", None)
     assert (Deployment.load(path), heard) == (made, made.creations)
     assert list(path.parent.iterdir()) == [path]
     registry, jobs = (made.contract(local.node, name) for name in ("Registry", "PrivateJobs"))

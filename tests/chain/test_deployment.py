@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 from privacy_marvel.artifacts import Manifest, load_contract
-from privacy_marvel.chain import fingerprints
-from privacy_marvel.chain.deploy import Chainlink, Drand, deploy
-from privacy_marvel.chain.deployment import Creation, Deployment
-from privacy_marvel.chain.inspection import DeploymentError
-from privacy_marvel.chain.transactions import Sender
+from privacy_marvel.chain.contracts import Call
+from privacy_marvel.chain.deployment import Creation, Deployment, fingerprints
+from privacy_marvel.chain.deployment.beacons import Chainlink, Drand
+from privacy_marvel.chain.deployment.deploy import deploy
+from privacy_marvel.chain.deployment.plan import DeploymentError
 from privacy_marvel.errors import InputError
 from privacy_marvel.protocol.terms import ETHER, Parameters
 from privacy_marvel.zk import Keys
@@ -122,11 +122,9 @@ def test_our_code_left_behind_by_another_constructor_is_refused(local):
     judge = load_contract("Judge")
     # Writes 1 to storage slot 0, then returns all that follows these 15 bytes.
     prefix = bytes.fromhex(f"60015f55 61{len(judge.runtime):04x} 80 61000f 5f 39 5f f3")
-    heard = []
-    sender = Sender(local.node, local.account, on_receipt=heard.append)
-    forged = sender.deploy(replace(judge, bytecode=prefix + judge.runtime))
-    assert local.node.code(forged.address) == judge.runtime
-    creation = Creation(forged.address, heard[0].hash, heard[0].block)
+    forged = local.sender.send(Call(None, prefix + judge.runtime))
+    assert local.node.code(forged.created) == judge.runtime
+    creation = Creation(forged.created, forged.hash, forged.block)
     with pytest.raises(DeploymentError, match="is no Judge"):
         with_creation(local.deployment, "Judge", creation).check(local.node)
 
@@ -171,7 +169,7 @@ def test_ceremony_keys_travel_with_the_file_and_are_pinned_by_it(local, tmp_path
     deploy(local.sender, keys, path=tmp_path / "here" / "deployment.json")
     (tmp_path / "here").rename(tmp_path / "there")
     found = Deployment.load(tmp_path / "there" / "deployment.json")
-    assert not found.development_keys
+    assert not found.keys().is_development
     found.check(local.through(pose_as_live_chain())[1])
 
     shutil.rmtree(tmp_path / "there" / "keys")

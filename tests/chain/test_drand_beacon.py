@@ -4,14 +4,16 @@ from contextlib import ExitStack
 import pytest
 
 from privacy_marvel.artifacts import load_contract
-from privacy_marvel.chain import drand, reverts
-from privacy_marvel.chain.anvil import anvil
-from privacy_marvel.chain.beacons import SeedNotReady, seed_proof
-from privacy_marvel.chain.deploy import Drand
+from privacy_marvel.chain import reverts
+from privacy_marvel.chain.deployment.beacons import Drand
 from privacy_marvel.chain.node import RpcError
+from privacy_marvel.chain.steps import drand
+from privacy_marvel.chain.steps.seeds import SeedNotReady, seed_proof
 from privacy_marvel.crypto.field import words
+from privacy_marvel.localnet.anvil import anvil
 from tests.support.bare_job import BareJob
 from tests.support.drand import EVMNET, ROUNDS, relay, signature_of, time_of
+from tests.support.local_chain import create, to_rpc
 
 PRIME = 0x30644E72E131A029B85045B68181585D97816A916871CA8D3C208C16D87CFD47
 ROUND, DELAY = 1_000_000, 600
@@ -42,7 +44,7 @@ def no_public_relays(monkeypatch):
 
 @pytest.fixture
 def beacon(local):
-    return local.sender.deploy(load_contract("DrandBeacon"), DELAY)
+    return create(local.sender, load_contract("DrandBeacon"), DELAY)
 
 
 @pytest.fixture
@@ -115,7 +117,7 @@ def test_expiry_is_fined_only_if_the_round_was_due(local, job, after, fined):
 
 def test_a_pairing_that_runs_out_of_gas_is_not_taken_for_a_false_signature(local, beacon):
     call = beacon.call("seedOf", ROUND, signature_of(ROUND))
-    starved = call.to_rpc() | {"gas": hex(local.sender.estimate(call) - 10_000)}
+    starved = to_rpc(call) | {"gas": hex(local.sender.estimate(call) - 10_000)}
     with pytest.raises(RpcError) as refusal:
         local.node.request("eth_call", [starved, "latest"])
     assert isinstance(reverts.from_rpc(refusal.value), reverts.CurveOperationFailed)

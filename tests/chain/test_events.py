@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from privacy_marvel.chain.events import EventLog, Update
+from privacy_marvel.chain.events.follower import EventFollower, Update
 from privacy_marvel.chain.node import NodeError, NodeUnavailable, RpcError
 from tests.support.rpc_proxy import (
     Reply,
@@ -40,16 +40,16 @@ def spread_out(local, gap):
 
 def test_the_first_sync_gives_everything_and_later_ones_the_news(local):
     local.register(1)
-    log = EventLog(local.node, local.deployment)
+    log = EventFollower(local.node, local.deployment)
     first = log.sync()
     receipt = local.register(2)
     assert (first.reset, registered(first)) == (True, [1])
-    assert log.sync() == Update(receipt.block, False, receipt.events(local.deployment))
+    assert log.sync() == Update(receipt.block, False, local.deployment.events(receipt))
 
 
 def test_a_sync_with_no_new_block_is_one_request(local):
     proxy, node = local.through()
-    log = EventLog(node, local.deployment)
+    log = EventFollower(node, local.deployment)
     head = log.sync().head
     proxy.requests.clear()
     assert log.sync() == Update(head, False, ())
@@ -58,22 +58,22 @@ def test_a_sync_with_no_new_block_is_one_request(local):
 
 def test_the_query_names_every_contract_and_nothing_else(local):
     proxy, node = local.through()
-    EventLog(node, local.deployment).sync()
+    EventFollower(node, local.deployment).sync()
     (query,) = proxy.sent(LOGS)[0].params
     assert set(query) == {"address", "fromBlock", "toBlock"}
     names = ("Registry", "PrivateJobs", "PublicJobs", "RewardPools")
-    assert set(query["address"]) == {local.deployment.addresses[name].lower() for name in names}
+    assert set(query["address"]) == {local.deployment.addresses[name] for name in names}
 
 
 def test_another_deployments_events_are_not_ours(local):
     receipt = local.register(1, local.deploy(beacon="blockhash"))
     assert receipt.logs
-    assert receipt.events(local.deployment) == ()
+    assert local.deployment.events(receipt) == ()
 
 
 def test_an_event_waits_for_its_confirmations(local):
     block = local.register(1).block
-    log = EventLog(local.node, local.deployment, confirmations=2)
+    log = EventFollower(local.node, local.deployment, confirmations=2)
     local.node.mine(1)
     assert log.sync() == Update(block - 1, True, ())
     local.node.mine(1)
@@ -81,7 +81,7 @@ def test_an_event_waits_for_its_confirmations(local):
 
 
 def test_a_reorg_within_the_confirmations_goes_unnoticed(local):
-    log = EventLog(local.node, local.deployment, confirmations=2)
+    log = EventFollower(local.node, local.deployment, confirmations=2)
     with local.abandoned_fork():
         local.register(1)
         log.sync()
@@ -93,7 +93,7 @@ def test_a_reorg_within_the_confirmations_goes_unnoticed(local):
 def test_a_reorg_resets_to_the_new_chain_and_keeps_what_stands(local, new_blocks):
     proxy, node = local.through()
     common = local.register(1).block
-    log = EventLog(node, local.deployment)
+    log = EventFollower(node, local.deployment)
     log.sync()
     with local.abandoned_fork():
         for reg_id in (2, 3):
@@ -112,7 +112,7 @@ def test_a_reorg_resets_to_the_new_chain_and_keeps_what_stands(local, new_blocks
 def test_a_reorg_past_every_checkpoint_reads_again_from_the_start(local):
     local.register(1)
     local.register(2)
-    log = EventLog(local.node, local.deployment)
+    log = EventFollower(local.node, local.deployment)
     assert registered(log.sync()) == [1, 2]
     local.node.request("anvil_reorg", [2, []])
     assert registered(log.sync()) == [1]
@@ -127,13 +127,13 @@ def test_a_reorg_while_logs_are_read_never_shows_the_old_fork(local):
     local.register(1)
     local.register(2)
     _, node = local.through(fail(LOGS, reorg, times=1))
-    assert registered(EventLog(node, local.deployment).sync()) == [1]
+    assert registered(EventFollower(node, local.deployment).sync()) == [1]
 
 
 def test_a_live_node_that_lags_undoes_nothing(local):
     proxy, node = local.through(pose_as_live_chain())
     head = local.register(1).block
-    log = EventLog(node, local.deployment)
+    log = EventFollower(node, local.deployment)
     log.sync()
     old = local.node.request("eth_getBlockByNumber", [hex(head - 2), False])
     proxy.rules.append(fail("eth_getBlockByNumber", result(old), times=1))
@@ -144,8 +144,8 @@ def test_a_live_node_that_lags_undoes_nothing(local):
 def test_a_capped_range_is_split(local, refusal):
     spread_out(local, gap=4)
     _, node = local.through(cap_log_range(12, refusal), timeout=1)
-    update = EventLog(node, local.deployment).sync()
-    assert update == EventLog(local.node, local.deployment).sync()
+    update = EventFollower(node, local.deployment).sync()
+    assert update == EventFollower(local.node, local.deployment).sync()
     assert registered(update) == [1, 2, 3]
 
 
@@ -153,39 +153,39 @@ def test_a_capped_range_is_split(local, refusal):
 def test_a_cap_of_500_blocks_is_learnt_and_not_met_again_and_again(local):
     spread_out(local, gap=700)
     proxy, node = local.through(cap_log_range(500, CAPS["-32600"]))
-    assert registered(EventLog(node, local.deployment).sync()) == [1, 2, 3]
+    assert registered(EventFollower(node, local.deployment).sync()) == [1, 2, 3]
     assert sum(log_range(request) > 500 for request in proxy.sent(LOGS)) == 1
 
 
 def test_the_range_widens_over_empty_blocks_and_narrows_over_crowded_ones(local, monkeypatch):
-    monkeypatch.setattr("privacy_marvel.chain.ranges._MANY_LOGS", 1)
+    monkeypatch.setattr("privacy_marvel.chain.events.ranges._MANY_LOGS", 1)
     assert local.deployment.block < 125
     local.node.mine(200)
     local.register(1)
     local.node.mine(400)
     proxy, node = local.through()
-    EventLog(node, local.deployment).sync()
+    EventFollower(node, local.deployment).sync()
     assert [log_range(request) for request in proxy.sent(LOGS)][:3] == [125, 250, 125]
 
 
 def test_a_rate_limit_is_waited_out_without_splitting(local):
     local.register(1)
     proxy, node = local.through(fail(LOGS, error(-32005, "daily request count exceeded"), times=3))
-    assert registered(EventLog(node, local.deployment).sync()) == [1]
+    assert registered(EventFollower(node, local.deployment).sync()) == [1]
     assert len({log_range(request) for request in proxy.sent(LOGS)}) == 1
 
 
 def test_a_node_that_refuses_even_one_block_is_reported(local):
     _, node = local.through(fail(LOGS, error(-32601, "the method is disabled")))
     with pytest.raises(RpcError, match="refused eth_getLogs: the method is disabled"):
-        EventLog(node, local.deployment).sync()
+        EventFollower(node, local.deployment).sync()
 
 
 def test_a_long_sync_that_breaks_off_keeps_its_progress_and_loses_nothing(local):
     spread_out(local, gap=60)
     outage = fail(LOGS, Reply(503), times=1, after=40)
     proxy, node = local.through(cap_log_range(1, CAPS["-32000"]), outage, attempts=1)
-    log = EventLog(node, local.deployment)
+    log = EventFollower(node, local.deployment)
     with pytest.raises(NodeUnavailable):
         log.sync()
     proxy.rules.clear()
@@ -200,21 +200,24 @@ def test_logs_that_come_shuffled_or_twice_are_put_right(local):
     _, node = local.through(
         fail(LOGS, lambda request: result(request.forward()["result"][::-1] * 2))
     )
-    assert EventLog(node, local.deployment).sync() == EventLog(local.node, local.deployment).sync()
+    assert (
+        EventFollower(node, local.deployment).sync()
+        == EventFollower(local.node, local.deployment).sync()
+    )
 
 
 @pytest.mark.parametrize("damage", [{"data": "0x00"}, {"blockNumber": "0xffff"}, {"topics": None}])
 def test_a_malformed_log_is_reported_and_not_kept(local, tmp_path, damage):
     local.register(1)
     spoil = fail(LOGS, lambda request: result([request.forward()["result"][0] | damage]), times=1)
-    log = EventLog(local.through(spoil)[1], local.deployment, tmp_path / "cache")
-    with pytest.raises(NodeError, match="The node sent"):
+    log = EventFollower(local.through(spoil, attempts=1)[1], local.deployment, tmp_path / "cache")
+    with pytest.raises(NodeError, match=r"sent (a malformed|logs of blocks)"):
         log.sync()
     assert registered(log.sync()) == [1]
 
 
 def test_threads_that_share_a_log_get_each_event_once(local):
-    log = EventLog(local.node, local.deployment)
+    log = EventFollower(local.node, local.deployment)
     with ThreadPoolExecutor(4) as threads:
         syncs = []
         for reg_id in range(1, 5):

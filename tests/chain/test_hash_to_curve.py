@@ -5,6 +5,7 @@ from py_ecc.bn128 import FQ, add, field_modulus
 
 from privacy_marvel.crypto.field import keccak
 from tests.support.drand import EVMNET
+from tests.support.local_chain import create
 from tools.solidity import compile_contract
 
 
@@ -36,7 +37,7 @@ def map_to_curve(u):
 
 def test_the_contract_agrees_with_the_rfcs_formulas_on_every_branch(local):
     name, domain, branches = "HashToCurveHarness", EVMNET["dst"].encode(), set()
-    harness = local.sender.deploy(compile_contract(f"tests/solidity/{name}.sol", name))
+    harness = create(local.sender, compile_contract(f"tests/solidity/{name}.sol", name))
     for message in (keccak(bytes([seed])) for seed in range(16)):
         uniform = expand_message_xmd(message, domain, 96, Keccak)
         halves = (FQ(int.from_bytes(half)) for half in (uniform[:48], uniform[48:]))

@@ -1,13 +1,19 @@
 import logging
-import subprocess
-import sys
 import traceback
 
 import httpx
 import pytest
+from web3 import Web3
+from web3.exceptions import ContractCustomError
 
-from privacy_marvel.chain import endpoint
-from privacy_marvel.chain.node import Node, NodeError, NodeTimeout, NodeUnavailable, RpcError
+from privacy_marvel.chain.node import (
+    Node,
+    NodeError,
+    NodeTimeout,
+    NodeUnavailable,
+    RpcError,
+    endpoint,
+)
 from privacy_marvel.errors import InputError
 from tests.support.rpc_proxy import Reply, error, fail, pose_as_live_chain, result
 
@@ -30,7 +36,7 @@ PASSING_FAULTS = {
 @pytest.fixture
 def pauses(monkeypatch):
     taken = []
-    monkeypatch.setattr("privacy_marvel.chain.node.time.sleep", taken.append)
+    monkeypatch.setattr("privacy_marvel.chain.node.failover.time.sleep", taken.append)
     return taken
 
 
@@ -143,9 +149,11 @@ def test_the_systems_proxy_serves_all_but_loopback_and_its_exceptions(monkeypatc
     assert chosen == ["socks5://127.0.0.1:9050", None, None, None, None]
 
 
-def test_a_bad_proxy_is_refused(local):
+def test_a_bad_proxy_is_refused(monkeypatch):
+    monkeypatch.setenv("http_proxy", "ftp://127.0.0.1")
+    monkeypatch.setenv("no_proxy", "")
     with pytest.raises(InputError, match="proxy's URL"):
-        Node(local.url, proxy="ftp://127.0.0.1")
+        Node("http://node.invalid")
 
 
 def test_constant_facts_are_asked_for_once(local):
@@ -170,18 +178,9 @@ def test_a_live_chain_neither_mines_nor_funds_on_request(local, rule):
             action()
 
 
-@pytest.mark.slow
 def test_web3_shares_the_retries_and_sees_reverts(local, counter):
-    from web3.exceptions import ContractCustomError
-
     _, node = local.through(fail(None, Reply(429), times=1))
-    functions = node.web3.eth.contract(counter.address, abi=counter.artifact.abi).functions
+    functions = Web3(node).eth.contract(counter.address, abi=counter.artifact.abi).functions
     assert functions.pair(7).call()[0] == 7
     with pytest.raises(ContractCustomError):
         functions.unlisted().call()
-
-
-def test_the_chain_layer_does_without_importing_web3():
-    modules = ", ".join(f"privacy_marvel.chain.{name}" for name in ("deploy", "events", "beacons"))
-    script = f"import sys, {modules}; sys.exit('web3' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -5,11 +5,11 @@ import threading
 
 import pytest
 
-from privacy_marvel.chain.anvil import anvil
-from privacy_marvel.chain.blueprint import NAMES
-from privacy_marvel.chain.deploy import Drand
 from privacy_marvel.chain.deployment import Deployment
+from privacy_marvel.chain.deployment.beacons import Drand
+from privacy_marvel.chain.deployment.plan import NAMES
 from privacy_marvel.cli import main
+from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.protocol.terms import ETHER
 from privacy_marvel.wallet import Wallet
 from tests.support.local_chain import LocalChain

@@ -4,18 +4,20 @@ from collections import Counter
 from contextlib import contextmanager
 
 from eth_keys import keys
+from eth_utils import to_checksum_address
+from web3._utils.method_formatters import receipt_formatter
 
 from privacy_marvel.chain import reverts
-from privacy_marvel.chain.abi import checksummed
 from privacy_marvel.chain.contracts import Contract, creation
 from privacy_marvel.chain.node import RpcError
-from privacy_marvel.chain.receipts import Receipt
+from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.crypto.field import words
 from privacy_marvel.protocol.budget import MAX_GAS
 from privacy_marvel.protocol.terms import ETHER
+from tests.support.local_chain import to_rpc
 from tests.support.snapshots import revert
 
-BURN = checksummed(bytes.fromhex("dead".zfill(40)))
+BURN = to_checksum_address("dead".zfill(40))
 GWEI = 10**9  # anvil's first base fee, which only falls
 FUNDS = 10**6 * ETHER
 
@@ -64,7 +66,7 @@ class Chain:
         """Mines one block, within a transaction's gas limit. A refused call mines nothing."""
         self.try_out(call, sender, tip, gas)
         mined = self.node.request("eth_sendTransactionSync", [_transaction(call, sender, tip, gas)])
-        return self._booked(Receipt.from_rpc(mined, call.step), sender)
+        return self._booked(Receipt.of(receipt_formatter(mined), call.step), sender)
 
     def transact_all(self, calls, gas=1_000_000):
         """Mines (call, sender) pairs in order, in as few blocks as they fit."""
@@ -79,7 +81,7 @@ class Chain:
 
     def create(self, artifact, *args):
         receipt = self.transact(creation(artifact, *args), self.account())
-        address = checksummed(bytes.fromhex(receipt.created[2:]))
+        address = receipt.created
         self.watched.append(address)
         return Contract(self.node, artifact, address)
 
@@ -90,12 +92,12 @@ class Chain:
 
     def slots_read(self, call):
         """Finds storage without knowing its layout."""
-        found = self.node.request("eth_createAccessList", [call.to_rpc(self.watched[1]), "latest"])
+        found = self.node.request("eth_createAccessList", [to_rpc(call, self.watched[1]), "latest"])
         return [int(slot, 16) for each in found["accessList"] for slot in each["storageKeys"]]
 
     def trace(self, call, sender, tracer, **options):
         how = {"tracer": tracer, "tracerConfig": options}
-        return self.node.request("debug_traceCall", [call.to_rpc(sender), "latest", how])
+        return self.node.request("debug_traceCall", [to_rpc(call, sender), "latest", how])
 
     def load(self, contract, slot):
         return int(
@@ -168,4 +170,4 @@ class Chain:
 
 def _transaction(call, sender, tip, gas):
     fees = {"maxFeePerGas": hex(10_000 * GWEI), "maxPriorityFeePerGas": hex(tip)}
-    return call.to_rpc(sender) | fees | {"gas": hex(gas)}
+    return to_rpc(call, sender) | fees | {"gas": hex(gas)}

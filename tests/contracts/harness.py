@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from types import SimpleNamespace
 
-from privacy_marvel.chain.anvil import anvil
-from privacy_marvel.chain.calls import Calls
-from privacy_marvel.chain.deploy import deploy
+from privacy_marvel.chain.deployment.deploy import deploy
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import Node
+from privacy_marvel.chain.steps.calls import Calls
 from privacy_marvel.crypto import curve
 from privacy_marvel.crypto.field import words
+from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.protocol import budget
 from privacy_marvel.protocol.terms import ETHER, Parameters, Terms, Windows
 from privacy_marvel.zk import Keys, Prover
@@ -203,7 +203,7 @@ class World(Actors):
     def check_books(self):
         """Each contract holds exactly what it owes, and the weights add up."""
         computers = self.ledger.computers.values()
-        staked = sum(computer.standing in ("active", "leaving") for computer in computers)
+        staked = sum(computer.status in ("active", "leaving") for computer in computers)
         debts = {vault.address: 0 for vault in self.vaults}
         debts[self.registry.address] = staked * self.parameters.stake
         for job in self.ledger.jobs.values():

@@ -28,7 +28,7 @@ LONG = replace(PARAMETERS.longest, contest=5, claim=20)
 
 
 def slow(*values):
-    return pytest.param(*values, marks=pytest.mark.long)
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def request_largest(world, terms, largest, resize):
@@ -67,7 +67,7 @@ def test_both_languages_give_one_budget(libraries):
         terms = terms_of(seats, rng.randint(1, seats), target=rng.choice(TARGETS), format=layout)
         registered = rng.choice([4 ** (height - 1), 4**height - 1])
         assert libraries.read("budget", terms.shape_abi(), height, rating_gas(terms)) == (
-            budget.relay_gas(terms),
+            budget.relay_gas(terms.response_size),
             budget.rating_bytes(terms),
             budget.contest_gas(terms),
             budget.dearest_step_gas(terms, registered),
@@ -111,7 +111,7 @@ def test_the_largest_public_committee_is_drawn_and_ended_at_its_worst(scratch, h
     finalize(scratch, job)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "height"), [("median", 4), ("mode", 6), ("mean", 12), ("krum", 4)]
 )
@@ -181,6 +181,6 @@ def test_the_relay_fee_covers_a_lone_message_at_its_worst(scratch, height, fee):
     claim = world.relay(world.settlement(job, seat, "claim", payout="0x" + "77" * 20))
 
     print(f"respond: {response.gas_used:,} gas, claim: {claim.gas_used:,} gas")
-    least = budget.MARGIN * budget.relay_gas(job.terms)
+    least = budget.MARGIN * budget.relay_gas(job.terms.response_size)
     assert budget.MARGIN * response.gas_used <= least
     assert claim.gas_used <= (least if fee == "the least" else job.terms.relay_fee // GWEI)

@@ -131,5 +131,5 @@ def test_calling_back_for_a_second_refund_gains_nothing(world, phase, step):
 def test_a_payment_of_nothing_calls_nobody(world):
     job = world.run("closed")
     world.set_code(job.seats[2].address, REVERTS)
-    events = world.release(job, 2).events(world.deployment)
+    events = world.deployment.events(world.release(job, 2))
     assert "PaymentHeld" not in [event.name for event in events]

@@ -90,7 +90,7 @@ def test_a_pool_nullifier_plus_the_field_order_is_refused(world, reward_claim):
         world.relay(replace(reward_claim, nullifier=reward_claim.nullifier + FIELD_ORDER))
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_pedersen_deployment_takes_a_pooled_job_to_its_end():
     with World.start(real_proofs=True, scheme="pedersen") as world:
         world.register(3)

@@ -6,9 +6,10 @@ from fractions import Fraction
 import pytest
 
 from privacy_marvel.chain import reverts
-from privacy_marvel.protocol.reputation import UNIT, compensation
+from privacy_marvel.protocol.reputation import UNIT
 from tests.contracts.actors import RIGHT, WRONG
 from tests.contracts.harness import WINDOWS
+from tests.support.compensation import compensation
 
 FARMS = {
     "half the committee answers": ([RIGHT] * 2, {"rewarded": 2}),

@@ -71,7 +71,7 @@ def test_each_window_must_lie_within_the_deployments_limits(world, step):
 def test_an_amount_one_wei_below_its_floor_is_refused(world, amount, error):
     terms, base_fee = terms_of(reward=PARAMETERS.min_reward), 7 * GWEI
     bounty = 2 * base_fee * budget.contest_gas(terms)
-    relay_fee = 2 * base_fee * budget.relay_gas(terms)
+    relay_fee = 2 * base_fee * budget.relay_gas(terms.response_size)
     least = replace(terms, relay_fee=relay_fee, bounty=bounty, escrow=3 * terms.reward + bounty)
 
     world.set_base_fee(base_fee)

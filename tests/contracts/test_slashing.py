@@ -147,7 +147,7 @@ def test_a_decline_keeps_the_stake_and_is_no_response(world, public):
 def test_a_decline_names_the_job_and_the_seat_and_nothing_else(world):
     job = world.run("drawn")
     assert len(world.calls.decline(job, 2).data) == 4 + 2 * 32
-    (event,) = world.decline(job, 2).events(world.deployment)
+    (event,) = world.deployment.events(world.decline(job, 2))
     assert dict(event.args) == {"job": job.id, "seat": 2}
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from privacy_marvel.chain import reverts
-from privacy_marvel.chain.records import ResponseRecord
+from privacy_marvel.chain.ledger.records import ResponseRecord
 from privacy_marvel.crypto.envelopes import Envelopes, Opening
 from tests.contracts.actors import RIGHT
 from tests.contracts.harness import WINDOWS

@@ -6,9 +6,8 @@ import pytest
 from eth_account import Account
 
 from privacy_marvel import Computer, Task, Wallet
-from privacy_marvel.chain import calls
-from privacy_marvel.chain.endpoint import Endpoint, NodeUnavailable
-from privacy_marvel.chain.node import Node
+from privacy_marvel.chain.node.endpoint import Endpoint, NodeUnavailable
+from privacy_marvel.chain.steps import calls
 from privacy_marvel.cli import main
 from privacy_marvel.demo import actors
 from privacy_marvel.toolchain import cache_directory, packages
@@ -166,7 +165,7 @@ def test_finishing_a_job_that_was_never_drawn_refunds_it(town, cli):
     assert "has been refunded" in complaint
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_pooled_claims_are_made_apart_and_their_account_is_exported(town, cli, tmp_path):
     job, me = answered(town, [1, 1, 1], pooled=True, reward=10 * REWARD), town.wallets[0]
     town.requester.finish(job)
@@ -190,8 +189,8 @@ def test_a_daemon_that_is_stopped_while_its_node_is_down_exits_cleanly(town, cli
         raise NodeUnavailable("it is down")
 
     def lose_the_node_and_stop(*_, **__):
-        patch.setattr(Endpoint, "ask", refuse)
-        patch.setattr(Node, "_pause", lambda *_: 0)
+        patch.setattr(Endpoint, "request", refuse)
+        patch.setattr("privacy_marvel.chain.node.failover._LONGEST_PAUSE", 0)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:

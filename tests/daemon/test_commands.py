@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.node import Node
+from privacy_marvel.localnet.anvil import anvil
 from tests.daemon.shell import User
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -25,7 +25,7 @@ def together(users, *arguments):
     return [command.json() for command in [user.start(*arguments) for user in users]]
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_commands_deploy_relay_compute_pay_and_leave(tmp_path):
     files = {"parameters.toml": PARAMETERS, "terms.toml": TERMS, "endless.wat": ENDLESS}
     for name, text in files.items():

@@ -3,7 +3,7 @@ import logging
 import pytest
 
 from privacy_marvel import Computer
-from privacy_marvel.computer.timing import contest_turn
+from privacy_marvel.computer.daemon.timing import contest_turn
 from privacy_marvel.demo import actors
 from tests.daemon.shell import User
 from tests.support.relayer_process import eventually
@@ -64,7 +64,6 @@ def test_a_right_reveal_is_checked_and_left_alone(town, caplog):
     assert (town.record(job).contests, job.forfeited) == ([], False)
 
 
-@pytest.mark.long
 def test_the_installed_daemon_beats_a_cheating_requester_unattended(town, tmp_path):
     user = town.enter_context(User.on(town.net, tmp_path, town.wallets[0]))
     daemon = user.start("computer", "run").says("Serving")

@@ -7,6 +7,7 @@ from privacy_marvel.chain import reverts
 from privacy_marvel.computer.seat import HeldSeat
 from tests.daemon.town import PRIMES, Town, open_town
 from tests.support.relayer_process import eventually
+from tests.support.rpc_proxy import Reply, RpcProxy, fail
 
 
 @pytest.fixture
@@ -76,21 +77,20 @@ def test_leaving_succeeds_when_the_daemon_withdraws_first(village):
         computer.withdraw()
 
 
-def test_leaving_succeeds_when_the_daemons_withdrawal_is_still_pending(village, monkeypatch):
-    network, node = village.connect(), village.net.node
-    computer = Computer(network, village.wallets[0], {})
+def test_leaving_succeeds_when_the_daemons_withdrawal_is_still_pending(village):
+    proxy, node = village.enter_context(RpcProxy(village.net.rpc_url)), village.net.node
+    computer = Computer(village.connect(proxy.url), village.wallets[0], {})
     computer.leave()
     node.request("evm_setAutomine", [False])
-    request, asked = network.node.request, []
 
-    def mine_after_the_revert(method, *args, **options):
-        asked.append(method)
-        answer = request(method, *args, **options)
-        if method == "eth_blockNumber" and "eth_estimateGas" in asked:
+    def mine_after_the_revert(request):
+        answer = request.forward()
+        if proxy.sent("eth_estimateGas"):
             node.mine()
-        return answer
+        return Reply(body=answer)
 
-    monkeypatch.setattr(network.node, "request", mine_after_the_revert)
+    proxy.requests.clear()
+    proxy.rules.append(fail("eth_blockNumber", mine_after_the_revert))
     with ThreadPoolExecutor(1) as pool:
         daemon = pool.submit(Computer(village.net, village.wallets[0], {}).withdraw)
         eventually(lambda: node.request("txpool_status")["pending"] == "0x1")
@@ -99,4 +99,4 @@ def test_leaving_succeeds_when_the_daemons_withdrawal_is_still_pending(village, 
 
         daemon.result(30)
     assert computer.standing == "left"
-    assert "eth_sendRawTransaction" not in asked
+    assert "eth_sendRawTransaction" not in proxy.methods

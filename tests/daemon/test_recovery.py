@@ -11,7 +11,7 @@ SUBMIT = ("job", "submit", "count-primes", "below=100", "--committee", 3, "--rew
 TERMS = ("--reward", f"{REWARD} wei", "--window", "respond=2000", "--window", "reveal=200")
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_daemon_and_a_requester_finish_after_a_kill_and_a_wipe_at_every_phase(tmp_path):
     with open_town() as opened, Town(*opened) as town:
         net, node, wallets = town.net, town.net.node, (town.wallets[0], town.buyer)

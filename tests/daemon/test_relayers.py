@@ -12,7 +12,7 @@ from tests.relay.doubles import FakeRelayer, answer, refusal
 from tests.support.relayer_process import eventually
 from tests.support.socks import Microsocks
 
-pytestmark = pytest.mark.long
+pytestmark = pytest.mark.slow
 
 
 def impostor(town, *script):
@@ -96,7 +96,6 @@ def test_a_relayer_cannot_plant_the_nullifier_in_the_log(town, caplog):
     assert str(nullifier)[:16] not in caplog.text
 
 
-@pytest.mark.long
 def test_the_installed_daemon_declines_when_its_relayers_refuse_and_lie(town, tmp_path):
     (first, _), (second, was_tried) = refusing(town), lying(town)
     user = User.on(town.net, tmp_path, town.wallets[0], relayer=f"{first},{second}")

@@ -13,7 +13,7 @@ from tests.support.relayer_process import eventually
 from tests.support.rpc_proxy import Reply, RpcProxy, fail
 from tests.support.snapshots import revert
 
-pytestmark = pytest.mark.long
+pytestmark = pytest.mark.slow
 
 ABI = '(memory (export "memory") 1) (func (export "alloc") (param i32) (result i32) i32.const 0)'
 LOOPS = "(loop br 0)"

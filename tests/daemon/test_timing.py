@@ -1,14 +1,14 @@
 import pytest
 
-from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.node import Node
-from privacy_marvel.computer import answering, timing
-from privacy_marvel.computer.timing import (
+from privacy_marvel.computer.daemon import responder, timing
+from privacy_marvel.computer.daemon.timing import (
     BlockClock,
     contest_turn,
     first_departure,
     next_departure,
 )
+from privacy_marvel.localnet.anvil import anvil
 from tests.support.relayer_process import eventually
 
 
@@ -26,7 +26,7 @@ def test_a_slow_task_shows_its_duration_only_to_a_factor_of_two(ready, leaves):
 
 def test_a_finished_result_is_held_until_its_departure(town, monkeypatch):
     planned = []
-    monkeypatch.setattr(answering, "next_departure", lambda *times: planned.append(times) or 10**6)
+    monkeypatch.setattr(responder, "next_departure", lambda *times: planned.append(times) or 10**6)
     town.start(0, delay=1000)
     job = town.draw()
     eventually(lambda: planned)

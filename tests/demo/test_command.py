@@ -7,14 +7,14 @@ import httpx
 import pytest
 
 from privacy_marvel import connect
-from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.node import Node, NodeError
 from privacy_marvel.cli import main
+from privacy_marvel.localnet.anvil import anvil
 
 COMMAND = [sys.executable, "-m", "privacy_marvel"]
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_pedersen_demo_on_a_running_anvil_prints_one_object_that_the_chain_confirms():
     with anvil() as url, Node(url) as node:
         flags = ["--below", "100", "--scheme", "pedersen", "--rpc-url", url, "--json"]
@@ -53,7 +53,7 @@ def test_demo_refuses_a_bad_flag_before_it_starts_anything(flags, capsys):
     assert "Starting" not in said
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_devnet_command_serves_until_interrupted_and_then_cleans_up():
     address = "0x" + "12" * 20
     in_the_background = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]

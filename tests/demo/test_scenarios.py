@@ -7,7 +7,7 @@ import pytest
 
 from privacy_marvel import devnet
 from privacy_marvel.demo.report import read_report
-from privacy_marvel.demo.scenarios import LIARS, Play
+from privacy_marvel.demo.scenarios import LIARS, DemoRun
 from privacy_marvel.inputs import parse_address
 from privacy_marvel.relay import RelayerClient
 
@@ -40,12 +40,12 @@ QUICK = ("private", "public")
 
 @pytest.mark.parametrize(
     "scenario",
-    [pytest.param(name, marks=() if name in QUICK else pytest.mark.long) for name in ENDINGS],
+    [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in ENDINGS],
 )
 def test_scenario_ends_as_described_and_accounts_for_every_wei(scenario):
     ending = ENDINGS[scenario]
     with devnet(batch_wait=2) as network:
-        play = Play(network, scenario)
+        play = DemoRun(network, scenario)
         relayer = RelayerClient(network.relayer_url).status().address
         start = network.node.block_number()
         before = balances(network, [play.requester.address, *play.wallets, relayer, BURN])
@@ -82,7 +82,7 @@ def expected_moves(play, job, report, ending, relayer):
 
     events = {}
     for receipt in report.transactions:
-        for event in receipt.events(network.deployment):
+        for event in network.deployment.events(receipt):
             events.setdefault(event.name, []).append(event.args)
     for fate in report.computers:
         pay(fate.address, registry, parameters.stake)

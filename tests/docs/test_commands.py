@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.node import Node
+from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.wallet import Wallet
 from tests.docs.pages import blocks, run_shell
 

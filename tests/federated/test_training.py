@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from privacy_marvel import Computer, Requester
-from privacy_marvel.chain.transactions import NotMined, Sender
+from privacy_marvel.chain.sending.sender import NotMined, Sender
 from privacy_marvel.errors import InputError, NoResult
 from privacy_marvel.federated import Trainer, read_model
 from privacy_marvel.federated.checkpoint import Checkpoint
@@ -77,7 +77,7 @@ def test_a_request_that_is_still_pending_is_not_sent_again(still, monkeypatch):
     node = still.network.node
     node.request("evm_setAutomine", [False])
     with monkeypatch.context() as patch:
-        patch.setattr(Sender, "_conclude", die)
+        patch.setattr(Sender, "_await", die)
         with pytest.raises(Died):
             still.start().request()
 
@@ -139,7 +139,7 @@ def test_a_lone_update_does_not_move_a_median(scene):
     assert_same(training.model, small_model())
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_run_that_comes_back_too_late_still_uses_the_updates(scene, caplog):
     job = scene.start(rewarded=2).request()
     scene.answer(job)
@@ -150,7 +150,7 @@ def test_a_run_that_comes_back_too_late_still_uses_the_updates(scene, caplog):
     assert "escrow is lost" in caplog.text
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_computer_whose_training_diverges_abstains(scene):
     diverged = Trainer(shift(np.float16("inf")), small_model())
     twin = Computer(scene.network, scene.computers[2]._wallet, {"learn": diverged})

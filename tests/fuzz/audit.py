@@ -65,15 +65,15 @@ class Audit:
         equal, ledger = Invariant.LEDGER_EQUALS_CHAIN.equal, self.world.ledger
         for address, (_, *state) in accounts.items():
             record, expected = ledger.computers.get(address), [0, 0, 0]
-            if record and record.standing in STATUSES:
-                expected = [STATUSES[record.standing], record.weight, record.reg_id]
+            if record and record.status in STATUSES:
+                expected = [STATUSES[record.status], record.weight, record.reg_id]
             equal(state, expected, address)
         for job, (phase, deadline, _) in jobs:
             equal((PHASES[phase], deadline), (job.phase, job.deadline), f"job {job.id}")
         for pool, (size, _) in pools:
             equal(size, len(pool.reg_ids), "a pool's size")
         counts = (
-            sum(computer.standing == "active" for computer in ledger.computers.values()),
+            sum(computer.status == "active" for computer in ledger.computers.values()),
             sum(job.phase == "requested" for job, _ in jobs),
             next((job.id for job, _ in jobs if job.holds_stakes), len(ledger.jobs) + 1),
         )

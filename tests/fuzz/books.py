@@ -5,10 +5,11 @@ An event says that something happened. The amounts come from the terms and the m
 
 from collections import Counter
 
-from privacy_marvel.protocol.reputation import UNIT, compensation
+from privacy_marvel.protocol.reputation import UNIT
 from privacy_marvel.protocol.selection import draw
 from tests.contracts.chain import BURN
 from tests.fuzz.invariants import Invariant
+from tests.support.compensation import compensation
 
 STAKES = "stakes"
 COMPENSATIONS_PER_CALL = 4
@@ -27,7 +28,7 @@ class Books:
     def enter(self, receipt, sender, value, messages):
         self._sender, self._value = sender, value
         self._messages = {message.nullifier: message for message in messages}
-        for event in receipt.events(self.world.deployment):
+        for event in self.world.deployment.events(receipt):
             if handler := getattr(self, f"_on_{event.name.lower()}", None):
                 job = event.args.get("job")
                 handler(job and self.world.job(job), event.args)

@@ -3,7 +3,7 @@
 from collections import Counter
 from functools import partial
 
-from privacy_marvel.chain.duties import closes_at, due
+from privacy_marvel.chain.steps.duties import closes_at, due
 from tests.contracts.chain import GWEI
 from tests.fuzz import computers, jobs, seats
 from tests.fuzz.invariants import Broken, Invariant

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 def standing(stage, address):
     record = stage.ledger.computers.get(address)
-    return record and record.standing
+    return record and record.status
 
 
 def register(stage, address):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 from privacy_marvel.artifacts import load_contract
-from privacy_marvel.chain import deploy
+from privacy_marvel.chain.deployment import deploy
 from tests.fuzz import campaign
 from tests.fuzz.invariants import Broken
 from tools import ROOT

@@ -2,7 +2,7 @@
 
 from dataclasses import astuple, replace
 
-from privacy_marvel.chain.duties import closes_at
+from privacy_marvel.chain.steps.duties import closes_at
 from privacy_marvel.protocol.terms import ETHER, TARGETS, Windows
 from privacy_marvel.protocol.vectors import VectorFormat
 from tests.contracts.actors import key_of

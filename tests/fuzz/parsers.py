@@ -23,7 +23,7 @@ from privacy_marvel.protocol.rating import rate
 from privacy_marvel.protocol.terms import TARGETS, Terms
 from privacy_marvel.protocol.vectors import VectorFormat
 from privacy_marvel.relay import RelayerClient, client, wire
-from privacy_marvel.relay.transport import Answer
+from privacy_marvel.relay.transport import Reply
 from privacy_marvel.tasks import Task, description, files, read_task
 from privacy_marvel.wallet import keystore
 from tests.support import sample_messages
@@ -101,7 +101,7 @@ class Parsers:
         """The status, the Retry-After header and the body, a line each."""
         status, pause, body = [*data.split(b"\n", 2), b"", b""][:3]
         code = int(status) if status.isdigit() and len(status) == 3 else 200
-        answer = Answer(code, httpx.Headers([(b"Retry-After", pause)]), body)
+        answer = Reply(code, httpx.Headers([(b"Retry-After", pause)]), body)
         with patch.object(client, "exchange", lambda *_: answer):
             self._client.submit(sample_messages.CLAIM) if code == 202 else self._client.status()
 

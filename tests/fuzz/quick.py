@@ -7,11 +7,11 @@ from functools import lru_cache
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
-from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.contracts import Call, simulate
 from privacy_marvel.chain.node import Node, RpcError
 from privacy_marvel.crypto import curve, merkle, notes, poseidon
 from privacy_marvel.crypto.field import words
+from privacy_marvel.localnet.anvil import anvil
 from tests.contracts import trapdoor
 
 _HEAD = (

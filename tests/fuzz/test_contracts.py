@@ -21,12 +21,12 @@ def test_random_steps_of_every_kind_break_no_invariant():
     assert 0.3 < refused.total() / accepted.total() < 2
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_seed_gives_the_same_run_again():
     assert campaign.run(seed=2, steps=150) == campaign.run(seed=2, steps=150)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_pool_that_forgets_nullifiers_is_caught_paying_twice():
     # A seed may stop earlier, at a batch that the pool can no longer pay.
     broken = (invariant for _, invariant in catches("a pool forgets nullifiers"))

@@ -1,6 +1,4 @@
-import pytest
-
-from privacy_marvel.inputs import printable, spreadsheet_safe
+from privacy_marvel.inputs import printable
 
 
 def test_control_characters_are_spelled_out():
@@ -13,12 +11,3 @@ def test_letters_of_any_script_are_kept():
 
 def test_long_text_is_cut_to_the_limit():
     assert [printable("a" * size, 8) for size in (8, 9)] == ["aaaaaaaa", "aaaaa..."]
-
-
-@pytest.mark.parametrize("cell", ["=1+1", "+1", "-1", "@SUM(A1)", "  =1", "\uff1d1"])
-def test_formula_becomes_text(cell):
-    assert spreadsheet_safe(cell) == "'" + cell
-
-
-def test_cell_cannot_start_another_cell_or_row():
-    assert spreadsheet_safe("\t=1\r=2") == r"\t=1\r=2"

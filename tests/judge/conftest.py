@@ -5,11 +5,12 @@ import pytest
 from eth_account import Account
 
 from privacy_marvel.artifacts import load_contract
-from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.node import Node
-from privacy_marvel.chain.transactions import Sender
+from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.crypto import curve
+from privacy_marvel.localnet.anvil import anvil
 from tests.judge.support import Court
+from tests.support.local_chain import create
 from tools.solidity import compile_contract
 
 
@@ -23,19 +24,19 @@ def deployer():
 
 @pytest.fixture(scope="package")
 def judge(deployer):
-    return deployer.deploy(load_contract("Judge"))
+    return create(deployer, load_contract("Judge"))
 
 
 @pytest.fixture(scope="package")
 def court(deployer, judge):
     return Court(
-        judge, deployer.deploy(compile_contract("tests/solidity/GasMeter.sol", "GasMeter"))
+        judge, create(deployer, compile_contract("tests/solidity/GasMeter.sol", "GasMeter"))
     )
 
 
 @pytest.fixture(scope="package")
 def harness(deployer):
-    return deployer.deploy(compile_contract("tests/solidity/RatingHarness.sol", "RatingHarness"))
+    return create(deployer, compile_contract("tests/solidity/RatingHarness.sol", "RatingHarness"))
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Jobs whose seats answer through the real SDK, courier, relayer process and database.
+"""Jobs whose seats answer through the real SDK, relayer process and database.
 
 Only the proofs are trapdoor ones. They are made once, and each trial starts from the same block.
 """
@@ -14,15 +14,15 @@ from contextlib import closing, contextmanager
 
 from privacy_marvel import Computer, Requester, Task, devnet
 from privacy_marvel.artifacts import Manifest
-from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.node import Node
-from privacy_marvel.computer.delivery import Answer
+from privacy_marvel.computer.delivery import SealedResponse
 from privacy_marvel.computer.seat import HeldSeat
-from privacy_marvel.relay import Courier
+from privacy_marvel.localnet.anvil import anvil
+from privacy_marvel.relay import Relayers
 from privacy_marvel.zk import Keys
 from tests.contracts.trapdoor import TrapdoorProver
 from tests.privacy.observer import observe
-from tests.support.relayer_process import RelayerProcess, eventually, save_keystore
+from tests.support.relayer_process import RelayerProcess, eventually, hand_over, save_keystore
 
 JOBS = 20
 RESULTS = [(7,)] * 5 + [(9,)] * 3 + [None] * 2  # five good, and five bad of which two abstain
@@ -60,7 +60,7 @@ class Market:
         for job in self.jobs:
             self.requester.draw(job)
             for seat, result in enumerate(random.Random(job).sample(RESULTS, SEATS)):
-                answer = Answer(HeldSeat(network, self._wallet(job, seat), job), result)
+                answer = SealedResponse(HeldSeat(network, self._wallet(job, seat), job), result)
                 self.messages[job, seat] = answer.addressed_to(relayer.address)
 
     def trial(self, name, answer, **settings):
@@ -88,33 +88,33 @@ class Market:
 
     def in_order(self, url):
         """With no delay at all: each seat sends once the one before has been accepted."""
-        courier = Courier(url, max_delay=0)
+        relayers = Relayers(url, max_delay=0)
         with ThreadPoolExecutor(4) as pool:
             for seat in range(SEATS):
-                list(pool.map(self._sender(courier, seat), self.jobs))
+                list(pool.map(self._sender(relayers, seat), self.jobs))
 
     def after_delays(self, url):
-        """The seats are ready 10 ms apart, and their couriers wait for up to five seconds."""
-        courier, everyone = Courier(url, max_delay=5), threading.Barrier(JOBS * SEATS)
+        """The seats are ready 10 ms apart, and each waits for up to five seconds."""
+        relayers, everyone = Relayers(url, max_delay=5), threading.Barrier(JOBS * SEATS)
 
         def answer(job, seat):
             everyone.wait()
             time.sleep(0.01 * seat)
-            self._sender(courier, seat)(job)
+            self._sender(relayers, seat)(job)
 
         with ThreadPoolExecutor(JOBS * SEATS) as pool:
             list(pool.map(answer, *zip(*self.messages, strict=True)))
 
     def one_by_one(self, url):
         """For a relayer that holds nothing back: each seat's response is mined before the next."""
-        courier = Courier(url, max_delay=0)
+        relayers = Relayers(url, max_delay=0)
         with ThreadPoolExecutor(4) as pool:
             for seat in range(SEATS):
-                list(pool.map(self._sender(courier, seat), self.jobs))
+                list(pool.map(self._sender(relayers, seat), self.jobs))
                 eventually(lambda seat=seat: self._have_landed(seat + 1))
 
-    def _sender(self, courier, seat):
-        return lambda job: courier.send(lambda _: self.messages[job, seat])
+    def _sender(self, relayers, seat):
+        return lambda job: hand_over(relayers, lambda _: self.messages[job, seat])
 
     def _have_landed(self, count):
         self.network.sync()

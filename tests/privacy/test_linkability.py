@@ -27,17 +27,17 @@ def telling_clues(guesses):
     }
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_delays_alone_hide_small_differences_in_speed(market):
     assert telling_clues(market.trial("delayed", Market.after_delays, quiet=0)) == set()
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_relayer_alone_hides_a_known_order_of_arrival(market):
     assert telling_clues(market.trial("ordered", Market.in_order)) == set()
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_without_shuffling_and_delays_the_same_observer_names_every_author(market):
     guesses = market.trial("exposed", Market.one_by_one, quiet=0)
 

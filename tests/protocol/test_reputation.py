@@ -1,7 +1,8 @@
 import random
 from fractions import Fraction
 
-from privacy_marvel.protocol.reputation import UNIT, compensation
+from privacy_marvel.protocol.reputation import UNIT
+from tests.support.compensation import compensation
 
 
 def test_compensation_keeps_the_chance_of_selection_to_rounding():

@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 import pytest
 
 from marvel_relayer.config import Config
-from privacy_marvel.chain.anvil import anvil
+from privacy_marvel.localnet.anvil import anvil
 from tests.relayer.harness import Rig, World
 from tests.support.postgresql import postgresql
 from tests.support.relayer_process import RelayerProcess

@@ -2,8 +2,8 @@
 
 from contextlib import contextmanager
 
+from marvel_relayer.database import journal, queue
 from marvel_relayer.service import Relayer
-from marvel_relayer.store import journal, queue
 from privacy_marvel.protocol.terms import ETHER
 from privacy_marvel.relay import wire
 from privacy_marvel.wallet import Wallet
@@ -138,6 +138,6 @@ class Rig(Relayer):
     def states(self, messages):
         return {self.entry(message).state for message in messages}
 
-    def flights(self):
+    def transactions(self):
         with self.database.read() as connection:
             return journal.unsettled(connection, 0)

@@ -74,7 +74,7 @@ def test_the_example_file_loads():
 
 def test_the_manual_names_every_setting_code_and_metric():
     manual = (ROOT / "docs" / "relayer.md").read_text()
-    ledger = (ROOT / "privacy_marvel" / "chain" / "statements.py").read_text()
+    ledger = (ROOT / "privacy_marvel" / "chain" / "ledger" / "statements.py").read_text()
     metrics = [family.name for family in Metrics().registry.collect()]
     names = [
         *Config.model_fields,

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import pytest
 
-from privacy_marvel.relay import Courier, RelayerClient, RelayerError, wire
+from privacy_marvel.relay import RelayerClient, RelayerError, Relayers, wire
 from tests.support.relay_scene import GWEI
-from tests.support.relayer_process import eventually
+from tests.support.relayer_process import eventually, hand_over
 from tests.support.rpc_proxy import Reply, RpcProxy, fail
 
 pytestmark = pytest.mark.slow
@@ -155,11 +155,11 @@ def test_an_empty_account_later_refilled(world, serve):
 
 def test_ten_times_as_many_forgeries(world, serve):
     relayer = serve(verify_backlog=16)
-    courier = Courier(relayer.url, max_delay=0)
+    relayers = Relayers(relayer.url, max_delay=0)
 
     def send(message):
         if message in world.answers:
-            return courier.send(lambda _: message)
+            return hand_over(relayers, lambda _: message)
         with pytest.raises(RelayerError, match=r"does not hold|too many proofs"):
             submit(relayer, [message])
         return None

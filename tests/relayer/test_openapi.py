@@ -6,7 +6,7 @@ import pytest
 
 from privacy_marvel.relay import wire
 
-pytestmark = pytest.mark.long
+pytestmark = pytest.mark.slow
 
 CHECKS = (
     "not_a_server_error,status_code_conformance,"

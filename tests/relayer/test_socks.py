@@ -1,8 +1,9 @@
-"""A courier and a relayer, with a real SOCKS5 proxy between them."""
+"""A client and a relayer, with a real SOCKS5 proxy between them."""
 
 import pytest
 
-from privacy_marvel.relay import Courier, Undelivered
+from privacy_marvel.relay import Relayers, Undelivered
+from tests.support.relayer_process import hand_over
 from tests.support.socks import Microsocks
 
 pytestmark = pytest.mark.slow
@@ -13,11 +14,11 @@ def test_messages_go_through_microsocks_by_name_and_never_around_it(world, serve
     first, second = world.answers[:2]
 
     with Microsocks() as proxy:
-        courier = Courier(url, proxy.url, max_delay=0.2, poll=0.05)
-        courier.deliver(lambda _: first, lambda: world.landed([first]), lambda: False)
+        relayers = Relayers(url, proxy.url, max_delay=0.2, poll=0.05)
+        relayers.deliver(lambda _: first, lambda: world.landed([first]), lambda: False)
     # The status and the message, and no polling.
     assert proxy.log.count("connected to localhost:") == 2
 
     with pytest.raises(Undelivered, match="through the proxy"):
-        courier.send(lambda _: second)
+        hand_over(relayers, lambda _: second)
     assert not world.landed([second])

@@ -2,7 +2,7 @@ import pytest
 
 from privacy_marvel import Computer, Task, connect
 from privacy_marvel.chain import reverts
-from privacy_marvel.chain.records import RootMismatch
+from privacy_marvel.chain.ledger.records import RootMismatch
 from privacy_marvel.demo import actors
 from privacy_marvel.errors import NoSeat, SetTooSmall, WrongStep
 

@@ -1,6 +1,6 @@
 """A requested job with no SDK around it, for the tests of the beacons."""
 
-from privacy_marvel.chain.beacons import seed_proof
+from privacy_marvel.chain.steps.seeds import seed_proof
 from privacy_marvel.protocol.terms import ETHER, Terms
 
 
@@ -40,4 +40,4 @@ class BareJob:
 
     def _send(self, function, *args, value=0):
         receipt = self.local.sender.send(self.jobs.call(function, *args, value=value))
-        return next(e for e in receipt.events(self.deployment) if e.contract == "PublicJobs")
+        return next(e for e in self.deployment.events(receipt) if e.contract == "PublicJobs")

@@ -5,13 +5,23 @@ from functools import cached_property
 
 from eth_account import Account
 
-from privacy_marvel.chain.deploy import deploy
+from privacy_marvel.chain.contracts import Contract, creation
+from privacy_marvel.chain.deployment.deploy import deploy
 from privacy_marvel.chain.node import Node
-from privacy_marvel.chain.transactions import Sender
+from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.protocol.terms import ETHER
 from privacy_marvel.zk import Keys
 from tests.support.rpc_proxy import RpcProxy
 from tests.support.snapshots import revert
+
+
+def to_rpc(call, sender=None):
+    """A call as JSON, for the methods that web3.py does not know."""
+    return call.to_params(sender) | {"data": "0x" + call.data.hex(), "value": hex(call.value)}
+
+
+def create(sender, artifact, *args):
+    return Contract(sender.node, artifact, sender.send(creation(artifact, *args)).created)
 
 
 class LocalChain(ExitStack):

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from eth_account import Account
 
-from privacy_marvel.chain.calls import Calls
-from privacy_marvel.chain.deploy import deploy
-from privacy_marvel.chain.duties import closes_at
+from privacy_marvel.chain.deployment.deploy import deploy
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import Node
-from privacy_marvel.chain.transactions import Sender
+from privacy_marvel.chain.sending.sender import Sender
+from privacy_marvel.chain.steps.calls import Calls
+from privacy_marvel.chain.steps.duties import closes_at
 from privacy_marvel.crypto import Note
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.envelopes import seal_envelopes

@@ -9,6 +9,7 @@ from unittest.mock import patch
 
 import httpx
 
+from privacy_marvel.relay.relayers import _undelivered
 from privacy_marvel.toolchain import spawn
 from privacy_marvel.wallet import keystore
 
@@ -29,6 +30,13 @@ def eventually(condition, patience=90):
         assert time.monotonic() < deadline, f"still not so after {patience} s"
         time.sleep(0.1)
     return value
+
+
+def hand_over(relayers, build):
+    """The first half of `Relayers.deliver`: returns once a relayer accepts."""
+    attempts = relayers._attempts()
+    if next(relayers._acceptances(attempts, build, lambda: False), None) is None:
+        raise _undelivered(attempts)
 
 
 class RelayerProcess:

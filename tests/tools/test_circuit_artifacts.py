@@ -10,7 +10,7 @@ from tools import BuildError, circom
 from tools.circuit_artifacts import POWERS_OF_TAU, check_circuits
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_check_fails_on_a_circuit_that_its_source_does_not_give(monkeypatch):
     sources = circom.circuit_sources()
     sources["membership.circom"] = sources["membership.circom"].replace("flags === 1;", "")
@@ -19,7 +19,7 @@ def test_the_check_fails_on_a_circuit_that_its_source_does_not_give(monkeypatch)
         check_circuits()
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_the_development_keys_derive_from_their_circuits_and_the_powers_of_tau(scheme):
     folder = Keys.development(scheme).files.directory

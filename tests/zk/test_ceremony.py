@@ -66,7 +66,7 @@ def test_a_job_runs_on_a_deployment_of_the_finished_keys(held):
         assert job.paid == (computers[0].address,)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_swapped_verification_key_is_found_out(held, tmp_path):
     keys = shutil.copytree(held[0] / "keys", tmp_path / "keys")
     shutil.copy(Keys.development().files.directory / "pool.vkey.json", keys)
@@ -75,7 +75,7 @@ def test_a_swapped_verification_key_is_found_out(held, tmp_path):
         ceremony.verify(keys, POWERS_OF_TAU)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_key_for_another_circuit_is_found_out(folder):
     shutil.copy(Keys.development("pedersen").files.directory / "job.zkey", folder)
     cover_up(folder)

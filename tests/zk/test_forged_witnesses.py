@@ -68,8 +68,8 @@ build = cache(Circuit)
     params=[
         "poseidon-job",
         "pedersen-job",
-        pytest.param("poseidon-pool", marks=pytest.mark.long),
-        pytest.param("pedersen-pool", marks=pytest.mark.long),
+        pytest.param("poseidon-pool", marks=pytest.mark.slow),
+        pytest.param("pedersen-pool", marks=pytest.mark.slow),
     ],
 )
 def circuit(request):

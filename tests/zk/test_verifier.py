@@ -3,10 +3,10 @@
 import pytest
 from py_ecc import optimized_bn128 as bn
 
-from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.node import Node, RpcError
 from privacy_marvel.crypto.curve import PRIME
 from privacy_marvel.crypto.field import FIELD_ORDER, words
+from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.zk import (
     InvalidProof,
     Keys,

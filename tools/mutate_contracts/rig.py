@@ -11,8 +11,8 @@ from typing import Any
 from unittest.mock import MagicMock, patch
 
 from privacy_marvel.artifacts import ContractArtifact, load_contract
-from privacy_marvel.chain import anvil
 from privacy_marvel.chain.node import Node
+from privacy_marvel.localnet import anvil
 from privacy_marvel.toolchain import spawn
 from tools import solidity
 from tools.mutate_contracts.switches import ACTED, PASSED, without_pure

@@ -6,13 +6,13 @@ import asyncio
 import time
 
 from marvel_relayer.config import Config
-from marvel_relayer.intake.proofs import ProofDesk, refusal_for
+from marvel_relayer.database import journal, queue
+from marvel_relayer.database.connection import Database
+from marvel_relayer.intake.proofs import ProofChecker, refusal_for
 from marvel_relayer.intake.refusals import Refusal
-from marvel_relayer.market import allowance, fee_of
-from marvel_relayer.store import journal, queue
-from marvel_relayer.store.database import Database
+from marvel_relayer.pricing import allowance, fee_of
 from marvel_relayer.watcher import Watcher
-from privacy_marvel.chain.statements import Refused
+from privacy_marvel.chain.ledger.statements import Refused
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.protocol.messages import Message, ReputationClaim, Settlement
 from privacy_marvel.relay import wire
@@ -24,12 +24,12 @@ _LONGEST_WAIT = 10.0
 
 class Admission:
     def __init__(
-        self, config: Config, watcher: Watcher, database: Database, desk: ProofDesk
+        self, config: Config, watcher: Watcher, database: Database, checker: ProofChecker
     ) -> None:
         self._config = config
         self._watcher = watcher
         self._database = database
-        self._desk = desk
+        self._checker = checker
         self._waiting = 0
 
     async def admit(self, message: Message) -> str:
@@ -54,7 +54,7 @@ class Admission:
         except Refused as objection:
             raise Refusal(objection.code, str(objection)) from None
         if claim is not None:
-            await self._desk.accept(message, *claim)
+            await self._checker.accept(message, *claim)
         return wire.message_id(message)
 
     def require_fresh_view(self) -> None:
@@ -75,15 +75,15 @@ class Admission:
         return self._watcher.ledger.statement(message)
 
     def _check_money(self, message: Message) -> None:
-        market, config = self._watcher.market, self._config
-        cost = market.cost(message)
-        if market.least_price > config.max_gas_price:
+        view, config = self._watcher.view, self._config
+        cost = view.cost(message)
+        if view.least_price > config.max_gas_price:
             raise Refusal("gas_too_dear", "Gas costs more than this relayer will pay for now.")
-        if market.balance < cost:
+        if view.balance < cost:
             raise Refusal("out_of_funds", "The relayer cannot pay for gas. Try another.")
         if isinstance(message, ReputationClaim):
             with self._database.read() as connection:
-                losses = journal.losses(connection, market.head - config.loss_window)
+                losses = journal.losses(connection, view.head - config.loss_window)
                 promised = queue.unfinished(connection, "reputation_claim")
             # Half is kept for messages with deadlines, which a dearer block can turn into a loss.
             if (promised + 1) * cost > allowance(config, losses + config.max_loss // 2):

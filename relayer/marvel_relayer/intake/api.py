@@ -12,12 +12,12 @@ from prometheus_client import generate_latest
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
+from marvel_relayer.database import queue
+from marvel_relayer.database.connection import Database, DatabaseUnavailable
 from marvel_relayer.intake.admission import Admission
-from marvel_relayer.intake.bodies import Bodies
+from marvel_relayer.intake.bodies import BodyReader
 from marvel_relayer.intake.refusals import Refusal
 from marvel_relayer.metrics import Metrics
-from marvel_relayer.store import queue
-from marvel_relayer.store.database import Database, DatabaseUnavailable
 from privacy_marvel.errors import InputError, MarvelError
 from privacy_marvel.relay import wire
 from privacy_marvel.zk import WorkerError
@@ -49,7 +49,7 @@ def create_app(
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    bodies = Bodies()
+    bodies = BodyReader()
 
     @app.post(
         "/v1/messages", status_code=202, responses=_problems(400, 408, 409, 413, 422, 429, 503)

@@ -16,7 +16,7 @@ _OVERHEAD = 8 << 10  # for each request, however short
 _PATIENCE = 30.0
 
 
-class Bodies:
+class BodyReader:
     """Charges for bytes as they come, so that a slow sender cannot reserve room for free."""
 
     def __init__(self, budget: int = _BUDGET, patience: float = _PATIENCE) -> None:

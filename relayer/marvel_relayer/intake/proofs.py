@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from marvel_relayer.config import Config
+from marvel_relayer.database import queue
+from marvel_relayer.database.connection import Database
 from marvel_relayer.intake.backlog import Backlog
 from marvel_relayer.intake.refusals import Refusal
-from marvel_relayer.store import queue
-from marvel_relayer.store.database import Database
 from privacy_marvel.protocol.messages import Message
 from privacy_marvel.relay import wire
 from privacy_marvel.zk import Keys, Proof, Statement, Verifier
@@ -37,7 +37,7 @@ class _Candidate:
     outcome: asyncio.Future[str]
 
 
-class ProofDesk:
+class ProofChecker:
     """A message takes its nullifier only once verified, so that a forgery cannot keep it out."""
 
     def __init__(self, config: Config, keys: Keys, database: Database) -> None:
@@ -49,7 +49,7 @@ class ProofDesk:
         self._queue_size = config.queue_size
         self._backlog: Backlog[_Candidate] = Backlog(config.verify_backlog)
         self._thread = ThreadPoolExecutor(1)  # its own, which a flood of cheap checks cannot take
-        self._clerk: asyncio.Task[None] | None = None
+        self._worker: asyncio.Task[None] | None = None
 
     def warm_up(self) -> None:
         """Starts the snarkjs process in the background, so that the first message need not."""
@@ -62,8 +62,8 @@ class ProofDesk:
         lane = f"{wire.kind_of(message)}/{wire.subject_of(message).id}"
         if evicted := self._backlog.put(lane, candidate):
             evicted.outcome.set_result("evicted")
-        if self._clerk is None or self._clerk.done():
-            self._clerk = asyncio.create_task(self._work())
+        if self._worker is None or self._worker.done():
+            self._worker = asyncio.create_task(self._work())
         if (outcome := await asyncio.shield(candidate.outcome)) != "accepted":
             raise refusal_for(outcome)
 

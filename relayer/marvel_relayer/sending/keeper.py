@@ -4,28 +4,30 @@ from __future__ import annotations
 
 import logging
 
-from marvel_relayer.market import Market
-from marvel_relayer.sending.draws import Draws
-from marvel_relayer.sending.launcher import Launcher, Postponed
-from privacy_marvel.chain.calls import Calls
-from privacy_marvel.chain.duties import due
+from marvel_relayer.pricing import ChainView
+from marvel_relayer.sending.seeds import SeedFetcher
+from marvel_relayer.sending.submitter import Postponed, Submitter
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.reverts import Reverted
+from privacy_marvel.chain.steps.calls import Calls
+from privacy_marvel.chain.steps.duties import due
 
 _log = logging.getLogger(__name__)
 
 
-def keep(launcher: Launcher, ledger: Ledger, calls: Calls, draws: Draws, market: Market) -> None:
-    pending = launcher.pending(market)
-    under_way = {(flight.recipient, flight.data) for flight in pending}
-    room = (launcher.config.in_flight + 1) // 2 - len(pending)  # the rest is for messages
-    for call in due(ledger, calls, draws.ready):
+def keep(
+    submitter: Submitter, ledger: Ledger, calls: Calls, seeds: SeedFetcher, view: ChainView
+) -> None:
+    pending = submitter.pending(view)
+    under_way = {(sent.call.to, sent.call.data) for sent in pending}
+    room = (submitter.config.in_flight + 1) // 2 - len(pending)  # the rest is for messages
+    for call in due(ledger, calls, seeds.ready):
         if room <= 0:
             return
         if (call.to, call.data) in under_way:
             continue
         try:
-            launcher.launch(market, call, launcher.estimate(market, call), ())
+            submitter.submit(view, call, submitter.engine.estimate(call, view), ())
             room -= 1
         except Reverted as reason:
             _log.debug("Someone else took the %s step first: %s", call.step, reason)

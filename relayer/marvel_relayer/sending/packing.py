@@ -15,7 +15,7 @@ MAX_DATA = 128 * 1024 - 256  # nodes relay 128 KiB, with the signature and the o
 
 
 @dataclass(frozen=True)
-class Parcel(Generic[Item]):
+class Batch(Generic[Item]):
     items: Sequence[Item]
     call: Call
     gas: int
@@ -30,15 +30,15 @@ class Packer(Generic[Item]):
     gas_cap: int
     rejected: list[tuple[Item, Reverted]] = field(default_factory=list)
 
-    def pack(self, items: Sequence[Item]) -> list[Parcel[Item]]:
+    def pack(self, items: Sequence[Item]) -> list[Batch[Item]]:
         before = len(self.rejected)
-        parcels = self._halve(items)
-        if len(self.rejected) > before and len(parcels) > 1:
+        batches = self._halve(items)
+        if len(self.rejected) > before and len(batches) > 1:
             # The search for the bad ones has scattered the good ones.
-            return self._halve([item for parcel in parcels for item in parcel.items])
-        return parcels
+            return self._halve([item for batch in batches for item in batch.items])
+        return batches
 
-    def _halve(self, items: Sequence[Item]) -> list[Parcel[Item]]:
+    def _halve(self, items: Sequence[Item]) -> list[Batch[Item]]:
         call = self.build(items)
         try:
             if len(call.data) > MAX_DATA:
@@ -46,7 +46,7 @@ class Packer(Generic[Item]):
             gas = self.estimate(call)
             # A fifth is kept spare: a draw that starts meanwhile makes each claim dearer.
             if len(items) == 1 or gas * 6 // 5 <= self.gas_cap:
-                return [Parcel(items, call, gas)]
+                return [Batch(items, call, gas)]
         except Reverted as reason:
             if len(items) == 1:
                 self.rejected.append((items[0], reason))

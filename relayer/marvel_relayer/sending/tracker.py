@@ -1,6 +1,6 @@
 """Follows each nonce until it is used up for good.
 
-The state of a flight is worked out anew at every poll, from the journal and the account's nonce
+A transaction's state is worked out anew at every poll, from the journal and the account's nonce
 on the chain. So a crash, a reorganisation and another user of the key need no cases of their own.
 """
 
@@ -10,17 +10,16 @@ import logging
 from collections import Counter
 from dataclasses import replace
 
-from marvel_relayer.market import Market, fee_of
-from marvel_relayer.sending.launcher import CANCEL, Launcher
-from marvel_relayer.standing import objection
-from marvel_relayer.store import journal, queue
-from marvel_relayer.store.journal import Flight
-from marvel_relayer.store.queue import Entry
-from privacy_marvel.chain.contracts import Call, simulate
+from marvel_relayer.database import journal, queue
+from marvel_relayer.database.journal import RelayedTransaction
+from marvel_relayer.database.queue import Entry
+from marvel_relayer.pricing import ChainView, fee_of
+from marvel_relayer.sending.eligibility import objection
+from marvel_relayer.sending.submitter import CANCEL, Submitter
+from privacy_marvel.chain.contracts import simulate
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.ledger import Ledger
-from privacy_marvel.chain.node import quantity
-from privacy_marvel.chain.receipts import Receipt
+from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.chain.reverts import Reverted
 
 _RECEIPT_POLLS = 10  # a provider's receipts can lag behind its logs
@@ -28,110 +27,115 @@ _log = logging.getLogger(__name__)
 
 
 class Tracker:
-    def __init__(self, launcher: Launcher, ledger: Ledger, deployment: Deployment) -> None:
-        self._launcher = launcher
+    def __init__(self, submitter: Submitter, ledger: Ledger, deployment: Deployment) -> None:
+        self._submitter = submitter
         self._ledger = ledger
         self._deployment = deployment
-        self._config, self._node, self._metrics = launcher.config, launcher.node, launcher.metrics
+        self._config, self._node, self._metrics = (
+            submitter.config,
+            submitter.engine.node,
+            submitter.metrics,
+        )
         self._missed: Counter[int] = Counter()
 
-    def run(self, market: Market) -> None:
-        with self._launcher.database.read() as connection:
-            flights = journal.unsettled(connection, market.nonce)
-        flights = [self._reopened(flight) for flight in flights]
-        pending = [flight for flight in flights if flight.nonce >= market.nonce]
-        if len(pending) < len(flights):
-            confirmed_block = max(0, market.head + 1 - self._config.confirmations)
-            confirmed = self._node.nonce(self._launcher.account.address, confirmed_block)
-            for flight in flights:
-                if flight.nonce < min(confirmed, market.nonce):
-                    self._settle(market, flight)
-        if pending and pending[0].nonce > market.nonce and self._overdue(market, pending[0]):
-            self._launcher.fill(market, market.nonce)
-        for index, flight in enumerate(pending):
-            self._push(market, flight, pending[index + 1 :])
+    def run(self, view: ChainView) -> None:
+        with self._submitter.database.read() as connection:
+            unsettled = journal.unsettled(connection, view.nonce)
+        unsettled = [self._reopened(sent) for sent in unsettled]
+        pending = [sent for sent in unsettled if sent.nonce >= view.nonce]
+        if len(pending) < len(unsettled):
+            confirmed_block = max(0, view.head + 1 - self._config.confirmations)
+            confirmed = self._node.nonce(self._submitter.engine.address, confirmed_block)
+            for sent in unsettled:
+                if sent.nonce < min(confirmed, view.nonce):
+                    self._settle(view, sent)
+        if pending and pending[0].nonce > view.nonce and self._overdue(view, pending[0]):
+            self._submitter.fill(view, view.nonce)
+        for index, sent in enumerate(pending):
+            self._push(view, sent, pending[index + 1 :])
 
-    def _reopened(self, flight: Flight) -> Flight:
-        if flight.settled_block is None:
-            return flight
-        _log.warning("A reorganisation undid nonce %d after its confirmations.", flight.nonce)
-        flight = replace(flight, settled_block=None)
-        with self._launcher.lease.write() as connection:
-            journal.save(connection, flight)
-            carried = queue.carried_by(connection, flight.nonce)
-            queue.move(connection, carried, "sent", nonce=flight.nonce)
-        return flight
+    def _reopened(self, sent: RelayedTransaction) -> RelayedTransaction:
+        if sent.settled_block is None:
+            return sent
+        _log.warning("A reorganisation undid nonce %d after its confirmations.", sent.nonce)
+        sent = replace(sent, settled_block=None)
+        with self._submitter.lease.write() as connection:
+            journal.save(connection, sent)
+            carried = queue.carried_by(connection, sent.nonce)
+            queue.move(connection, carried, "sent", nonce=sent.nonce)
+        return sent
 
-    def _settle(self, market: Market, flight: Flight) -> None:
-        entries = self._carried(flight)
-        receipt = next(filter(None, map(self._node.receipt, reversed(flight.hashes))), None)
+    def _settle(self, view: ChainView, sent: RelayedTransaction) -> None:
+        entries = self._carried(sent)
+        receipt = self._submitter.engine.receipt(sent)
         if receipt is None and any(self._ledger.has_landed(entry.message) for entry in entries):
-            self._missed[flight.nonce] += 1
-            if self._missed[flight.nonce] < _RECEIPT_POLLS:
+            self._missed[sent.nonce] += 1
+            if self._missed[sent.nonce] < _RECEIPT_POLLS:
                 return
-        self._missed.pop(flight.nonce, None)
+        self._missed.pop(sent.nonce, None)
         spent = self._nullifiers(receipt) if receipt else set()
         landed = [entry for entry in entries if entry.message.nullifier in spent]
-        with self._launcher.lease.write() as connection:
+        with self._submitter.lease.write() as connection:
             if receipt and not receipt.succeeded:
-                queue.count_revert(connection, flight.nonce)
+                queue.count_revert(connection, sent.nonce)
             queue.move(connection, [entry for entry in entries if entry not in landed], "queued")
             if receipt is None:
-                journal.forget(connection, flight)
+                journal.forget(connection, sent)
             else:
                 loss = max(0, receipt.fee - sum(fee_of(entry.message) for entry in landed))
-                journal.save(connection, replace(flight, loss=loss, settled_block=market.head))
-                end = {"transaction_hash": receipt.hash, "finished_block": market.head}
-                queue.move(connection, landed, "landed", nonce=flight.nonce, **end)
+                journal.save(connection, replace(sent, loss=loss, settled_block=view.head))
+                end = {"transaction_hash": receipt.hash, "finished_block": view.head}
+                queue.move(connection, landed, "landed", nonce=sent.nonce, **end)
         outcome = "displaced" if receipt is None else "mined" if receipt.succeeded else "reverted"
         self._metrics.settled.labels(outcome).inc()
         self._metrics.finished.labels("landed").inc(len(landed))
-        _log.info("Nonce %d %s: %d of %d landed.", flight.nonce, outcome, len(landed), len(entries))
+        _log.info("Nonce %d %s: %d of %d landed.", sent.nonce, outcome, len(landed), len(entries))
 
     def _nullifiers(self, receipt: Receipt) -> set[int | None]:
         """Those that this very transaction spent: the contracts skip what another spent first."""
-        events = receipt.events(self._deployment)
+        events = self._deployment.events(receipt)
         return {event.args.get("nullifier", event.args.get("author")) for event in events}
 
-    def _push(self, market: Market, flight: Flight, behind: list[Flight]) -> None:
-        """Does what it takes to have a pending flight mined, or out of the way."""
-        known = self._node.request("eth_getTransactionByHash", flight.hashes[-1:])
-        if isinstance(known, dict) and known.get("blockNumber"):
-            if quantity(known["blockNumber"]) > market.head:
+    def _push(
+        self, view: ChainView, sent: RelayedTransaction, behind: list[RelayedTransaction]
+    ) -> None:
+        """Does what it takes to have a pending transaction mined, or out of the way."""
+        known = self._submitter.engine.look_up(sent)
+        if known and known.get("blockNumber"):
+            if known["blockNumber"] > view.head:
                 return  # mined since this poll began
             known = None  # the node remembers it from a block that is gone
-        if self._doomed(market, flight):
-            self._launcher.cancel(market, flight)
+        if self._would_revert(view, sent):
+            self._submitter.cancel(view, sent)
             return
-        underpriced = flight.max_fee < market.base_fee
-        first = flight.nonce == market.nonce
-        if underpriced or (first and self._overdue(market, flight)):
-            if self._launcher.reprice(market, flight):
+        underpriced = sent.fees.ceiling < view.base_fee
+        first = sent.nonce == view.nonce
+        if underpriced or (first and self._overdue(view, sent)):
+            if self._submitter.reprice(view, sent):
                 return
-            in_the_way = first and any(later.max_fee >= market.least_price for later in behind)
-            if underpriced and in_the_way and self._launcher.cancel(market, flight):
+            in_the_way = first and any(later.fees.ceiling >= view.least_price for later in behind)
+            if underpriced and in_the_way and self._submitter.cancel(view, sent):
                 return
         if not known:
-            self._launcher.broadcast(flight)
+            self._submitter.broadcast(sent)
 
-    def _doomed(self, market: Market, flight: Flight) -> bool:
+    def _would_revert(self, view: ChainView, sent: RelayedTransaction) -> bool:
         """Whether mining it would now only burn gas."""
-        if flight.step == CANCEL:
+        if sent.call.step == CANCEL:
             return False
-        if entries := self._carried(flight):
+        if entries := self._carried(sent):
             return all(objection(self._ledger, entry.message) for entry in entries)
-        if market.head <= flight.signed_block:
+        if view.head <= sent.signed_block:
             return False  # a keeper's step is meant for the block after
         try:
-            call = Call(flight.recipient, flight.data)
-            simulate(self._node, call, self._launcher.account.address, market.head)
+            simulate(self._node, sent.call, self._submitter.engine.address, view.head)
         except Reverted:
             return True
         return False
 
-    def _overdue(self, market: Market, flight: Flight) -> bool:
-        return market.head - flight.signed_block >= self._config.bump_after
+    def _overdue(self, view: ChainView, sent: RelayedTransaction) -> bool:
+        return view.head - sent.signed_block >= self._config.bump_after
 
-    def _carried(self, flight: Flight) -> list[Entry]:
-        with self._launcher.database.read() as connection:
-            return queue.carried_by(connection, flight.nonce)
+    def _carried(self, sent: RelayedTransaction) -> list[Entry]:
+        with self._submitter.database.read() as connection:
+            return queue.carried_by(connection, sent.nonce)

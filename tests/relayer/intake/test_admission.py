@@ -8,8 +8,8 @@ import httpx
 import pytest
 from py_ecc.optimized_bn128 import field_modulus
 
+from marvel_relayer.database.connection import DatabaseUnavailable
 from marvel_relayer.intake import admission
-from marvel_relayer.store.database import DatabaseUnavailable
 from privacy_marvel.relay import wire
 from privacy_marvel.zk import Verifier, WorkerError
 from tests.support.relay_scene import GWEI

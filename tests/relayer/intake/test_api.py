@@ -6,7 +6,7 @@ import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from privacy_marvel.relay import Courier, RelayerClient, wire
+from privacy_marvel.relay import RelayerClient, Relayers, wire
 from tests.relay.doubles import FakeRelayer
 from tests.support.relayer_process import PASSWORD, RelayerProcess, eventually
 
@@ -46,12 +46,14 @@ def test_a_jobs_responses_land_together_and_leave_no_trace_of_their_senders(worl
     assert wire.message_id(first)[2:] not in relayer.log.read_text()
 
 
-def test_a_courier_proves_again_for_an_honest_relayer_when_the_first_lies(world, serve):
+def test_a_client_proves_again_for_an_honest_relayer_when_the_first_lies(world, serve):
     contracts = dict(world.deployment.addresses)
     with FakeRelayer(address=world.requester.address, contracts=contracts) as liar:
         urls = [liar.url, serve(quiet=0).url]
-        courier = Courier(urls, max_delay=0.1, patience=0.2, deployment=world.deployment, poll=0.05)
-        courier.deliver(
+        relayers = Relayers(
+            urls, max_delay=0.1, patience=0.2, deployment=world.deployment, poll=0.05
+        )
+        relayers.deliver(
             lambda status: world.response(world.open, 1, relayer=status.address),
             landed=lambda: world.landed([world.answers[1]]),
             expired=lambda: False,

@@ -3,7 +3,7 @@ import asyncio
 import pytest
 from starlette.requests import Request
 
-from marvel_relayer.intake.bodies import Bodies
+from marvel_relayer.intake.bodies import BodyReader
 from marvel_relayer.intake.refusals import Refusal
 
 
@@ -23,7 +23,7 @@ async def read(bodies, request):
 
 def test_bodies_together_stay_within_the_budget_and_give_it_back():
     async def scenario():
-        bodies = Bodies(budget=100_000)
+        bodies = BodyReader(budget=100_000)
         async with bodies.hold(request(60_000)):
             with pytest.raises(Refusal, match="too many"):
                 await read(bodies, request(60_000))
@@ -34,5 +34,5 @@ def test_bodies_together_stay_within_the_budget_and_give_it_back():
 
 def test_a_sender_that_stalls_is_cut_off():
     with pytest.raises(Refusal) as caught:
-        asyncio.run(read(Bodies(patience=0.01), request(1, stalls=True)))
+        asyncio.run(read(BodyReader(patience=0.01), request(1, stalls=True)))
     assert caught.value.status == 408

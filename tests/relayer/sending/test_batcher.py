@@ -133,12 +133,12 @@ def test_finished_messages_and_old_transactions_are_pruned(world, rig):
     relayer = rig(retention=3, loss_window=5)
     relayer.put(world.reward)
     relayer.poll(2)
-    for blocks, message_kept, flights in ((3, True, 1), (1, False, 1), (2, False, 0)):
+    for blocks, message_kept, transactions in ((3, True, 1), (1, False, 1), (2, False, 0)):
         world.node.mine(blocks)
         relayer.poll()
-        assert (bool(relayer.entry(world.reward)), len(relayer.flights())) == (
+        assert (bool(relayer.entry(world.reward)), len(relayer.transactions())) == (
             message_kept,
-            flights,
+            transactions,
         )
 
 
@@ -156,7 +156,7 @@ def test_losses_count_against_the_limit_until_their_window_has_passed(world, rig
     relayer.put(world.reputation)
     relayer.poll(2)
     [(_, receipt)] = world.mined()
-    assert [flight.loss for flight in relayer.flights()] == [receipt.fee]
+    assert [sent.loss for sent in relayer.transactions()] == [receipt.fee]
 
     relayer = rig(loss_window=5, max_loss=receipt.fee)
     relayer.put(world.other_reputation)

@@ -1,6 +1,6 @@
 import threading
 
-from privacy_marvel.chain.calls import Calls
+from privacy_marvel.chain.steps.calls import Calls
 
 
 def run(world, relayer, blocks):

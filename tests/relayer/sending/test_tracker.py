@@ -1,6 +1,6 @@
 import pytest
 
-from marvel_relayer.store.lease import LeaseLost
+from marvel_relayer.database.lease import LeaseLost
 from privacy_marvel.chain.node import NodeUnavailable
 from privacy_marvel.protocol.terms import ETHER
 from tests.support.relay_scene import GWEI
@@ -34,11 +34,13 @@ def finish(world, relayer, messages):
 
 def test_a_transaction_is_written_before_the_node_sees_it(world, rig, proxy):
     relayer, written = rig(rpc_urls=[proxy.url]), []
-    proxy.rules.append(fail("eth_sendRawTransaction", lambda _: written.extend(relayer.flights())))
+    proxy.rules.append(
+        fail("eth_sendRawTransaction", lambda _: written.extend(relayer.transactions()))
+    )
     relayer.put(*world.answers)
     relayer.poll()
     [request] = proxy.sent("eth_sendRawTransaction")
-    assert ["0x" + flight.raw.hex() for flight in written] == request.params
+    assert ["0x" + sent.raw.hex() for sent in written] == request.params
 
 
 @pytest.mark.parametrize("arrives", [False, True])
@@ -62,7 +64,7 @@ def test_a_deposed_leader_broadcasts_nothing(world, rig, proxy):
     deposed.put(world.reward)
     with pytest.raises(LeaseLost):
         deposed.poll()
-    assert (proxy.sent("eth_sendRawTransaction"), deposed.flights()) == ([], [])
+    assert (proxy.sent("eth_sendRawTransaction"), deposed.transactions()) == ([], [])
 
 
 def test_a_message_has_landed_only_after_its_confirmations(world, in_flight):
@@ -96,7 +98,7 @@ def test_a_transaction_that_is_passed_over_is_replaced_at_a_higher_price(world, 
 
 def test_the_replaced_transaction_may_be_the_one_that_is_mined(world, in_flight):
     relayer = in_flight(bump_after=1)
-    [first] = relayer.flights()
+    [first] = relayer.transactions()
     world.mine_without_us(1)
     relayer.poll()
     world.drop_pending()
@@ -111,9 +113,9 @@ def test_bumps_stop_at_the_cap(world, in_flight):
     for _ in range(8):
         world.mine_without_us(1)
         relayer.poll()
-    [flight] = relayer.flights()
-    assert len(flight.hashes) > 1
-    assert 3 * GWEI * 8 // 9 <= flight.max_fee <= 3 * GWEI
+    [sent] = relayer.transactions()
+    assert len(sent.hashes) > 1
+    assert 3 * GWEI * 8 // 9 <= sent.fees.ceiling <= 3 * GWEI
 
 
 def test_a_spike_is_outbid_within_the_loss_limit(world, in_flight):
@@ -194,11 +196,11 @@ def test_a_transaction_that_would_revert_is_cancelled(world, in_flight):
 
 def overtake(world, relayer):
     """The rival's message is mined just before the relayer's transaction."""
-    [flight] = relayer.flights()
+    [sent] = relayer.transactions()
     world.drop_pending()
     world.node.request("evm_setAutomine", [True])
     world.carry([world.rival])
-    world.node.request("eth_sendRawTransaction", ["0x" + flight.raw.hex()])
+    world.node.request("eth_sendRawTransaction", ["0x" + sent.raw.hex()])
     eventually(world.mined)
     relayer.poll(2)
 
@@ -214,7 +216,7 @@ def test_a_mined_revert_counts_as_a_loss_and_is_not_repeated(world, in_flight):
     relayer = in_flight(world.answers[:1])
     overtake(world, relayer)
     [(_, receipt)] = world.mined()
-    assert (receipt.succeeded, relayer.flights()[0].loss) == (False, receipt.fee)
+    assert (receipt.succeeded, relayer.transactions()[0].loss) == (False, receipt.fee)
 
 
 def test_a_batch_that_ran_out_of_gas_goes_again_one_by_one(world, rig, proxy):
@@ -247,6 +249,6 @@ def test_an_empty_account_keeps_its_queue_until_it_is_refilled(world, rig):
     relayer = rig()
     relayer.put(*world.answers)
     relayer.poll(2)
-    assert (relayer.states(world.answers), relayer.flights()) == ({"queued"}, [])
+    assert (relayer.states(world.answers), relayer.transactions()) == ({"queued"}, [])
     world.set_balance()
     finish(world, relayer, world.answers)

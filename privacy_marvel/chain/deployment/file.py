@@ -1,0 +1,162 @@
+"""One set of contracts on one chain, and the file that describes it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from privacy_marvel.chain.contracts import Contract
+from privacy_marvel.chain.deployment import beacons, parameters
+from privacy_marvel.chain.deployment.beacons import BeaconSettings
+from privacy_marvel.chain.deployment.inspection import inspect, refuse_development_keys
+from privacy_marvel.chain.deployment.key_source import KeySource
+from privacy_marvel.chain.deployment.plan import (
+    NAMES,
+    Creation,
+    DeploymentError,
+    DeploymentPlan,
+    artifact_name,
+)
+from privacy_marvel.chain.logs import Event, EventDecoder
+from privacy_marvel.chain.node import Node
+from privacy_marvel.chain.node.receipts import Receipt
+from privacy_marvel.crypto.notes import SCHEMES
+from privacy_marvel.errors import InputError
+from privacy_marvel.inputs import (
+    printable,
+    quoted,
+    read_json,
+    reject_unknown_keys,
+    require,
+    suggest,
+    write_atomically,
+)
+from privacy_marvel.inputs.settings import parse_table
+from privacy_marvel.protocol.terms import Parameters
+from privacy_marvel.zk import Keys
+
+_VERSION = 1
+_DEVELOPMENT = "development"
+_KEYS = ("version", "chain_id", "scheme", "keys", "beacon", "parameters", "contracts")
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """Do not trust a loaded file until `check` has compared it with the chain."""
+
+    chain_id: int
+    scheme: str
+    key_source: KeySource | None = field(repr=False)  # None for the development keys
+    beacon_settings: BeaconSettings
+    parameters: Parameters = field(repr=False)
+    creations: Mapping[str, Creation] = field(repr=False)
+
+    @property
+    def beacon(self) -> str:
+        return self.beacon_settings.name
+
+    @property
+    def block(self) -> int:
+        """No event is older than this block."""
+        return min(creation.block for creation in self.creations.values())
+
+    @cached_property
+    def addresses(self) -> Mapping[str, str]:
+        return {name: creation.address for name, creation in self.creations.items()}
+
+    @cached_property
+    def decoder(self) -> EventDecoder:
+        return EventDecoder(
+            (name, address, artifact_name(name, self.beacon_settings))
+            for name, address in self.addresses.items()
+        )
+
+    def contract(self, node: Node, name: str) -> Contract:
+        if name not in NAMES:
+            raise InputError(f"A deployment has no contract {quoted(name)}. {suggest(name, NAMES)}")
+        return Contract(node, artifact_name(name, self.beacon_settings), self.addresses[name])
+
+    def events(self, receipt: Receipt) -> tuple[Event, ...]:
+        """What these contracts emitted in a transaction, in order."""
+        return self.decoder.decode(receipt.logs)
+
+    def keys(self) -> Keys:
+        return self.key_source.load() if self.key_source else Keys.development(self.scheme)
+
+    def check(
+        self, node: Node, keys: Keys | None = None, *, allow_development_keys: bool = False
+    ) -> None:
+        """Raises DeploymentError unless the chain has our code, made as this says."""
+        if node.chain_id != self.chain_id:
+            raise DeploymentError(
+                f"The deployment is on chain {self.chain_id}, but the node serves chain "
+                f"{node.chain_id}. Use an RPC URL of chain {self.chain_id}."
+            )
+        keys = keys or self.keys()
+        if keys.scheme != self.scheme:
+            raise DeploymentError(
+                f"The deployment uses {self.scheme} commitments, the keys {keys.scheme}."
+            )
+        if keys.is_development and not allow_development_keys:
+            refuse_development_keys(node)
+        inspect(node, self.creations, DeploymentPlan(keys, self.parameters, self.beacon_settings))
+
+    def to_table(self, folder: Path) -> dict[str, Any]:
+        """What a file in `folder` holds."""
+        return {
+            "version": _VERSION,
+            "chain_id": self.chain_id,
+            "scheme": self.scheme,
+            "keys": self.key_source.to_table(folder.resolve()) if self.key_source else _DEVELOPMENT,
+            "beacon": beacons.to_table(self.beacon_settings),
+            "parameters": parameters.to_table(self.parameters),
+            "contracts": {name: asdict(creation) for name, creation in self.creations.items()},
+        }
+
+    def save(self, path: str | Path, *, overwrite: bool = True) -> None:
+        text = json.dumps(self.to_table(_folder_of(path)), indent=2) + "\n"
+        write_atomically(path, text, overwrite=overwrite)
+
+    @classmethod
+    def load(cls, path: str | Path) -> Deployment:
+        table, source = read_json(path), printable(path)
+        version = require(table, "version", int, source)
+        if version != _VERSION:
+            raise InputError(
+                f"{source} has version {quoted(version)}, and this release reads version "
+                f"{_VERSION}. Upgrade privacy-marvel."
+            )
+        reject_unknown_keys(table, _KEYS, source)
+        scheme = require(table, "scheme", str, source)
+        if scheme not in SCHEMES:
+            raise InputError(f"{source} names an unknown scheme. {suggest(scheme, SCHEMES)}")
+        contracts = require(table, "contracts", dict, source)
+        reject_unknown_keys(contracts, NAMES, source)
+        chain_id = require(table, "chain_id", int, source)
+        parameters.require_between(f"'chain_id' in {source}", chain_id, 0, (1 << 63) - 1)
+        return cls(
+            chain_id,
+            scheme,
+            _key_source(table, _folder_of(path), source),
+            beacons.from_table(require(table, "beacon", dict, source), source),
+            parameters.from_table(require(table, "parameters", dict, source), source),
+            {name: _creation(contracts, name, source) for name in NAMES},
+        )
+
+
+def _folder_of(path: str | Path) -> Path:
+    return Path(path).expanduser().resolve().parent
+
+
+def _key_source(table: Mapping[str, Any], folder: Path, source: str) -> KeySource | None:
+    if isinstance(table.get("keys"), str) and table["keys"].strip() == _DEVELOPMENT:
+        return None
+    return KeySource.from_table(require(table, "keys", dict, source), folder, source)
+
+
+def _creation(contracts: Mapping[str, Any], name: str, source: str) -> Creation:
+    return parse_table(Creation, require(contracts, name, dict, source), f"{name} in {source}")

@@ -1,0 +1,1 @@
+"""Following the logs of a deployment through reorgs, and caching them."""

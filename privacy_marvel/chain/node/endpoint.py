@@ -1,0 +1,169 @@
+"""A web3.py provider for one JSON-RPC URL, and what its failures mean."""
+
+from __future__ import annotations
+
+import base64
+import json
+import re
+import time
+from itertools import accumulate
+from typing import Any
+from urllib.request import getproxies, proxy_bypass
+
+import httpx
+from web3 import Web3
+from web3.providers import JSONBaseProvider
+from web3.types import RPCEndpoint, RPCResponse
+
+from privacy_marvel.chain.node.errors import NodeError, NodeTimeout, NodeUnavailable, RpcError
+from privacy_marvel.errors import InputError
+from privacy_marvel.inputs import printable
+
+MAX_ANSWER = 64 << 20
+_MAX_MESSAGE = 300
+_MAX_DEPTH = 64
+_SHORTEST_SECRET = 8
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+# Providers share no code for this (-32005 also means "too many logs"), so the wording decides.
+_RATE_LIMIT = re.compile(
+    r"rate.?limit|too many requests|request (count|rate|limit)|requests? per"
+    r"|compute units|throughput|capacity|quota",
+    re.IGNORECASE,
+)
+
+
+class Endpoint(JSONBaseProvider):
+    """Unlike web3.py's HTTP provider, it bounds an answer's size, depth and time, and shows only
+    the URL's host, since the rest often holds an API key."""
+
+    global_ccip_read_enabled = False  # or a node could have the client fetch any URL
+
+    def __init__(self, url: str, timeout: float) -> None:
+        super().__init__()
+        self.eth = Web3(self, middleware=[]).eth
+        self._url = _parse(url)
+        self.name = self._url.netloc.decode()
+        self._timeout = timeout
+        self._headers = {"content-type": "application/json", "accept-encoding": "gzip"}
+        if self._url.userinfo:
+            credentials = f"{self._url.username}:{self._url.password}".encode()
+            self._headers["authorization"] = f"Basic {base64.b64encode(credentials).decode()}"
+        parts = re.split(r"[/?&=:]", f"{self._url.raw_path.decode()}/{self._url.userinfo.decode()}")
+        self._secrets = [part for part in parts if len(part) >= _SHORTEST_SECRET]
+        # httpx.Client would log each URL. Certificates load slowly, so plain HTTP does without.
+        try:
+            self._transport = httpx.HTTPTransport(
+                verify=self._url.scheme == "https", proxy=system_proxy(self._url)
+            )
+        except (ValueError, httpx.InvalidURL):
+            raise InputError("A proxy's URL must start with http:// or socks5://.") from None
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def make_request(self, method: RPCEndpoint, params: Any) -> RPCResponse:
+        result = self.request(method, params)
+        if type(result) in (int, float):
+            raise TypeError("JSON-RPC writes numbers in hex")
+        return {"jsonrpc": "2.0", "id": 1, "result": result}
+
+    def request(self, method: str, params: Any) -> Any:
+        response, body = self._post(self.encode_rpc_request(RPCEndpoint(method), params))
+        status = response.status_code
+        if status == httpx.codes.TOO_MANY_REQUESTS:
+            wait = response.headers.get("retry-after", "")
+            raise NodeUnavailable(
+                f"{self.name} limits the rate of requests", float(wait) if wait.isdecimal() else 0
+            )
+        if status in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
+            raise NodeUnavailable(
+                f"{self.name} denied access (HTTP {status}); is the API key right?"
+            )
+        if status in (httpx.codes.REQUEST_TIMEOUT, httpx.codes.GATEWAY_TIMEOUT):
+            raise NodeTimeout(f"{self.name} timed out (HTTP {status})")
+        answer = _json_object(body)
+        if answer.get("error") and not response.is_server_error:
+            raise self._refusal(method, answer["error"])
+        if answer.get("error") and method == "eth_getLogs":
+            raise NodeTimeout(f"{self.name} gave up on the query (HTTP {status})")
+        if status == httpx.codes.REQUEST_ENTITY_TOO_LARGE:
+            raise RpcError(f"The node at {self.name} refused {method} as too large.")
+        if not response.is_success or "result" not in answer:
+            raise NodeUnavailable(f"{self.name} did not answer in JSON-RPC (HTTP {status})")
+        return answer["result"]
+
+    def _post(self, content: bytes) -> tuple[httpx.Response, bytearray]:
+        extensions = {"timeout": httpx.Timeout(self._timeout).as_dict()}
+        request = httpx.Request(
+            "POST", self._url, headers=self._headers, content=content, extensions=extensions
+        )
+        deadline = time.monotonic() + self._timeout
+        body = bytearray()
+        try:
+            response = self._transport.handle_request(request)
+            try:
+                for chunk in response.iter_bytes():
+                    body += chunk
+                    if len(body) > MAX_ANSWER:
+                        raise RpcError(
+                            f"The node at {self.name} sent over {MAX_ANSWER >> 20} MiB at once."
+                        )
+                    if time.monotonic() > deadline:
+                        raise httpx.ReadTimeout("the answer trickles")
+            finally:
+                response.close()
+        except httpx.ReadTimeout:
+            raise NodeTimeout(f"{self.name} did not answer within {self._timeout:g} s") from None
+        except httpx.HTTPError as error:
+            cause = self._harmless(str(error) or type(error).__name__)
+            raise NodeUnavailable(f"{self.name} cannot be reached ({cause})") from None
+        return response, body
+
+    def _refusal(self, method: str, error: Any) -> NodeError:
+        fields = error if isinstance(error, dict) else {"message": error}
+        code, reason = fields.get("code"), self._harmless(str(fields.get("message")))
+        if code == httpx.codes.TOO_MANY_REQUESTS or (
+            _RATE_LIMIT.search(reason) and "revert" not in reason
+        ):
+            return NodeUnavailable(f"{self.name} limits the rate of requests ({reason})")
+        message = f"The node at {self.name} refused {method}: {reason.rstrip('.')}."
+        return RpcError(message, code, reason, fields.get("data"))
+
+    def _harmless(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "***")
+        return printable(text, _MAX_MESSAGE)
+
+
+def system_proxy(url: httpx.URL) -> str | None:
+    """The proxy that HTTPS_PROXY and its like name for a URL. Loopback never has one."""
+    if re.fullmatch(r"localhost|::1|127[\d.]+", url.host) or proxy_bypass(url.host):
+        return None
+    proxies = getproxies()
+    return proxies.get(url.scheme) or proxies.get("all")
+
+
+def _parse(url: str) -> httpx.URL:
+    try:
+        parsed = httpx.URL(url.strip())
+        if parsed.scheme in ("http", "https") and parsed.host and (parsed.port or 0) < 1 << 16:
+            return parsed
+    except (httpx.InvalidURL, UnicodeError):
+        pass
+    raise InputError(
+        "An RPC URL must start with http:// or https:// and name a host, as in http://127.0.0.1:8545."
+    )
+
+
+def _json_object(body: bytearray) -> dict[str, Any]:
+    """As careful about depth as `inputs.parse_json`, but quick enough for megabytes of logs."""
+    brackets = _STRING.sub(b"", body).translate(None, _NOT_BRACKETS)
+    if max(accumulate(1 if byte in b"[{" else -1 for byte in brackets), default=0) > _MAX_DEPTH:
+        return {}  # py_ecc lifts the recursion limit, so the parser would overflow the C stack
+    try:
+        answer = json.loads(body.decode())
+    except ValueError:
+        return {}
+    return answer if isinstance(answer, dict) else {}

@@ -1,0 +1,1 @@
+"""Getting a transaction mined: gas, fees, nonces and replacement."""

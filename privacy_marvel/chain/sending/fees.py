@@ -1,0 +1,62 @@
+"""What a transaction offers: its gas limit, and its EIP-1559 prices in wei per gas."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+TRANSFER_GAS = 21_000
+_LEAST_MARGIN = 60_000  # a payout that depends on the gas price can be absent from the estimate
+
+
+@dataclass(frozen=True)
+class Fees:
+    tip: int = 0
+    ceiling: int = 0
+
+
+@dataclass(frozen=True)
+class GasMarket:
+    """What the newest block demands of a transaction."""
+
+    base_fee: int
+    gas_cap: int
+    min_tip: int
+
+    @property
+    def least_price(self) -> int:
+        """Enough for the next block, whose base fee is at most an eighth higher."""
+        return _raised(self.base_fee) + self.min_tip
+
+    def usual_offer(self, tip: int) -> Fees:
+        """Outlasts five full blocks."""
+        tip = max(tip, self.min_tip)
+        return Fees(tip, 2 * self.base_fee + 1 + tip)
+
+    def first_offer(self, tip: int, break_even: int, limit: int) -> Fees | None:
+        """None if no price up to `limit` will do. Goes above `break_even` only if it must."""
+        if break_even >= self.least_price:
+            limit = min(limit, break_even)
+        if limit < self.least_price:
+            return None
+        usual = self.usual_offer(min(tip, self.min_tip + (limit - self.least_price) // 2))
+        return Fees(usual.tip, min(limit, usual.ceiling))
+
+    def next_offer(self, tip: int, previous: Fees, limit: int, rise: int = 8) -> Fees | None:
+        """None if no price up to `limit` would both replace `previous` and be mined.
+
+        Both prices go up by 1/`rise` or more. Nodes want at least a tenth.
+        """
+        least = max(_raised(previous.ceiling, rise), self.least_price)
+        if limit < least:
+            return None
+        tip = max(_raised(previous.tip, rise), min(max(tip, self.min_tip), limit - self.base_fee))
+        return Fees(tip, min(limit, max(least, 2 * self.base_fee + tip)))
+
+    def gas_limit(self, estimate: int) -> int:
+        if estimate == TRANSFER_GAS:
+            return estimate
+        return min(self.gas_cap, estimate + max(_LEAST_MARGIN, estimate // 5))
+
+
+def _raised(price: int, rise: int = 8) -> int:
+    return price + price // rise + 1

@@ -1,0 +1,131 @@
+"""One builder for each transaction of the protocol."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from privacy_marvel.chain.contracts import Call, Contract
+from privacy_marvel.chain.deployment import Deployment
+from privacy_marvel.chain.ledger import Ledger
+from privacy_marvel.chain.ledger.records import JobRecord
+from privacy_marvel.chain.node import Node
+from privacy_marvel.chain.steps.seeds import seed_proof
+from privacy_marvel.crypto.curve import Point
+from privacy_marvel.crypto.envelopes import Envelopes, Opening
+from privacy_marvel.protocol.messages import Message, Response, RewardClaim, Settlement
+from privacy_marvel.protocol.terms import Terms
+
+# The steps that are not named as their contract function is.
+STEP_NAMES = {"deregister": "leave", "claimRewards": "claim", "claimReputation": "claim-reputation"}
+
+
+class Calls:
+    def __init__(self, node: Node, deployment: Deployment, proxy: str | None = None) -> None:
+        """drand's relays are reached through `proxy`."""
+        self._node, self._deployment, self._proxy = node, deployment, proxy
+        self.registry = deployment.contract(node, "Registry")
+        self.private_jobs = deployment.contract(node, "PrivateJobs")
+        self.public_jobs = deployment.contract(node, "PublicJobs")
+        self.pools = deployment.contract(node, "RewardPools")
+
+    def jobs(self, terms: Terms) -> Contract:
+        return self.public_jobs if terms.public else self.private_jobs
+
+    def register(self, reg_id: int, public_key: Point) -> Call:
+        stake = self._deployment.parameters.stake
+        return self.registry.call("register", reg_id, public_key, value=stake)
+
+    def leave(self) -> Call:
+        return _renamed(self.registry.call("deregister"))
+
+    def withdraw(self) -> Call:
+        return self.registry.call("withdraw")
+
+    def request(
+        self, terms: Terms, key: Point, salt: bytes, task: bytes, beacon_fee: int = 0
+    ) -> Call:
+        value = terms.deposit + beacon_fee
+        return self.jobs(terms).call("request", terms.to_abi(), key, salt, task, value=value)
+
+    def draw(self, job: JobRecord) -> Call:
+        """Raises SeedNotReady."""
+        proof = seed_proof(self._node, self._deployment, job.ticket, proxy=self._proxy)
+        return self._step(job, "draw", proof)
+
+    def expire(self, job: JobRecord) -> Call:
+        return self._step(job, "expire")
+
+    def respond_in_public(self, job: JobRecord, seat: int, ciphertext: bytes) -> Call:
+        return self._step(job, "respond", seat, ciphertext)
+
+    def decline(self, job: JobRecord, seat: int) -> Call:
+        return self._step(job, "decline", seat)
+
+    def reveal(
+        self, job: JobRecord, good: int, earns_reputation: bool, envelopes: Envelopes
+    ) -> Call:
+        return self._step(job, "reveal", job.transcript, (good, earns_reputation), envelopes)
+
+    def finalize(self, job: JobRecord, key: int) -> Call:
+        return self._step(job, "finalize", key, _entries(job), _ciphertexts(job))
+
+    def contest(self, job: JobRecord, seat: int, opening: Opening, *, junk: bool = False) -> Call:
+        """A junk envelope is proof enough, so its contest leaves out the responses."""
+        responses = ([], b"") if junk else (_entries(job), _ciphertexts(job))
+        plea = (seat, job.seats[seat].public_key, job.envelopes, opening, *responses)
+        bond = self._deployment.parameters.contest_bond
+        return self.private_jobs.call("contest", job.id, plea, value=bond)
+
+    def close(self, job: JobRecord) -> Call:
+        return self._step(job, "close", _entries(job))
+
+    def compensate(self, job: JobRecord) -> Call:
+        return self._step(job, "compensate", _entries(job))
+
+    def slash(self, job: JobRecord, seat: int) -> Call:
+        return self._step(job, "slash", seat)
+
+    def sweep(self, job: JobRecord) -> Call:
+        return self._step(job, "sweep")
+
+    def relay(self, messages: Sequence[Message], ledger: Ledger) -> Call:
+        """One batch. Its messages are of one kind, and for one job or one pool and root."""
+        first, items = messages[0], [_item(message) for message in messages]
+        if isinstance(first, Response):
+            return self.private_jobs.call("respond", first.job.id, items)
+        if isinstance(first, Settlement):
+            if first.action == "claim":
+                return self.private_jobs.call("claim", first.job.id, items)
+            job = ledger.job(first.job.id)
+            return self._step(job, "release", [] if job.release_root else _entries(job), items)
+        function = "claimRewards" if isinstance(first, RewardClaim) else "claimReputation"
+        return _renamed(self.pools.call(function, first.pool.id, first.root, items))
+
+    def _step(self, job: JobRecord, function: str, *args: Any) -> Call:
+        return self.jobs(job.terms).call(function, job.id, *args)
+
+
+def _renamed(call: Call) -> Call:
+    return replace(call, step=STEP_NAMES[call.step])
+
+
+def _entries(job: JobRecord) -> list[tuple[int, int, str, bytes]]:
+    return [response.to_entry() for response in job.responses]
+
+
+def _ciphertexts(job: JobRecord) -> bytes:
+    return b"".join(response.ciphertext for response in job.responses)
+
+
+def _item(message: Message) -> tuple[Any, ...]:
+    head = (message.proof, message.nullifier)
+    if isinstance(message, Response):
+        return (*head, message.reg_id, message.fee, message.ciphertext)
+    if isinstance(message, Settlement):
+        seat = (message.seat, message.computer, message.reg_id)
+        return (*head, *seat, message.payout, message.fee, message.signature)
+    if isinstance(message, RewardClaim):
+        return (*head, message.payout, message.fee)
+    return (*head, message.computer, message.signature)

@@ -1,0 +1,76 @@
+"""`privacy-marvel deploy`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from privacy_marvel.cli import credentials, output
+from privacy_marvel.cli.credentials import PasswordFile, WalletPath
+from privacy_marvel.cli.output import AsJson
+from privacy_marvel.errors import InputError
+from privacy_marvel.inputs import quoted
+
+RpcUrls = Annotated[
+    list[str],
+    typer.Option(
+        "--rpc-url",
+        envvar="PRIVACY_MARVEL_RPC_URL",
+        help="The chain's node; repeat it for failover. Put a URL with an API key in the variable.",
+    ),
+]
+
+
+def deploy(
+    rpc_urls: RpcUrls,
+    out: Annotated[Path, typer.Option(help="The file to write.")] = Path("deployment.json"),
+    keys: Annotated[
+        Path | None, typer.Option(help="A ceremony's keys. Without it, the development keys.")
+    ] = None,
+    scheme: Annotated[
+        str | None, typer.Option(help="poseidon or pedersen. By default, that of the keys.")
+    ] = None,
+    beacon: Annotated[
+        str | None, typer.Option(help="drand (the default), chainlink or blockhash.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(help="A TOML or JSON file of parameters and beacon settings.")
+    ] = None,
+    allow_development_keys: Annotated[
+        bool,
+        typer.Option("--allow-development-keys", help="Use forgeable keys on a live chain."),
+    ] = False,
+    wallet: WalletPath = None,
+    password_file: PasswordFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Deploy the contracts to an EVM chain. If it is cut short, run it again to go on."""
+    from privacy_marvel.chain.deployment.deploy import deploy as deploy_contracts
+    from privacy_marvel.chain.deployment.deploy import read_settings
+    from privacy_marvel.chain.node import Node
+    from privacy_marvel.chain.sending.sender import Sender
+    from privacy_marvel.zk import Keys
+
+    parameters, beacon_settings = read_settings(config, beacon)
+    chosen = Keys.load(keys) if keys else Keys.development(scheme or "poseidon")
+    if scheme and scheme != chosen.scheme:
+        raise InputError(f"The keys are for {chosen.scheme}, not {quoted(scheme)}. Drop --scheme.")
+    with Node(rpc_urls) as node:
+        sender = Sender(node, credentials.open_wallet(wallet, password_file).account)
+        with output.progress(f"Deploying to chain {node.chain_id} from {sender.address}") as update:
+            deployment = deploy_contracts(
+                sender,
+                chosen,
+                parameters,
+                beacon_settings,
+                path=out,
+                allow_development_keys=allow_development_keys,
+                progress=lambda name, made: update(f"{name} is in block {made.block}"),
+            )
+    if as_json:
+        output.show_json({"file": str(out), **deployment.to_table(out.expanduser().parent)})
+    else:
+        about = {"file": out, "chain": deployment.chain_id, "beacon": deployment.beacon}
+        output.show_fields({**about, "scheme": deployment.scheme, **deployment.addresses})
+    if chosen.is_development:
+        output.warn("Whoever made the development keys can forge proofs. Risk no money on them.")

@@ -1,0 +1,128 @@
+"""`privacy-marvel job`: the commands that send nothing."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from privacy_marvel.cli import credentials, output
+from privacy_marvel.cli.commands import job_views
+from privacy_marvel.cli.connection import connected
+from privacy_marvel.cli.credentials import PasswordFile, WalletPath, open_wallet
+from privacy_marvel.cli.output import AsJson
+from privacy_marvel.errors import InputError, MarvelError
+from privacy_marvel.inputs import write_atomically
+
+if TYPE_CHECKING:
+    from privacy_marvel.network.connection import ConnectionSettings
+
+
+@connected
+def status(settings: "ConnectionSettings", job: int, as_json: AsJson = False) -> None:
+    """Show any job's terms, its progress and what it awaits."""
+    with settings.connect() as network:
+        job_views.show_job(network, network.job(job).id, as_json)
+        job_views.warn_of_deadline(network, job)
+
+
+@connected
+def list_jobs(
+    settings: "ConnectionSettings",
+    everyone: Annotated[bool, typer.Option("--all", help="Everybody's jobs.")] = False,
+    wallet: WalletPath = None,
+    as_json: AsJson = False,
+) -> None:
+    """List your jobs."""
+    from privacy_marvel.network.report import job_report
+
+    address = None if everyone else credentials.wallet_address(wallet)
+    with settings.connect() as network:
+        network.sync()
+        jobs = [job for job in network.ledger.all_jobs() if address in (None, job.requester)]
+        reports = [job_report(job, network.next_block) for job in jobs]
+        if as_json:
+            output.show_json({"jobs": reports})
+        else:
+            columns = ("job", "phase", "awaits", "task")
+            output.show_table(columns, ([row[name] for name in columns] for row in reports))
+        for job in jobs if address else ():
+            job_views.warn_of_deadline(network, job.id)
+
+
+@connected
+def result(
+    settings: "ConnectionSettings",
+    job: int,
+    out: Annotated[Path | None, typer.Option(help="A .json, .csv or .npy file to write.")] = None,
+    file_format: Annotated[
+        str | None, typer.Option("--format", help="json, csv or npy; by the file's name.")
+    ] = None,
+    wallet: WalletPath = None,
+    password_file: PasswordFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print or save the result of one of your jobs."""
+    from privacy_marvel.requester import Requester, results
+
+    chosen = results.choose_format(file_format, out)
+    with settings.connect() as network:
+        value = Requester(network, open_wallet(wallet, password_file)).result(job)
+        returns = network.job(job).task.returns
+        job_views.warn_of_deadline(network, job)
+    if out:
+        write_atomically(out, results.encode(value, returns, chosen))
+    if as_json:
+        output.show_json({"job": job, "result": results.plain(value, returns)})
+    elif not out:
+        typer.echo(results.encode(value, returns, chosen), nl=False)
+
+
+@connected
+def key(
+    settings: "ConnectionSettings",
+    job: int,
+    out: Annotated[Path, typer.Option(help="The file to write.")],
+    wallet: WalletPath = None,
+    password_file: PasswordFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Save a job's decryption key for an auditor, who can then read every response."""
+    from privacy_marvel.requester import Requester
+    from privacy_marvel.requester.inputs import write_key
+
+    with settings.connect() as network:
+        write_key(out, Requester(network, open_wallet(wallet, password_file)).key(job))
+    (output.show_json if as_json else output.show_fields)({"job": job, "file": str(out)})
+
+
+@connected
+def audit(
+    settings: "ConnectionSettings",
+    job: int,
+    key_file: Annotated[
+        Path | None, typer.Option(help="From `job key`. Without it, a key published on chain.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Rate any job again from the chain's data, and fail if the verdict on chain differs."""
+    from privacy_marvel.requester.inputs import read_key
+    from privacy_marvel.requester.report import audit_report
+
+    given = read_key(key_file) if key_file else None
+    with settings.connect() as network:
+        view = network.job(job)
+        if given is None and network.ledger.job(job).published_key is None:
+            raise InputError(
+                f"The key of job {job} is not on chain. Its requester can save it with "
+                f"`job key {job} --out FILE`; give that file with --key-file."
+            )
+        rating = view.rate(given)
+        report = audit_report(network.ledger.job(job), rating)
+    if as_json:
+        output.show_json(report)
+    else:
+        verdict = {True: "the same", False: "differs", None: "none"}[report["agrees"]]
+        verdict += "; the requester forfeited" if report["forfeited"] else ""
+        job_views.show_rating(report, {"verdict on chain": verdict})
+    if report["agrees"] is False:
+        raise MarvelError(f"The verdict on chain for job {job} is not what its responses give.")

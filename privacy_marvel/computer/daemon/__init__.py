@@ -1,0 +1,1 @@
+"""Serving every seat unattended: what is due, when, and on which thread."""

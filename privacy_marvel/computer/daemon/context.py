@@ -1,0 +1,51 @@
+"""The operator's settings for one run of the daemon, and what all of its seats share."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import Annotated, TypedDict
+
+from pydantic import Field
+
+from privacy_marvel.computer.daemon.timing import BlockClock
+from privacy_marvel.computer.delivery import Delivery
+from privacy_marvel.computer.steps import ComputerSteps
+from privacy_marvel.computer.task_runner import TaskRunner
+from privacy_marvel.inputs.settings import Address, Settings, parse_table
+from privacy_marvel.network import Network
+
+Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `Computer.run`. On anvil, both delays are 1 s by default."""
+
+    workers: int  # tasks at a time; one fewer than the cores
+    delay: float  # the scale of the random waits before a response, close or claim; 60 s
+    pool_delay: float  # the mean wait before each claim from a pool; a day
+    min_pool: int  # rewards that a pool must hold before any is claimed from it; 16
+    payout: str  # where direct rewards go; the computer's own address
+
+
+class DaemonSettings(Settings):
+    workers: int = Field(max(1, (os.cpu_count() or 1) - 1), ge=1)
+    delay: Seconds = 60
+    pool_delay: Seconds = 86_400
+    min_pool: int = Field(16, ge=1)
+    payout: Address
+
+    @classmethod
+    def of(cls, options: Options, address: str, *, local: bool) -> DaemonSettings:
+        delays = {"delay": 1, "pool_delay": 1} if local else {}
+        return parse_table(cls, {"payout": address, **delays, **options}, "The call")
+
+
+@dataclass(frozen=True)
+class DaemonContext:
+    computer: ComputerSteps
+    network: Network
+    delivery: Delivery
+    task_runner: TaskRunner | None  # without one, every seat is declined at its last call
+    clock: BlockClock
+    settings: DaemonSettings

@@ -1,0 +1,58 @@
+"""A computer, as its operator sees it. Only its balance is asked of the RPC node."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from privacy_marvel.computer import Computer
+from privacy_marvel.computer.daemon.leaving import holding_jobs
+from privacy_marvel.computer.funds import shortfall
+from privacy_marvel.computer.seat import HeldSeat
+from privacy_marvel.network import Network
+from privacy_marvel.network.report import awaits
+from privacy_marvel.wallet import Wallet
+
+
+def computer_report(network: Network, wallet: Wallet) -> dict[str, Any]:
+    computer, address = Computer(network, wallet, {}), wallet.address
+    with network.following():  # or the node could count the seats' steps
+        balance, warning = network.balance(address), shortfall(network, address)
+        staked = computer.standing in ("active", "leaving")
+        seats = [HeldSeat(network, wallet, job.id) for job in computer.jobs()]
+        return {
+            "address": address,
+            "standing": computer.standing,
+            "reputation": computer.reputation,
+            "stake": str(network.deployment.parameters.stake if staked else 0),
+            "stake_held_by": [job.id for job in holding_jobs(network.ledger, address)],
+            "balance": str(balance),
+            "warning": warning,
+            "seats": [_seat_report(computer, seat, network.next_block) for seat in seats],
+        }
+
+
+def _seat_report(computer: Computer, seat: HeldSeat, block: int) -> dict[str, Any]:
+    job, pool = seat.job, seat.pool
+    answer = "responded" if seat.has_responded else "none"
+    return {
+        "job": job.id,
+        "awaits": awaits(job, block),
+        "answer": "declined" if seat.index in job.declined else answer,
+        "to_do": _to_do(seat, block),
+        "paid": str(job.terms.reward if computer.address in job.paid else 0),
+        "hiding_set": computer.hiding_set(job.id),
+        "pool": pool and {"size": len(pool.reg_ids), "payout": seat.fresh_payout},
+    }
+
+
+def _to_do(seat: HeldSeat, block: int) -> list[str]:
+    job = seat.job
+    unanswered = not seat.has_responded and seat.index not in job.declined
+    steps = {
+        "respond": job.phase == "drawn" and block <= job.deadline and unanswered,
+        "claim": seat.settlement_due == "claim",
+        "release": seat.settlement_due == "release",
+        "pooled reward": seat.has_pooled_reward,
+        "pooled reputation": seat.has_pooled_reputation,
+    }
+    return [name for name, is_due in steps.items() if is_due]

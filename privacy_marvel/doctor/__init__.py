@@ -1,0 +1,1 @@
+"""What `privacy-marvel doctor` checks."""

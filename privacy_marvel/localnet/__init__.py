@@ -1,0 +1,1 @@
+"""A whole network on this machine: anvil, the contracts and a relayer."""

@@ -1,0 +1,134 @@
+"""A connection to one deployment: its chain, its relayers, and a local copy of its state."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+from web3 import Web3
+
+from privacy_marvel.chain.contracts import Call
+from privacy_marvel.chain.deployment import Deployment
+from privacy_marvel.chain.ledger import Ledger
+from privacy_marvel.chain.node import Node
+from privacy_marvel.chain.node.receipts import Receipt
+from privacy_marvel.chain.sending.sender import Sender
+from privacy_marvel.chain.steps.calls import Calls
+from privacy_marvel.inputs import parse_address
+from privacy_marvel.network.job import Job
+from privacy_marvel.network.polling import LedgerPoller
+from privacy_marvel.relay import Relayers
+from privacy_marvel.wallet import Wallet
+from privacy_marvel.zk import Prover
+
+LOCAL_POLL = 0.25  # seconds; any faster, and idle processes take the cores from the provers
+
+
+class Network(LedgerPoller):
+    """What `connect` and `devnet` give. Computers and requesters in many threads may share one."""
+
+    def __init__(
+        self,
+        node: Node,
+        deployment: Deployment,
+        relayers: Relayers | None = None,
+        *,
+        cache: Path | None = None,
+        confirmations: int = 0,
+        proxy: str | None = None,
+    ) -> None:
+        ledger = Ledger(node, deployment, cache, confirmations)
+        super().__init__(ledger, LOCAL_POLL if node.is_local else 2.0)
+        self.node = node
+        self.deployment = deployment
+        self.relayers = relayers
+        self.confirmations = confirmations
+        self.calls = Calls(node, deployment, proxy)
+        self.prover = Prover(deployment.keys())
+        self._senders: dict[str, Sender] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.node.close()
+
+    def job(self, job_id: int) -> Job:
+        self.sync()
+        return Job(self, self.ledger.job(job_id).id)
+
+    def jobs(self) -> list[Job]:
+        """Every job of the deployment, oldest first."""
+        self.sync()
+        return [Job(self, record.id) for record in self.ledger.all_jobs()]
+
+    def balance(self, address: str) -> int:
+        return self.node.balance(parse_address(str(address).lower()))
+
+    def gas_price(self) -> int:
+        """The base fee and the usual tip, in wei."""
+        return self.node.base_fee() + self.node.tip()
+
+    @cached_property
+    def web3(self) -> Web3:
+        """web3.py on this network's nodes, for transactions of the caller's own."""
+        return Web3(self.node)
+
+    @property
+    def next_block(self) -> int:
+        """The earliest block that a transaction sent now can land in."""
+        return self.ledger.head + self.confirmations + 1
+
+    def send(self, wallet: Wallet, call: Call) -> Receipt:
+        """Sends a transaction, and returns once the local state includes it."""
+        sender = self._senders.setdefault(wallet.address, Sender(self.node, wallet.account))
+        receipt = sender.send(call)
+        self.wait_until(lambda: self.ledger.head >= receipt.block)
+        return receipt
+
+    def wait_for_block(
+        self, block: Callable[[], int], unless: Callable[[], bool] | None = None
+    ) -> None:
+        """Waits until a transaction can land in `block()`, which may change meanwhile."""
+        self.wait_until(lambda: self.ledger.head + 1 >= block() or bool(unless and unless()))
+
+
+def connect(
+    deployment: str | Path,
+    rpc_url: str | Sequence[str],
+    relayers: str | Sequence[str] = (),
+    *,
+    proxy: str | None = None,
+    max_delay: float | None = None,
+    confirmations: int | None = None,
+    cache: str | Path | None = None,
+    allow_development_keys: bool = False,
+) -> Network:
+    """Opens a deployment file, and checks its chain id, code and keys against the chain.
+
+    Only a computer needs `relayers`. It reaches them through `proxy`, such as Tor's
+    "socks5h://127.0.0.1:9050", after a random delay of up to `max_delay` seconds. By default that
+    is 30 s, and events count after 2 `confirmations`; on anvil, both are 0. `cache` is a file
+    that keeps the events between runs.
+    """
+    found = Deployment.load(deployment)
+    node = Node(rpc_url)
+    found.check(node, found.keys(), allow_development_keys=allow_development_keys)
+    delay, depth, poll = (0, 0, LOCAL_POLL) if node.is_local else (30, 2, 1.0)
+    carriers = None
+    if relayers:
+        delay_asked = delay if max_delay is None else max_delay
+        carriers = Relayers(relayers, proxy, delay_asked, deployment=found, poll=poll, shuffle=True)
+    return Network(
+        node,
+        found,
+        carriers,
+        cache=Path(cache).expanduser() if cache else None,
+        confirmations=depth if confirmations is None else confirmations,
+        proxy=proxy,
+    )

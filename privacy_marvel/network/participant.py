@@ -1,0 +1,149 @@
+"""The steps that anyone may take, whether computer or requester."""
+
+from __future__ import annotations
+
+import operator
+import time
+from collections.abc import Callable
+
+from privacy_marvel.chain.contracts import Call
+from privacy_marvel.chain.ledger.records import JobRecord
+from privacy_marvel.chain.node import RpcError
+from privacy_marvel.chain.reverts import Reverted
+from privacy_marvel.chain.steps.duties import closes_at
+from privacy_marvel.chain.steps.seeds import SeedNotReady
+from privacy_marvel.crypto.field import keccak, words
+from privacy_marvel.errors import WrongStep
+from privacy_marvel.inputs import parse_address
+from privacy_marvel.network.job import Job
+from privacy_marvel.network.network import Network
+from privacy_marvel.wallet import Wallet
+
+_PENDING_PATIENCE = 90.0  # seconds for a pending block to be mined and confirmed
+
+
+def deployment_context(network: Network) -> bytes:
+    """Keeps the secrets of one phrase apart between chains and deployments."""
+    registry = int(network.deployment.addresses["Registry"], 16)
+    return keccak(words(network.deployment.chain_id, registry))
+
+
+class Participant:
+    """Each step waits until the chain allows it, and does nothing if someone else has taken it."""
+
+    def __init__(self, network: Network, wallet: Wallet) -> None:
+        self._network = network
+        self._wallet = wallet
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.address})"
+
+    @property
+    def address(self) -> str:
+        return self._wallet.address
+
+    def draw(self, job: Job | int) -> None:
+        """SeedFetcher the committee as soon as the beacon has the seed."""
+        record = self._watch(job)
+        while record().phase == "requested" and self._network.next_block <= record().deadline:
+            try:
+                self._take(record, self._network.calls.draw, lambda r: r.phase != "requested")
+            except SeedNotReady:
+                self._wait_a_block()
+        if not record().seats:
+            raise WrongStep(f"Job {record().id} was not drawn in time; `expire` refunds it.")
+
+    def expire(self, job: Job | int) -> None:
+        """Refunds a job that nobody drew, after its draw window."""
+        record = self._watch(job)
+        self._network.wait_for_block(lambda: record().deadline + 1 if not record().seats else 0)
+        self._take(record, self._network.calls.expire, lambda r: r.expired)
+
+    def close(self, job: Job | int) -> None:
+        """Makes the outcome final, after the contest window or an overdue reveal."""
+        record = self._watch(job)
+        if record().phase == "requested":
+            raise WrongStep(f"Job {record().id} has no committee yet; draw it first.")
+        self._network.wait_for_block(lambda: 0 if record().is_final else closes_at(record()))
+        self._take(record, self._network.calls.close, lambda r: r.is_final)
+        self._compensate(record)
+
+    def slash(self, job: Job | int) -> None:
+        """Slashes every seat that let its time pass. The caller's gas is refunded."""
+        record = self._after_claims(job, lambda r: not r.unexcused)
+        for seat in record().unexcused:
+            self._slash_seat(record, seat)
+
+    def sweep(self, job: Job | int) -> None:
+        """Returns unused fees and rewards to the requester, after the claim window."""
+        record = self._after_claims(job, lambda r: r.phase == "ended")
+        self._take(record, self._network.calls.sweep, lambda r: r.phase == "ended")
+
+    def collect(self, to: str | None = None) -> int:
+        """Fetches payments that this account refused when they were sent. Returns their sum."""
+        calls, total = self._network.calls, 0
+        for contract in (calls.registry, calls.private_jobs, calls.public_jobs, calls.pools):
+            if owed := contract.read("owed", self.address):
+                self._send(contract.call("collect", parse_address(to or self.address)))
+                total += owed
+        return total
+
+    def _watch(self, job: Job | int) -> Callable[[], JobRecord]:
+        """A function, since a reorg replaces the record."""
+        job_id = operator.index(job)
+        self._network.sync()
+        return lambda: self._network.ledger.job(job_id)
+
+    def _send(self, call: Call) -> None:
+        self._network.send(self._wallet, call)
+
+    def _wait_a_block(self) -> None:
+        block = self._network.ledger.head + 2
+        self._network.wait_for_block(lambda: block)
+
+    def _take(
+        self,
+        record: Callable[[], JobRecord],
+        build: Callable[[JobRecord], Call],
+        done: Callable[[JobRecord], bool],
+    ) -> None:
+        if done(record()):
+            return
+        try:
+            self._send(build(record()))
+        except Reverted:
+            if not self._was_overtaken(lambda: done(record())):
+                raise
+
+    def _was_overtaken(self, done: Callable[[], bool]) -> bool:
+        """After a revert: whether someone was quicker, in an unconfirmed or a pending block."""
+        network, give_up = self._network, time.monotonic() + _PENDING_PATIENCE
+        try:
+            count = network.node.find(lambda eth: eth.get_block_transaction_count("pending"))
+        except RpcError:  # a node without a pending block cannot have estimated on one
+            count = None
+        newest = network.node.block_number()
+        network.wait_until(lambda: network.ledger.head >= newest)
+        if count:
+            network.wait_until(
+                lambda: done() or network.ledger.head > newest or time.monotonic() > give_up
+            )
+        return done()
+
+    def _compensate(self, record: Callable[[], JobRecord]) -> None:
+        while record().owes_compensation:
+            self._take(record, self._network.calls.compensate, lambda r: not r.owes_compensation)
+
+    def _slash_seat(self, record: Callable[[], JobRecord], seat: int) -> None:
+        self._take(
+            record, lambda r: self._network.calls.slash(r, seat), lambda r: seat in r.slashed
+        )
+
+    def _after_claims(
+        self, job: Job | int, needless: Callable[[JobRecord], bool]
+    ) -> Callable[[], JobRecord]:
+        record = self._watch(job)
+        if not record().is_final:
+            raise WrongStep(f"The outcome of job {record().id} is not final; close it first.")
+        self._network.wait_for_block(lambda: 0 if needless(record()) else record().deadline + 1)
+        return record

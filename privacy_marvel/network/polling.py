@@ -1,0 +1,70 @@
+"""When the local ledger is brought up to date."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from privacy_marvel.chain.ledger import Ledger
+from privacy_marvel.chain.node import NodeError
+
+_log = logging.getLogger(__name__)
+
+
+class LedgerPoller:
+    """Reads the chain on demand or, inside `following`, every `poll` seconds."""
+
+    def __init__(self, ledger: Ledger, poll: float) -> None:
+        self.ledger, self.poll = ledger, poll
+        self._followers = 0
+        self._follower_lock = threading.Lock()
+        self._stop_following = threading.Event()
+
+    def sync(self) -> None:
+        if not self._followers:
+            self.ledger.sync()
+
+    @contextmanager
+    def following(self) -> Iterator[None]:
+        """Reads the chain at a fixed pace, and at no other time.
+
+        Otherwise the RPC node could see which block made a computer stop waiting. Threads that
+        follow one network share that pace.
+        """
+        with self._follower_lock:
+            if not self._followers:
+                self.ledger.sync()
+                stop = self._stop_following = threading.Event()
+                threading.Thread(target=self._follow, args=(stop,), daemon=True).start()
+            self._followers += 1
+        try:
+            yield
+        finally:
+            with self._follower_lock:
+                self._followers -= 1
+                if not self._followers:
+                    self._stop_following.set()
+
+    def wait_until(self, condition: Callable[[], bool]) -> None:
+        self.sync()
+        while not condition():
+            time.sleep(self.poll)
+            self.sync()
+
+    def _follow(self, stop: threading.Event) -> None:
+        readable = True
+        while not stop.wait(self.poll):
+            try:
+                self.ledger.sync()
+            except Exception as error:  # if this thread ended, every deadline would pass unseen
+                if readable and not stop.is_set():
+                    cause = error if isinstance(error, NodeError) else type(error).__name__
+                    _log.warning("The chain cannot be read just now: %s", cause)
+                readable = False
+            else:
+                if not readable:
+                    _log.warning("The chain can be read again.")
+                readable = True

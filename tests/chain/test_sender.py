@@ -1,0 +1,165 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from eth_account import Account
+
+from privacy_marvel.chain import reverts
+from privacy_marvel.chain.contracts import Call
+from privacy_marvel.chain.node import NodeUnavailable
+from privacy_marvel.chain.sending.sender import InsufficientFunds, NotMined, Sender
+from privacy_marvel.protocol.budget import MAX_GAS
+from tests.support.rpc_proxy import Reply, fail, result
+
+SEND, RECEIPT = "eth_sendRawTransaction", "eth_getTransactionReceipt"
+
+
+def then(action):
+    """A reply that is the node's own, once `action` has run."""
+
+    def reply(request):
+        answer = request.forward()
+        action()
+        return Reply(body=answer)
+
+    return reply
+
+
+def sent(local, receipt):
+    return local.node.request("eth_getTransactionByHash", [receipt.hash])
+
+
+def test_a_receipt_accounts_for_every_wei(local, counter):
+    sender = local.sender
+    before = local.node.balance(sender.address)
+    receipt = sender.send(counter.call("bump"))
+    assert before - local.node.balance(sender.address) == receipt.fee > 0
+    assert (receipt.step, sent(local, receipt)["type"]) == ("bump", "0x2")
+
+
+def test_a_receipt_decodes_its_events(local):
+    receipt = local.register(77)
+    event = local.deployment.events(receipt)[0]
+    assert (event.contract, event.name, event.args["regId"]) == ("Registry", "Registered", 77)
+    assert (event.block, event.transaction) == (receipt.block, receipt.hash)
+
+
+def test_the_estimate_has_fees_set_and_the_limit_a_margin(local, counter):
+    estimate = local.sender.estimate(counter.call("notePrice"))
+    receipt = local.sender.send(counter.call("notePrice"))
+    assert 40_000 < receipt.gas_used <= estimate
+    assert int(sent(local, receipt)["gas"], 16) >= receipt.gas_used + 60_000
+
+
+def test_the_margin_stops_at_the_transaction_limit(local, counter):
+    _, node = local.through(fail("eth_estimateGas", result(hex(MAX_GAS - 1))))
+    receipt = Sender(node, local.account).send(counter.call("bump"))
+    assert int(sent(local, receipt)["gas"], 16) == MAX_GAS
+
+
+def test_a_call_that_fits_no_transaction_is_refused_unsent(local, counter):
+    nonce = local.node.nonce(local.sender.address)
+    with pytest.raises(reverts.Reverted, match="The spin step does not fit the 16,777,216 gas"):
+        local.sender.send(counter.call("spin"))
+    assert local.node.nonce(local.sender.address) == nonce
+
+
+@pytest.mark.parametrize("funds", [0, 10**13, 10**14])
+@pytest.mark.parametrize("gas", [None, 200_000])
+def test_an_account_short_of_gas_money_is_told_how_much(local, counter, funds, gas):
+    account = local.new_account(funds)
+    with pytest.raises(InsufficientFunds, match=f"{account.address} holds .* the bump step needs"):
+        Sender(local.node, account).send(counter.call("bump"), gas=gas)
+
+
+def test_an_account_short_of_the_value_is_told_how_much(local):
+    with pytest.raises(InsufficientFunds, match=r"holds 10 ether, but the call needs 11"):
+        local.sender.send(Call(Account.create().address, value=11 * 10**18))
+
+
+@pytest.mark.parametrize("senders", [1, 4], ids=["one sender", "a sender each, as processes have"])
+def test_concurrent_sends_from_one_key_each_land_once(local, counter, senders):
+    pool = [Sender(local.node, local.account) for _ in range(senders)]
+    with ThreadPoolExecutor(4) as threads:
+        receipts = list(
+            threads.map(lambda n: pool[n % senders].send(counter.call("bump")), range(12))
+        )
+    assert len({receipt.hash for receipt in receipts}) == counter.read("count") == 12
+
+
+def test_a_nonce_spent_just_after_it_was_read_is_read_again(local, counter):
+    rival = then(lambda: local.sender.send(counter.call("bump")))
+    proxy, node = local.through(fail("eth_getTransactionCount", rival, times=1))
+    Sender(node, local.account).send(counter.call("bump"))
+    assert (counter.read("count"), len(proxy.sent(SEND))) == (2, 2)
+
+
+def test_a_transaction_that_a_rival_displaced_is_sent_again(local, counter):
+    def displace():
+        local.node.request("anvil_dropAllTransactions")
+        local.node.request("evm_setAutomine", [True])
+        local.sender.send(counter.call("notePrice"))
+
+    _, node = local.through(fail(SEND, then(displace), times=1))
+    local.stop_mining()
+    Sender(node, local.account).send(counter.call("bump"))
+    assert counter.read("count") == 1
+
+
+def test_a_lost_answer_does_not_send_the_call_twice(local, counter):
+    _, node = local.through(fail(SEND, lambda request: request.forward() and Reply(None), times=1))
+    assert Sender(node, local.account).send(counter.call("bump")).succeeded
+    assert counter.read("count") == 1
+
+
+@pytest.mark.parametrize("method", [SEND, RECEIPT])
+def test_an_outage_with_a_transaction_under_way_names_it(local, counter, method):
+    _, node = local.through(fail(method, Reply(503)))
+    with pytest.raises(NodeUnavailable, match=r"0x[0-9a-f]{64} may be mined all the same"):
+        Sender(node, local.account).send(counter.call("bump"))
+
+
+def test_receipts_that_lag_do_not_send_the_call_twice(local, counter):
+    def lag(_):
+        asked = proxy.methods[proxy.methods.index(SEND) :]
+        return None if "eth_getTransactionCount" in asked[:-2] else result(None)
+
+    proxy, node = local.through(fail(RECEIPT, lag))
+    assert Sender(node, local.account).send(counter.call("bump")).succeeded
+    assert (counter.read("count"), len(proxy.sent(SEND))) == (1, 1)
+
+
+def test_a_stuck_transaction_is_replaced_at_a_higher_fee(local, counter):
+    def raise_base_fee():
+        local.node.request("anvil_setNextBlockBaseFeePerGas", [hex(100 * 10**9)])
+        local.node.mine()
+
+    stall, resume = fail(SEND, then(raise_base_fee), times=1), fail(SEND, then(local.node.mine))
+    _, node = local.through(stall, resume)
+    local.stop_mining()
+    receipt = Sender(node, local.account, bump_after=0.05).send(counter.call("bump"))
+    assert receipt.fee > receipt.gas_used * 50 * 10**9
+    assert counter.read("count") == 1
+
+
+def test_the_wait_and_the_bumps_are_bounded(local, counter):
+    proxy, node = local.through()
+    local.stop_mining()
+    with pytest.raises(
+        NotMined, match=r"0x[0-9a-f]{64} \(the bump step\) was not mined within 1 s"
+    ):
+        Sender(node, local.account, patience=1, bump_after=0.001).send(counter.call("bump"))
+    assert 1 < len(proxy.sent(SEND)) <= 9
+
+
+def test_a_revert_after_mining_gives_its_reason_and_receipt(local, counter):
+    rival = Sender(local.node, local.new_account())
+    overtake = fail("eth_estimateGas", then(lambda: rival.send(counter.call("once"))))
+    with pytest.raises(reverts.Error, match=r"refused: done \\x1b\[2Jalready") as failure:
+        Sender(local.through(overtake)[1], local.account).send(counter.call("once"))
+    assert not failure.value.receipt.succeeded
+    assert failure.value.receipt.fee > 0
+
+
+def test_running_out_of_gas_after_mining_is_named(local, counter):
+    with pytest.raises(reverts.Reverted, match="may have run out of gas"):
+        local.sender.send(counter.call("bump"), gas=25_000)

@@ -1,0 +1,85 @@
+import codecs
+from pathlib import Path
+
+import pytest
+
+from privacy_marvel import Task
+from privacy_marvel.errors import InputError
+from privacy_marvel.requester.inputs import offer_from, read_key, task_from_words, write_key
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+TERMS = 'committee = 7\nreward = " 0.01 Ether"\ntarget = "Median "\n[windows]\nreveal = 300\n'
+
+
+def test_arguments_are_json_or_else_text():
+    words = ["n=1_000", "rate=0.5", "on=true", "list=[1,2]", "name=Zoë = x", 'code="007"']
+
+    task = task_from_words("train", words, "float")
+
+    arguments = {"n": 1000, "rate": 0.5, "on": True, "list": [1, 2], "name": "Zoë = x"}
+    assert task == Task("train", arguments | {"code": "007"}, returns=float)
+
+
+def test_a_module_with_its_input_is_the_same_task_as_its_task_file():
+    module = task_from_words(str(EXAMPLES / "collatz.wat"), ["input=100000"], "int[2]")
+
+    assert module == task_from_words(str(EXAMPLES / "collatz.toml"))
+
+
+@pytest.mark.parametrize(
+    ("what", "words", "complaint"),
+    [
+        ("count-primes", ["below"], "NAME=VALUE"),
+        ("count-primes", ["below=1", "below=2"], "twice"),
+        ("count-primes", ["below=1,000"], "not JSON"),
+        ("count-primes", ["below=[1,"], "not JSON"),
+        ("count primes", [], "not a task name"),
+        ("task.toml", ["below=1"], "Put the arguments"),
+        ("missing.wasm", [], "Cannot read"),
+        ("module.wat", ["feul=1"], "Did you mean 'fuel'"),
+    ],
+)
+def test_a_mistyped_task_is_refused_with_its_cause(what, words, complaint):
+    with pytest.raises(InputError, match=complaint):
+        task_from_words(what, words)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_job_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
+    path = tmp_path / "job.toml"
+    path.write_text(TERMS, encoding, newline="\r\n")
+
+    offer = offer_from(path, ["claim=600"], committee=9, public=None)
+
+    windows = {"reveal": 300, "claim": 600}
+    assert offer == {"committee": 9, "reward": 10**16, "target": "median", "windows": windows}
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("comittee = 3", "Did you mean 'committee'"),
+        ("reward = 1", "text in quotes for 'reward'"),
+        ('reward = "1"', "job.toml has a bad 'reward'.*no unit"),
+        ("", "holds no terms"),
+        ('public = "no"', "true or false"),
+        ("[windows]\nreveal = true", "whole number for 'reveal'"),
+    ],
+)
+def test_a_mistake_in_a_job_file_is_named(tmp_path, text, complaint):
+    (tmp_path / "job.toml").write_text(text)
+
+    with pytest.raises(InputError, match=complaint):
+        offer_from(tmp_path / "job.toml")
+
+
+def test_a_key_file_is_private_survives_an_editor_and_is_never_overwritten(tmp_path):
+    path = tmp_path / "job.key"
+    write_key(path, 255)
+    assert path.stat().st_mode & 0o777 == 0o600
+    path.write_bytes(codecs.BOM_UTF8 + path.read_bytes().upper().replace(b"\n", b" \r\n"))
+
+    with pytest.raises(InputError, match="already exists"):
+        write_key(path, 1)
+
+    assert read_key(path) == 255
