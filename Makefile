@@ -8,19 +8,24 @@ install = $(PIP) uv && { $(UV) $(1) || $(PIP) $(1); }
 PYTEST := $(BIN)/python -m pytest -n 3 --dist loadgroup --no-loadscope-reorder
 # The tests start hundreds of processes, each of which would compile the library again.
 unexport PYTHONDONTWRITEBYTECODE
+# The tests use the native prover where it can be built.
+NATIVE := $(if $(shell command -v cargo),.venv/.native)
+RUST := native/pyproject.toml native/Cargo.lock $(wildcard native/*.pyi) \
+	$(shell find native -name target -prune -o -name '*.rs' -print -o -name Cargo.toml -print)
 
+.PHONY: native native-lint native-test
 .PHONY: demo test test-slow test-long lint artifacts bench snapshot fuzz slither mutate constraints
 
 demo: .venv/.runtime
 	$(BIN)/privacy-marvel demo
 
-test: .venv/.dev
+test: .venv/.dev $(NATIVE)
 	$(PYTEST) -m "not slow"
 
-test-slow: .venv/.dev
+test-slow: .venv/.dev $(NATIVE)
 	$(PYTEST) -m "slow and not long"
 
-test-long: .venv/.dev
+test-long: .venv/.dev $(NATIVE)
 	$(PYTEST) -m long
 
 lint: .venv/.dev
@@ -29,12 +34,21 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/python -m tools.solhint
 
+native: .venv/.native
+
+native-lint: .venv/.dev
+	cd native && cargo fmt --all --check
+	cd native && PYO3_NO_PYTHON=1 cargo clippy --locked --release --workspace --all-targets -- -D warnings
+
+native-test:
+	cd native && cargo test --locked --release --package marvel-prover
+
 # Keys are made again only for a scheme whose constraints changed.
 artifacts: .venv/.runtime
 	$(BIN)/python -m tools.artifacts circuits
 	$(BIN)/python -m tools.artifacts contracts
 
-bench: .venv/.dev
+bench: .venv/.dev $(NATIVE)
 	$(BIN)/python -m benchmarks $(SECTIONS)
 
 snapshot: .venv/.dev
@@ -66,3 +80,11 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(call install,-e '.[dev]')
 	@touch $@ .venv/.runtime
+
+.venv/.native: $(RUST) | .venv/.runtime
+	@command -v cargo >/dev/null || { echo "The native prover needs Rust 1.89 or later: see docs/native.md."; exit 1; }
+	$(call install,maturin)
+	rm -rf native/target/wheels
+	cd native && "$(CURDIR)/$(BIN)/maturin" build --release --quiet --interpreter "$(CURDIR)/$(BIN)/python"
+	$(PIP) --force-reinstall --no-index native/target/wheels/*.whl
+	@touch $@

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import secrets
 
+from privacy_marvel.crypto import native
 from privacy_marvel.crypto.field import FIELD_ORDER
 from privacy_marvel.errors import InputError
 
@@ -33,6 +34,8 @@ def multiply(point: Point, secret: int) -> Point:
         raise InputError("A public key must be a point of BN254's G1 other than the identity.")
     if not 0 < secret < FIELD_ORDER:
         raise InputError("A secret key must be at least 1 and below the order of BN254's G1.")
+    if native.INSTALLED:
+        return native.extension.multiply(point, secret)
 
     # Importing py_ecc builds pairing tables, which most users of this package never need.
     from py_ecc import optimized_bn128 as bn254

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cache
 
+from privacy_marvel.crypto import native
 from privacy_marvel.crypto.field import FIELD_ORDER, as_field_element
 from privacy_marvel.crypto.grain import Rows, generate_constants
 
@@ -45,11 +46,14 @@ def poseidon_constants() -> tuple[Rows, Rows]:
 
 def poseidon(left: int, right: int) -> int:
     """circomlib's Poseidon hash of two field elements."""
+    y = as_field_element(left, "An input of Poseidon")
+    z = as_field_element(right, "An input of Poseidon")
+    if native.INSTALLED:
+        return native.extension.poseidon(y, z)
+
     rounds, ((a, b, c), (d, e, f), (g, h, i)) = poseidon_constants()
     p = FIELD_ORDER
     x = 0
-    y = as_field_element(left, "An input of Poseidon")
-    z = as_field_element(right, "An input of Poseidon")
     for number, (kx, ky, kz) in enumerate(rounds):
         x, y, z = pow(x + kx, 5, p), y + ky, z + kz
         if number not in _PARTIAL:

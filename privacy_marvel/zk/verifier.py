@@ -6,16 +6,18 @@ from typing import Any
 from privacy_marvel.crypto.curve import PRIME
 from privacy_marvel.crypto.field import FIELD_ORDER
 from privacy_marvel.zk.groth16 import InvalidProof, Proof, Statement, VerificationKey
+from privacy_marvel.zk.native import uses_native, verify_natively
 from privacy_marvel.zk.worker import shared_worker
 
 _BATCH = 64
 
 
 class Verifier:
-    """The fast one: it checks a whole batch by one random linear combination, in the worker."""
+    """The fast one: it checks a whole batch by one random linear combination."""
 
     def __init__(self, key: VerificationKey) -> None:
-        self._key = [str(word) for word in key.words]
+        self._key = key
+        self._verify = verify_natively if uses_native() else _verify_with_snarkjs
 
     def verify_many(self, items: Iterable[tuple[Statement, Proof]]) -> list[bool]:
         """Whether each proof proves its statement. A bad one does not affect the others."""
@@ -24,14 +26,21 @@ class Verifier:
         candidates = [index for index, plausible in enumerate(verdicts) if plausible]
         for start in range(0, len(candidates), _BATCH):
             batch = candidates[start : start + _BATCH]
-            encoded = [
-                {"inputs": statement.to_snarkjs(), "proof": [str(word) for word in proof.words]}
-                for statement, proof in (pairs[index] for index in batch)
-            ]
-            answers = shared_worker.call("verifier.verify", key=self._key, items=encoded)
+            answers = self._verify(self._key, [pairs[index] for index in batch])
             for index, answer in zip(batch, answers, strict=True):
                 verdicts[index] = answer
         return verdicts
+
+
+def _verify_with_snarkjs(
+    key: VerificationKey, items: Sequence[tuple[Statement, Proof]]
+) -> list[bool]:
+    encoded = [
+        {"inputs": statement.to_snarkjs(), "proof": [str(word) for word in proof.words]}
+        for statement, proof in items
+    ]
+    words = [str(word) for word in key.words]
+    return list(shared_worker.call("verifier.verify", key=words, items=encoded))
 
 
 def verify(key: VerificationKey, statement: Statement, proof: Proof) -> None:

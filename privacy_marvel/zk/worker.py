@@ -15,7 +15,7 @@ _SCRIPT = Path(__file__).parent / "js" / "worker.cjs"
 
 
 class WorkerError(MarvelError):
-    """snarkjs failed, or its process keeps dying."""
+    """The prover or verifier failed, or the snarkjs process keeps dying."""
 
 
 class Worker:

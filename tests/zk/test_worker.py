@@ -15,6 +15,11 @@ from tests.zk.signing import NOTE, sign
 from tools import ROOT
 
 
+@pytest.fixture(autouse=True)
+def _snarkjs(monkeypatch):
+    monkeypatch.setenv("PRIVACY_MARVEL_PROVER", "snarkjs")
+
+
 def is_valid(signed):
     return Verifier(signed.key).verify_many([signed[1:]]) == [True]
 
