@@ -88,3 +88,9 @@ impl Grain {
         Word::from_bits_be(&bits)
     }
 }
+
+#[test]
+fn the_hash_of_one_and_two_is_circomlibs() {
+    let expected = "7853200120776062878684798364095072458815029376092732009249414926327459813530";
+    assert_eq!(poseidon(1.into(), 2.into()).to_string(), expected);
+}

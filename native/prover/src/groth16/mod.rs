@@ -1,5 +1,7 @@
 //! Groth16 on BN254, with snarkjs's keys and the EVM's encoding.
 
+#[cfg(test)]
+mod fuzz;
 mod prover;
 mod quotient;
 mod tables;

@@ -6,8 +6,8 @@ use super::module::{Function, Module, Role};
 use super::trace::Recorder;
 use crate::error::{Error, Result};
 
-/// Our largest circuit takes about a hundredth of this.
-const MAX_INSTRUCTIONS: u32 = 1 << 29;
+/// Our largest circuit takes a fraction of this.
+const MAX_INSTRUCTIONS: u32 = 1 << 26;
 const MAX_CALL_DEPTH: usize = 64;
 const MAX_STACK: usize = 1 << 16;
 
