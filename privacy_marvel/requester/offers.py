@@ -9,6 +9,7 @@ from typing import TypedDict
 from privacy_marvel.crypto.field import as_integer
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import format_amount, parse_amount, quoted, reject_unknown_keys, suggest
+from privacy_marvel.network import Network
 from privacy_marvel.protocol import budget
 from privacy_marvel.protocol.terms import ETHER, TARGETS, Parameters, Target, Terms, Windows
 from privacy_marvel.tasks import Task
@@ -28,6 +29,15 @@ class Offer(TypedDict, total=False):
     public: bool
     pooled: bool
     windows: Mapping[str, int]  # blocks for any of draw, respond, reveal, contest and claim
+
+
+def quote(network: Network, task: Task, offer: Offer) -> Terms:
+    """The full terms, with their fees and escrow at the present price of gas."""
+    parameters, base_fee = network.deployment.parameters, network.node.base_fee()
+    terms = terms_for(task, offer, parameters, base_fee)
+    network.sync()
+    budget.check_fits(terms, network.ledger.registrations, parameters.min_committee)
+    return budget.price(terms, base_fee + network.node.tip())
 
 
 def terms_for(task: Task, offer: Offer, parameters: Parameters, base_fee: int) -> Terms:

@@ -19,11 +19,10 @@ from privacy_marvel.crypto.envelopes import seal_envelopes
 from privacy_marvel.errors import AnonymityWarning, InputError, NoResult, WrongStep
 from privacy_marvel.network.job import Job
 from privacy_marvel.network.participant import Participant, deployment_context
-from privacy_marvel.protocol import budget
 from privacy_marvel.protocol.anonymity import exposure_warning
 from privacy_marvel.protocol.rating import Rating
 from privacy_marvel.protocol.terms import Terms
-from privacy_marvel.requester.offers import Offer, terms_for
+from privacy_marvel.requester.offers import Offer, quote
 from privacy_marvel.tasks import Task
 
 _log = logging.getLogger(__name__)
@@ -34,12 +33,7 @@ class Requester(Participant):
 
     def quote(self, task: Task, **offer: Unpack[Offer]) -> Terms:
         """The full terms that `request` would use now. Their `deposit` is what it would lock up."""
-        network = self._network
-        parameters, base_fee = network.deployment.parameters, network.node.base_fee()
-        terms = terms_for(task, offer, parameters, base_fee)
-        network.sync()
-        budget.check_fits(terms, network.ledger.registrations, parameters.min_committee)
-        return budget.price(terms, base_fee + network.node.tip())
+        return quote(self._network, task, offer)
 
     def request(self, task: Task, **offer: Unpack[Offer]) -> Job:
         """Opens a job. Reveal it in time, or the escrow is lost."""
