@@ -14,7 +14,18 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    *("errors", "lazy", "inputs", "crypto", "protocol", "artifacts", "toolchain", "zk", "chain"),
+    *(
+        "errors",
+        "lazy",
+        "inputs",
+        "transport",
+        "crypto",
+        "protocol",
+        "artifacts",
+        "toolchain",
+        "zk",
+        "chain",
+    ),
     *("wallet", "tasks", "relay", "network", "computer", "requester"),
     *("federated", "simulation", "localnet", "doctor", "demo", "cli", "__main__"),
 ]

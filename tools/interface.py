@@ -115,7 +115,7 @@ def _command(name: str, command: Any) -> Iterator[str]:
 
 def _routes() -> Iterator[str]:
     unused: Any = None  # describing the routes calls none of their parts
-    document = create_app(unused, unused, unused, unused).openapi()
+    document = create_app(*[unused] * 5).openapi()
     for path, methods in document["paths"].items():
         for method, operation in methods.items():
             yield from (f"route {method.upper()} {path} {code}" for code in operation["responses"])

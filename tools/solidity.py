@@ -20,7 +20,7 @@ from tools import ROOT, BuildError, node_modules
 DEFAULT_RUNS = 1_000_000
 # Fewer optimizer runs trade gas for size. PoseidonT3 needs the default: it costs half as much
 # again at 200.
-OPTIMIZER_RUNS: dict[str, int] = {"PrivateJobs": 600}
+OPTIMIZER_RUNS: dict[str, int] = {"PrivateJobs": 600, "StorageReader": 1}
 # The IR pipeline makes these smaller and cheaper; it makes PoseidonT3 too large to deploy.
 VIA_IR = {"Groth16Verifier", "PrivateJobs", "PublicJobs", "Registry", "RewardPools"}
 

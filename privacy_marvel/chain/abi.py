@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 from eth_abi.codec import ABICodec
-from eth_abi.decoding import AddressDecoder
+from eth_abi.decoding import AddressDecoder, ContextFramesBytesIO
 from eth_abi.exceptions import DecodingError, EncodingError
 from eth_abi.registry import BaseEquals, registry
 from eth_utils.abi import collapse_if_tuple
@@ -40,13 +40,22 @@ def encode(name: str, parameters: Parameters, values: Sequence[Any]) -> bytes:
         raise InputError(f"The arguments do not fit {name}: {str(error)[:200]}") from None
 
 
+def decoder(parameters: Parameters) -> Callable[[bytes], dict[str, Any]]:
+    """Gives the values by name, or by position if unnamed. Structs and arrays become tuples."""
+    names = [each["name"] or f"_{i}" for i, each in enumerate(parameters)]
+    read = _registry.get_tuple_decoder(*_types(parameters))
+
+    def decode(data: bytes) -> dict[str, Any]:
+        try:
+            return dict(zip(names, read(ContextFramesBytesIO(data)), strict=True))  # type: ignore[no-untyped-call]
+        except (DecodingError, OverflowError, UnicodeDecodeError):
+            raise MalformedData from None
+
+    return decode
+
+
 def decode(parameters: Parameters, data: bytes) -> dict[str, Any]:
-    """The values by name, or by position if unnamed. Structs and arrays come out as tuples."""
-    try:
-        values = _codec.decode(_types(parameters), data)
-    except (DecodingError, OverflowError, UnicodeDecodeError):
-        raise MalformedData from None
-    return {each["name"] or f"_{i}": values[i] for i, each in enumerate(parameters)}
+    return decoder(parameters)(data)
 
 
 def _types(parameters: Parameters) -> list[str]:

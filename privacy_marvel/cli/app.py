@@ -14,6 +14,7 @@ from privacy_marvel.cli.commands import (
     job,
     plan,
     simulate,
+    snapshot,
     wallet,
 )
 
@@ -25,6 +26,7 @@ app.add_typer(wallet.app, name="wallet")
 app.add_typer(computer.app, name="computer")
 app.add_typer(job.app, name="job")
 app.command()(doctor.doctor)
+app.command()(snapshot.snapshot)
 app.add_typer(ceremony.app, name="ceremony")
 app.command()(deploy.deploy)
 app.command()(plan.plan)

@@ -34,6 +34,9 @@ _OPTIONS = {
     "max_delay": _option(float, "--max-delay", "The most seconds that a message waits at random."),
     "confirmations": _option(int, "--confirmations", "Blocks before an event counts."),
     "cache": _option(str, "--event-cache", "A file for the events read so far, or off."),
+    "snapshot": _option(
+        str, "--snapshot", "A file of old events, for an empty cache to start from."
+    ),
     "allow_development_keys": _option(
         bool, "--allow-development-keys", "Accept forgeable keys on a live chain."
     ),

@@ -33,7 +33,7 @@ def _dearest_contest(network: Network, address: str) -> int:
     network.sync()
     held = [
         job.terms
-        for job in network.ledger.all_jobs()
+        for job in network.ledger.busy_jobs()
         if job.phase in ("drawn", "revealed") and job.seat_of(address) is not None
     ]
     return max(contest_gas(terms) for terms in (_USUAL_JOB, *held) if not terms.public)

@@ -41,7 +41,7 @@ def _seat_report(computer: Computer, seat: HeldSeat, block: int) -> dict[str, An
         "to_do": _to_do(seat, block),
         "paid": str(job.terms.reward if computer.address in job.paid else 0),
         "hiding_set": computer.hiding_set(job.id),
-        "pool": pool and {"size": len(pool.reg_ids), "payout": seat.fresh_payout},
+        "pool": pool and {"size": pool.size, "payout": seat.fresh_payout},
     }
 
 

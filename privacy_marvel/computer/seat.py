@@ -11,7 +11,9 @@ from typing import Literal, TypeVar
 
 from eth_typing import Hash32
 
-from privacy_marvel.chain.ledger.records import JobRecord, PoolRecord
+from privacy_marvel.chain.ledger.pools import Pool
+from privacy_marvel.chain.ledger.records import JobRecord
+from privacy_marvel.computer.notes import RegistryNotes
 from privacy_marvel.crypto import MerkleTree, Note
 from privacy_marvel.crypto.field import words
 from privacy_marvel.crypto.merkle import MerklePath
@@ -28,20 +30,17 @@ M = TypeVar("M", Response, Settlement, RewardClaim, ReputationClaim)
 Action = Literal["claim", "release"]
 
 
-def registry_note(network: Network, wallet: Wallet, after_job: int = 0) -> Note:
-    """The note that registering (job 0) or settling a job puts into the registry."""
-    return wallet.registry_note(deployment_context(network) + words(after_job))
-
-
 def envelope_secret(network: Network, wallet: Wallet) -> int:
     return wallet.envelope_secret(deployment_context(network))
 
 
 class HeldSeat:
-    def __init__(self, network: Network, wallet: Wallet, job_id: int) -> None:
+    def __init__(
+        self, network: Network, wallet: Wallet, job_id: int, notes: RegistryNotes | None = None
+    ) -> None:
         self._network, self._wallet, self._job_id = network, wallet, job_id
         self._scheme = network.deployment.scheme
-        self._notes: dict[int, Note] = {}  # by regID1, which a reorg can change
+        self._notes = notes or RegistryNotes(network, wallet)
         if self.job.seat_of(wallet.address) is None:
             raise NoSeat(f"{wallet.address} has no seat on job {job_id}.")
 
@@ -111,7 +110,7 @@ class HeldSeat:
         return self._network.next_block >= self.last_call
 
     @property
-    def pool(self) -> PoolRecord | None:
+    def pool(self) -> Pool | None:
         """The pool that holds this seat's reward."""
         pool = self.job.pool
         return self._network.ledger.pools[pool] if pool is not None and self.is_good else None
@@ -164,7 +163,7 @@ class HeldSeat:
             nullifier=self._response_note.nullifier(scope),
             seat=self.index,
             computer=self._wallet.address,
-            reg_id=registry_note(self._network, self._wallet, job.id).commitment(self._scheme),
+            reg_id=self._notes.after(job.id).commitment(self._scheme),
             payout=payout,
             relayer=relayer,
             fee=job.terms.relay_fee,
@@ -204,19 +203,9 @@ class HeldSeat:
     def _seat_note(self) -> Note:
         """The seat holds the regID as it was at the request, which may be superseded by now."""
         reg_id = self.job.seats[self.index].reg_id
-        if reg_id not in self._notes:
-            self._notes[reg_id] = self._find_note(reg_id)
-        return self._notes[reg_id]
-
-    def _find_note(self, reg_id: int) -> Note:
-        address = self._wallet.address
-        earlier = [job for job in self._network.ledger.all_jobs() if job.id < self._job_id]
-        settled = [job.id for job in reversed(earlier) if job.seat_of(address) in job.settlements]
-        for job_id in [*settled, 0]:
-            note = registry_note(self._network, self._wallet, job_id)
-            if note.commitment(self._scheme) == reg_id:
-                return note
-        raise NoSeat(f"The regID of {address} on job {self._job_id} is not from this phrase.")
+        if (note := self._notes.find(reg_id)) is None:
+            raise NoSeat(f"The seat's regID on job {self._job_id} is not from this phrase.")
+        return note
 
     @property
     def _response_note(self) -> Note:
@@ -225,13 +214,11 @@ class HeldSeat:
     def _is_unspent(self, scope: int) -> bool:
         return not self._network.ledger.is_spent(self._response_note.nullifier(scope))
 
-    def _pool_path(self) -> tuple[PoolRecord, MerklePath]:
-        """Always the newest root: an older one would narrow down who is claiming."""
+    def _pool_path(self) -> tuple[Pool, MerklePath]:
         pool = self.pool
         if pool is None:
             raise WrongStep(f"This computer has no pooled reward from job {self._job_id}.")
-        with self._network.ledger.lock:  # a pool's tree grows under it
-            return pool, self._path(pool.tree(), self._response_note)
+        return pool, pool.path(self._response_note.commitment(self._scheme))
 
     def _path(self, tree: MerkleTree, note: Note) -> MerklePath:
         return tree.path(tree.index(note.commitment(self._scheme)))

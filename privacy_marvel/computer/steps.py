@@ -11,8 +11,9 @@ from privacy_marvel.chain.ledger.records import ComputerRecord
 from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.computer.delivery import Delivery, SealedResponse
 from privacy_marvel.computer.disputes import Finding, check_reveal
+from privacy_marvel.computer.notes import RegistryNotes
 from privacy_marvel.computer.policy import Policy
-from privacy_marvel.computer.seat import Action, HeldSeat, envelope_secret, registry_note
+from privacy_marvel.computer.seat import Action, HeldSeat, envelope_secret
 from privacy_marvel.computer.task_runner import TaskRunner
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.envelopes import prove_opening
@@ -54,14 +55,14 @@ class ComputerSteps(Participant):
         public_jobs = public_jobs and not private
         policy = Policy(parse_amount(cost), min_hiding_set, public_jobs, network.node.base_fee)
         self._task_runner = TaskRunner(Runner(tasks, executor, time_limit), policy)
-        self._delivery = Delivery(network, wallet)
+        self._delivery, self._notes = Delivery(network, wallet), RegistryNotes(network, wallet)
 
     # Membership
 
     def register(self) -> None:
         """Puts down the deployment's stake and joins the draws."""
         network = self._network
-        reg_id = registry_note(network, self._wallet).commitment(network.deployment.scheme)
+        reg_id = self._notes.after(0).commitment(network.deployment.scheme)
         self._send(network.calls.register(reg_id, public_key(self._envelope_secret)))
 
     def leave(self) -> None:
@@ -93,8 +94,7 @@ class ComputerSteps(Participant):
     def jobs(self) -> list[Job]:
         """The jobs that drew this computer, oldest first."""
         self._network.sync()
-        records = self._network.ledger.all_jobs()
-        return [Job(self._network, r.id) for r in records if r.seat_of(self.address) is not None]
+        return [Job(self._network, job) for job in self._network.ledger.seats_of(self.address)]
 
     # Responding
 
@@ -160,7 +160,11 @@ class ComputerSteps(Participant):
 
     def settle_all(self, payout: str | None = None) -> dict[int, int]:
         """Settles every job whose claim window is open. Returns the wei paid, by job."""
-        due = [job.id for job in self.jobs() if self._seat(job).settlement_due]
+        self._network.sync()
+        held = [
+            j.id for j in self._network.ledger.busy_jobs() if j.seat_of(self.address) is not None
+        ]
+        due = [job for job in held if self._seat(job).settlement_due]
         return {job: self.settle(job, payout) for job in due}
 
     def claim(self, job: Job | int, payout: str | None = None) -> int:
@@ -216,7 +220,7 @@ class ComputerSteps(Participant):
         return envelope_secret(self._network, self._wallet)
 
     def _seat(self, job: Job | int) -> HeldSeat:
-        return HeldSeat(self._network, self._wallet, self._watch(job)().id)
+        return HeldSeat(self._network, self._wallet, self._watch(job)().id, self._notes)
 
     def _unanswered(self, job: Job | int) -> HeldSeat:
         seat = self._seat(job)
@@ -236,9 +240,9 @@ class ComputerSteps(Participant):
         seat = self._final(job)
         if (pool := seat.pool) is None:
             raise WrongStep(f"This computer has no pooled reward from job {seat.job.id}.")
-        if len(pool.reg_ids) < min_set:
+        if pool.size < min_set:
             raise SetTooSmall(
-                f"The pool holds {len(pool.reg_ids)} rewards, fewer than {min_set}; wait for more."
+                f"The pool holds {pool.size} rewards, fewer than {min_set}; wait for more."
             )
         return seat
 

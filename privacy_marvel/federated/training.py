@@ -132,7 +132,7 @@ class Training:
             raise NotMined(f"{address} has a transaction pending. Try again once it is mined.")
         newest = node.block_number()
         self._network.wait_until(lambda: ledger.head >= newest)
-        for record in ledger.all_jobs():
+        for record in map(ledger.job, reversed(ledger.requested_by(address))):
             if record.requester == address and self._state.tag in record.task:
                 return Job(self._network, record.id)
         return None

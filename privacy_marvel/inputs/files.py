@@ -4,7 +4,10 @@ import codecs
 import os
 import secrets
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs.text import printable
@@ -25,6 +28,15 @@ _MARKS = (
 def expand(path: FilePath) -> Path:
     """A path with its leading ~ resolved, which no shell does inside a file or a variable."""
     return Path(os.path.expanduser(path))  # noqa: PTH111 - Path's raises on an unknown user
+
+
+def existing_file(path: FilePath) -> Path:
+    """For a file that is read later, or too large to read at once."""
+    try:
+        with expand(path).open("rb"):
+            return expand(path)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {printable(path)}: {_cause(error)}.") from None
 
 
 def read_bytes(path: FilePath, limit: int = SIZE_LIMIT) -> bytes:
@@ -66,7 +78,13 @@ def decode_text(data: bytes, source: str = "The text") -> str:
 def write_atomically(
     path: FilePath, data: bytes | str, mode: int = 0o644, overwrite: bool = True
 ) -> None:
-    """Write all of `data` or nothing, creating the folder. The umask narrows `mode`."""
+    with atomic_file(path, mode, overwrite) as file:
+        file.write(data.encode() if isinstance(data, str) else data)
+
+
+@contextmanager
+def atomic_file(path: FilePath, mode: int = 0o644, overwrite: bool = True) -> Iterator[BinaryIO]:
+    """Write all of a file or nothing, creating the folder. The umask narrows `mode`."""
     target = expand(path)
     if overwrite:
         target = Path(os.path.realpath(target))  # replace a link's file, not the link
@@ -76,7 +94,12 @@ def write_atomically(
     try:
         target.parent.mkdir(0o777 if mode & 0o077 else 0o700, parents=True, exist_ok=True)
         try:
-            _write(draft, data.encode() if isinstance(data, str) else data, mode)
+            with os.fdopen(
+                os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb"
+            ) as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
             if overwrite:
                 draft.replace(target)
             else:
@@ -96,13 +119,6 @@ def _encoding(data: bytes) -> str:
     if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
     return "utf-8"
-
-
-def _write(path: Path, data: bytes, mode: int) -> None:
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 def _publish_once(draft: Path, target: Path) -> None:

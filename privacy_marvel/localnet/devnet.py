@@ -111,11 +111,12 @@ def devnet(
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="privacy-marvel-")))
         url = rpc_url or stack.enter_context(anvil(block_time))
         node = stack.enter_context(Node(url))
-        if not node.is_local:
+        if not node.is_anvil:
             raise InputError("A devnet runs only on anvil. For a live chain, use `connect`.")
         deployer, path = Wallet.generate(), folder / "deployment.json"
         node.fund(deployer.address, 10 * ETHER)
-        deploy(Sender(node, deployer.account), keys, parameters, "blockhash", path=path)
+        sender = Sender(node, deployer.account)
+        deploy(sender, keys, parameters, "blockhash", path=path, allow_development_keys=True)
         relayer_url = None
         if relayer:
             relayer_url = stack.enter_context(_relayer(folder, node, url, batch_wait))
@@ -133,6 +134,7 @@ def _relayer(folder: Path, node: Node, rpc_url: str, batch_wait: float) -> Itera
         "deployment": "deployment.json",
         "database": "relayer.sqlite",
         "rpc_urls": [rpc_url],
+        "allow_development_keys": True,
         "host": "127.0.0.1",
         "port": 0,
         "poll": LOCAL_POLL,

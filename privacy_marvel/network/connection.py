@@ -15,8 +15,8 @@ from privacy_marvel.inputs import printable, read_document
 from privacy_marvel.inputs.files import expand
 from privacy_marvel.inputs.settings import Settings, Urls
 from privacy_marvel.network.network import Network, connect
-from privacy_marvel.relay.transport import parse_proxy
 from privacy_marvel.toolchain import cache_directory
+from privacy_marvel.transport import parse_proxy
 
 NO_CACHE = "off"
 
@@ -31,6 +31,7 @@ class ConnectionSettings(Settings):
     max_delay: StrictFloat | None = None
     confirmations: StrictInt | None = None
     cache: str | None = None  # by default, a file in the user's cache folder
+    snapshot: str | None = None
     allow_development_keys: StrictBool = False
 
     @classmethod
@@ -42,7 +43,7 @@ class ConnectionSettings(Settings):
 
     @classmethod
     def names_a_file(cls, key: str, value: str) -> bool:
-        return key == "deployment" or (key == "cache" and value.lower() != NO_CACHE)
+        return key in ("deployment", "snapshot") or (key == "cache" and value.lower() != NO_CACHE)
 
     def proxy_url(self) -> URL | None:
         return None if self.proxy is None else parse_proxy(self.proxy)
@@ -67,6 +68,7 @@ class ConnectionSettings(Settings):
             max_delay=self.max_delay,
             confirmations=self.confirmations,
             cache=self._cache_file(),
+            snapshot=self.snapshot,
             allow_development_keys=self.allow_development_keys,
         )
 

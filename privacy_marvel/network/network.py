@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Self
 
@@ -12,13 +12,15 @@ from web3 import Web3
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.ledger import Ledger
-from privacy_marvel.chain.node import Node
+from privacy_marvel.chain.node import Node, NodeError, NodeUnavailable
 from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.chain.steps.calls import Calls
 from privacy_marvel.inputs import parse_address
+from privacy_marvel.inputs.files import existing_file
 from privacy_marvel.network.job import Job
 from privacy_marvel.network.polling import LedgerPoller
+from privacy_marvel.network.snapshots import offered
 from privacy_marvel.relay import Relayers
 from privacy_marvel.wallet import Wallet
 from privacy_marvel.zk import Prover
@@ -38,8 +40,11 @@ class Network(LedgerPoller):
         cache: Path | None = None,
         confirmations: int = 0,
         proxy: str | None = None,
+        snapshot: Path | None = None,
     ) -> None:
-        ledger = Ledger(node, deployment, cache, confirmations)
+        ledger = Ledger(
+            node, deployment, cache, confirmations, partial(offered, snapshot, relayers)
+        )
         super().__init__(ledger, LOCAL_POLL if node.is_local else 2.0)
         self.node = node
         self.deployment = deployment
@@ -65,7 +70,7 @@ class Network(LedgerPoller):
     def jobs(self) -> list[Job]:
         """Every job of the deployment, oldest first."""
         self.sync()
-        return [Job(self, record.id) for record in self.ledger.all_jobs()]
+        return [Job(self, job) for job in self.ledger.jobs]
 
     def balance(self, address: str) -> int:
         return self.node.balance(parse_address(str(address).lower()))
@@ -88,7 +93,13 @@ class Network(LedgerPoller):
         """Sends a transaction, and returns once the local state includes it."""
         sender = self._senders.setdefault(wallet.address, Sender(self.node, wallet.account))
         receipt = sender.send(call)
-        self.wait_until(lambda: self.ledger.head >= receipt.block)
+        try:
+            self.wait_until(lambda: self.ledger.head >= receipt.block)
+        except NodeError as error:
+            raise NodeUnavailable(
+                f"Transaction {receipt.hash} ({call.title}) is mined, so do not send it again. "
+                f"Its effects cannot be read yet: {error}"
+            ) from None
         return receipt
 
     def wait_for_block(
@@ -107,14 +118,15 @@ def connect(
     max_delay: float | None = None,
     confirmations: int | None = None,
     cache: str | Path | None = None,
+    snapshot: str | Path | None = None,
     allow_development_keys: bool = False,
 ) -> Network:
     """Opens a deployment file, and checks its chain id, code and keys against the chain.
 
     Only a computer needs `relayers`. It reaches them through `proxy`, such as Tor's
     "socks5h://127.0.0.1:9050", after a random delay of up to `max_delay` seconds. By default that
-    is 30 s, and events count after 2 `confirmations`; on anvil, both are 0. `cache` is a file
-    that keeps the events between runs.
+    is 30 s, and events count after 2 `confirmations`; on a local anvil, both are 0. `cache` is a
+    file that keeps the events between runs, and an empty one starts from the `snapshot` file.
     """
     found = Deployment.load(deployment)
     node = Node(rpc_url)
@@ -131,4 +143,5 @@ def connect(
         cache=Path(cache).expanduser() if cache else None,
         confirmations=depth if confirmations is None else confirmations,
         proxy=proxy,
+        snapshot=existing_file(snapshot) if snapshot else None,
     )

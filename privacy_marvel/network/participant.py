@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 import time
 from collections.abc import Callable
+from functools import partial
 
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.ledger.records import JobRecord
@@ -19,6 +20,9 @@ from privacy_marvel.network.job import Job
 from privacy_marvel.network.network import Network
 from privacy_marvel.wallet import Wallet
 
+_TRIES = 4
+_BLOCK_PATIENCE = 12.0
+_EARLY = ("TooEarly", "WrongPhase", "WrongResponses")
 _PENDING_PATIENCE = 90.0  # seconds for a pending block to be mined and confirmed
 
 
@@ -107,13 +111,25 @@ class Participant:
         build: Callable[[JobRecord], Call],
         done: Callable[[JobRecord], bool],
     ) -> None:
-        if done(record()):
-            return
-        try:
-            self._send(build(record()))
-        except Reverted:
-            if not self._was_overtaken(lambda: done(record())):
-                raise
+        """A node may revert a step only because it is a block behind, so it gets more tries."""
+        for tries_left in reversed(range(_TRIES)):
+            if done(record()):
+                return
+            try:
+                self._send(build(record()))
+            except Reverted as refusal:
+                if self._was_overtaken(lambda: done(record())):
+                    return
+                early = refusal.name in _EARLY and not self._network.node.mines_on_demand
+                if not (early and tries_left and refusal.receipt is None):
+                    raise
+                head, until = self._network.ledger.head, time.monotonic() + _BLOCK_PATIENCE
+                self._network.wait_until(partial(self._has_moved, head, until))
+            else:
+                return
+
+    def _has_moved(self, head: int, give_up: float) -> bool:
+        return self._network.ledger.head > head or time.monotonic() > give_up
 
     def _was_overtaken(self, done: Callable[[], bool]) -> bool:
         """After a revert: whether someone was quicker, in an unconfirmed or a pending block."""
@@ -125,9 +141,7 @@ class Participant:
         newest = network.node.block_number()
         network.wait_until(lambda: network.ledger.head >= newest)
         if count:
-            network.wait_until(
-                lambda: done() or network.ledger.head > newest or time.monotonic() > give_up
-            )
+            network.wait_until(lambda: done() or self._has_moved(newest, give_up))
         return done()
 
     def _compensate(self, record: Callable[[], JobRecord]) -> None:

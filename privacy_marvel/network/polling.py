@@ -10,7 +10,9 @@ from contextlib import contextmanager
 
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import NodeError
+from privacy_marvel.errors import MarvelError
 
+_OUTAGE_PATIENCE = 600.0
 _log = logging.getLogger(__name__)
 
 
@@ -49,10 +51,19 @@ class LedgerPoller:
                     self._stop_following.set()
 
     def wait_until(self, condition: Callable[[], bool]) -> None:
-        self.sync()
-        while not condition():
+        """Waits out an outage of the nodes too, for up to ten minutes."""
+        read_at = time.monotonic()
+        while True:
+            try:
+                self.sync()
+                read_at = time.monotonic()
+            except NodeError as error:
+                if time.monotonic() - read_at > _OUTAGE_PATIENCE:
+                    raise
+                _log.warning("The chain cannot be read just now: %s", error)
+            if condition():
+                return
             time.sleep(self.poll)
-            self.sync()
 
     def _follow(self, stop: threading.Event) -> None:
         readable = True
@@ -61,7 +72,7 @@ class LedgerPoller:
                 self.ledger.sync()
             except Exception as error:  # if this thread ended, every deadline would pass unseen
                 if readable and not stop.is_set():
-                    cause = error if isinstance(error, NodeError) else type(error).__name__
+                    cause = error if isinstance(error, MarvelError) else type(error).__name__
                     _log.warning("The chain cannot be read just now: %s", cause)
                 readable = False
             else:

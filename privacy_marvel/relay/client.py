@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TypeVar
+from contextlib import ExitStack
+from tempfile import TemporaryFile
+from typing import IO, Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -11,13 +13,14 @@ from privacy_marvel.inputs import printable
 from privacy_marvel.protocol.messages import Message
 from privacy_marvel.relay import wire
 from privacy_marvel.relay.errors import RelayerError
-from privacy_marvel.relay.transport import NoAnswer, Reply, exchange, parse_proxy, parse_url
+from privacy_marvel.transport import NoAnswer, Reply, exchange, parse_proxy, parse_url
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
 _SHORTEST_PAUSE = 1.0
 _LONGEST_PAUSE = 10.0
 _LONGEST_QUOTE = 300
+_DOWNLOAD_SECONDS = 3600.0
 
 
 class RelayerClient:
@@ -44,14 +47,30 @@ class RelayerClient:
             raise self._error("answered with the id of another message", "bad_answer")
         return accepted.id
 
-    def _ask(self, route: str, body: bytes | None, model: type[_Model]) -> _Model:
+    def snapshot(self, limit: int) -> IO[bytes]:
+        """The relayer's snapshot of the ledger, in a temporary file. It holds only public data."""
+        with ExitStack() as stack:
+            file = stack.enter_context(TemporaryFile())
+            reply = self._exchange("/v1/snapshot", None, _DOWNLOAD_SECONDS, file, limit)
+            if reply.status != 200:
+                raise self._error(
+                    f"has no snapshot (HTTP {reply.status})", "bad_answer", _pause(reply)
+                )
+            file.seek(0)
+            stack.pop_all()
+            return file
+
+    def _exchange(self, route: str, body: bytes | None, timeout: float, *download: Any) -> Reply:
         url = self._url.copy_with(path=self._url.path.rstrip("/") + route)
         try:
-            reply = exchange(url, body, self._proxy, self._timeout)
+            return exchange(url, body, self._proxy, timeout, *download)
         except NoAnswer as error:
             way = " through the proxy" if self._proxy else ""
             reason = f"gave no answer{way}: {error}"
             raise self._error(reason, "unreachable", _SHORTEST_PAUSE) from None
+
+    def _ask(self, route: str, body: bytes | None, model: type[_Model]) -> _Model:
+        reply = self._exchange(route, body, self._timeout)
         try:
             if reply.status in (200, 202):
                 return model.model_validate_json(reply.body)

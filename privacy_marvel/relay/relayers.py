@@ -34,6 +34,7 @@ class _Attempt:
     tries: int = 0
     not_before: float = 0.0
     outcome: str = ""
+    accepted: bool = False
 
 
 class Relayers:
@@ -86,6 +87,9 @@ class Relayers:
         ]
         return shorter
 
+    def clients(self) -> list[RelayerClient]:
+        return [attempt.client for attempt in self._attempts()]
+
     def deliver(
         self, build: Build, landed: Callable[[], bool], expired: Callable[[], bool]
     ) -> None:
@@ -95,12 +99,17 @@ class Relayers:
             return landed() or expired()
 
         attempts = self._attempts()
-        accepted = False
-        for _ in self._acceptances(attempts, build, over):
-            accepted = True
-            self._wait(time.monotonic() + self._patience, over)
-        if accepted:
-            self._wait(math.inf, over)
+        asked = attempts
+        while not over():
+            for _ in self._acceptances(asked, build, over):
+                self._wait(time.monotonic() + self._patience, over)
+            if not any(attempt.accepted for attempt in attempts):
+                break
+            # One that accepted may be sitting on it, so the others are asked again and again.
+            asked = [attempt for attempt in attempts if not attempt.accepted]
+            for attempt in asked:
+                attempt.message, attempt.tries = None, 0  # its fee or the root may have changed
+            self._wait(time.monotonic() + max(self._poll, self._patience / 4), over)
         if not landed():
             raise _undelivered(attempts)
 
@@ -139,6 +148,7 @@ class Relayers:
             if self._wait(start + delay, over):
                 return False
         attempt.client.submit(attempt.message)
+        attempt.accepted = True
         attempt.outcome = f"The relayer at {attempt.client.url} accepted it, but it did not land."
         return True
 

@@ -11,8 +11,8 @@ from typing import Any, Unpack
 from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.ledger.records import JobRecord
-from privacy_marvel.chain.node import NodeUnavailable
-from privacy_marvel.chain.sending.sender import NotMined, Sender
+from privacy_marvel.chain.node import NodeError
+from privacy_marvel.chain.sending.sender import NonceTaken, NotMined, Sender
 from privacy_marvel.chain.steps.duties import closes_at
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.envelopes import seal_envelopes
@@ -45,8 +45,8 @@ class Requester(Participant):
         # The beacon's fee may rise before the request is mined; what it does not take comes back.
         fee = 2 * network.deployment.contract(network.node, "Beacon").read("fee")
         self._send(network.calls.request(terms, key, salt, task.encode(), fee))
-        for record in reversed(network.ledger.all_jobs()):
-            if (record.requester, record.key_salt) == (self.address, salt):
+        for record in map(network.ledger.job, reversed(network.ledger.requested_by(self.address))):
+            if record.key_salt == salt:
                 return Job(network, record.id)
         raise WrongStep("A reorg undid the request. List your jobs before you send it again.")
 
@@ -63,18 +63,19 @@ class Requester(Participant):
             while True:
                 try:
                     return self._finish(job)
-                except (NodeUnavailable, NotMined, reverts.WrongResponses) as failure:
+                except (NodeError, NonceTaken, NotMined, reverts.WrongResponses) as failure:
                     _log.warning("Job %d: trying again. %s", job, failure)
                     time.sleep(self._network.poll)
 
     def jobs(self) -> list[Job]:
         """This requester's jobs, oldest first."""
-        return [job for job in self._network.jobs() if self._is_mine(job)]
+        self._network.sync()
+        return [Job(self._network, job) for job in self._network.ledger.requested_by(self.address)]
 
     def key(self, job: Job | int) -> int:
         """The job's decryption key. Whoever has it can read every response."""
         record = self._watch(job)()
-        if not self._is_mine(job):
+        if record.requester != self.address:
             raise InputError(f"Job {record.id} belongs to {record.requester}, not to this wallet.")
         return self._wallet.job_key(deployment_context(self._network) + record.key_salt)
 
@@ -154,9 +155,6 @@ class Requester(Participant):
         key, seat_keys = self.key(record.id), [seat.public_key for seat in record.seats]
         rating, envelopes = record.rate(key), seal_envelopes(record.ref.context, key, seat_keys)
         return self._network.calls.reveal(record, rating.bitmap, rating.earns_reputation, envelopes)
-
-    def _is_mine(self, job: Job | int) -> bool:
-        return self._network.ledger.job(int(job)).requester == self.address
 
 
 def _is_open(record: JobRecord) -> bool:

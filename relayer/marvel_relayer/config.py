@@ -15,7 +15,7 @@ from privacy_marvel.inputs.settings import Amount, Settings, Urls
 PREFIX = "MARVEL_RELAYER_"
 PASSWORD = PREFIX + "PASSWORD"
 
-_PATHS = ("keystore", "password_file", "deployment", "keys", "cache", "database")
+_PATHS = ("keystore", "password_file", "deployment", "keys", "cache", "snapshot", "database")
 
 
 def _not_boolean(value: object) -> object:
@@ -41,6 +41,7 @@ class Config(Settings):
     rpc_urls: Urls = Field(min_length=1, repr=False)
     database: str = Field("relayer.sqlite", repr=False)
     cache: Path | None = None
+    snapshot: Path | None = None
     host: str = Field("127.0.0.1", min_length=1)
     port: Annotated[Whole, Field(le=65_535)] = 8600
 

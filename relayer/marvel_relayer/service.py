@@ -8,6 +8,7 @@ import signal
 import socket
 import threading
 from collections.abc import Callable
+from functools import partial
 
 import uvicorn
 from eth_account.signers.local import LocalAccount
@@ -19,6 +20,7 @@ from marvel_relayer.intake.admission import Admission
 from marvel_relayer.intake.api import create_app
 from marvel_relayer.intake.connections import MAX_HEADERS, bounded_protocol
 from marvel_relayer.intake.proofs import ProofChecker
+from marvel_relayer.intake.snapshots import SnapshotFile
 from marvel_relayer.metrics import Metrics
 from marvel_relayer.sending.dispatcher import Dispatcher
 from marvel_relayer.sending.submitter import Submitter
@@ -29,6 +31,8 @@ from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.sending.engine import TransactionEngine
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import printable
+from privacy_marvel.inputs.files import existing_file
+from privacy_marvel.network.snapshots import offered
 from privacy_marvel.relay.wire import RelayerStatus
 from privacy_marvel.zk import Keys
 
@@ -49,7 +53,8 @@ class Relayer:
         identity = f"{account.address} for {jobs} on chain {deployment.chain_id}"
         self.database = database = Database(config.database, identity)
         self.checker = checker = ProofChecker(config, keys, database)
-        ledger = Ledger(node, deployment, cache=config.cache)
+        snapshot = existing_file(config.snapshot) if config.snapshot else None
+        ledger = Ledger(node, deployment, config.cache, snapshots=partial(offered, snapshot, None))
         engine = TransactionEngine(node, account)
         self.watcher = watcher = Watcher(config, engine, ledger)
         metrics = Metrics()
@@ -57,7 +62,7 @@ class Relayer:
         submitter = Submitter(config, engine, database, Lease(database, config.lease), metrics)
         self.dispatcher = Dispatcher(submitter, watcher, deployment)
         admission = Admission(config, watcher, database, checker)
-        self.app = create_app(admission, database, metrics, self.status)
+        self.app = create_app(admission, database, metrics, self.status, SnapshotFile(ledger))
 
     def status(self) -> RelayerStatus:
         view = self.watcher.view

@@ -26,6 +26,8 @@ class Watcher:
             balance=node.balance(self.address),
             nonce=node.nonce(self.address, block.number),
         )
+        # A stalled node still answers. A development chain may simply have nothing to mine.
+        self.is_stalled = node.is_stalled and not node.is_development
         self.as_of = started
         return self.view
 
@@ -35,4 +37,4 @@ class Watcher:
 
     @property
     def stale(self) -> bool:
-        return self.age > self._config.stale_after
+        return self.is_stalled or self.age > self._config.stale_after

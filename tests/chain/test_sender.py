@@ -5,10 +5,9 @@ from eth_account import Account
 
 from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import Call
-from privacy_marvel.chain.node import NodeUnavailable
 from privacy_marvel.chain.sending.sender import InsufficientFunds, NotMined, Sender
 from privacy_marvel.protocol.budget import MAX_GAS
-from tests.support.rpc_proxy import Reply, fail, result
+from tests.support.rpc_proxy import Reply, error, fail, result
 
 SEND, RECEIPT = "eth_sendRawTransaction", "eth_getTransactionReceipt"
 
@@ -114,18 +113,69 @@ def test_a_lost_answer_does_not_send_the_call_twice(local, counter):
 @pytest.mark.parametrize("method", [SEND, RECEIPT])
 def test_an_outage_with_a_transaction_under_way_names_it(local, counter, method):
     _, node = local.through(fail(method, Reply(503)))
-    with pytest.raises(NodeUnavailable, match=r"0x[0-9a-f]{64} may be mined all the same"):
-        Sender(node, local.account).send(counter.call("bump"))
+    with pytest.raises(NotMined, match=r"0x[0-9a-f]{64} .* It still may be.*HTTP 503"):
+        Sender(node, local.account, patience=0.5).send(counter.call("bump"))
 
 
-def test_receipts_that_lag_do_not_send_the_call_twice(local, counter):
-    def lag(_):
-        asked = proxy.methods[proxy.methods.index(SEND) :]
-        return None if "eth_getTransactionCount" in asked[:-2] else result(None)
-
-    proxy, node = local.through(fail(RECEIPT, lag))
+@pytest.mark.parametrize(
+    "fault",
+    [
+        error(-32000, "transaction indexing is in progress"),
+        error(-32099, "words that nobody has seen before"),
+        Reply(503),
+        result(None),
+    ],
+)
+def test_no_fault_after_sending_fails_the_call_or_sends_it_twice(local, counter, fault):
+    unknown = fail("eth_getTransactionByHash", result(None))
+    _, node = local.through(fail(RECEIPT, fault, times=25), unknown, attempts=2)
     assert Sender(node, local.account).send(counter.call("bump")).succeeded
-    assert (counter.read("count"), len(proxy.sent(SEND))) == (1, 1)
+    assert counter.read("count") == 1
+
+
+@pytest.mark.parametrize("refusal", ["nonce too low", "insufficient funds for gas"])
+def test_a_refusal_that_follows_a_lost_answer_is_not_believed(local, counter, refusal):
+    lost = fail(SEND, lambda request: request.forward() and Reply(None), times=1)
+    lagging = fail(RECEIPT, result(None), times=25), fail("eth_getTransactionByHash", result(None))
+    _, node = local.through(lost, fail(SEND, error(-32000, refusal)), *lagging)
+    assert Sender(node, local.account).send(counter.call("bump")).succeeded
+    assert counter.read("count") == 1
+
+
+def test_a_gateway_that_sends_twice_and_reports_the_refusal_costs_nothing(local, counter):
+    twice = fail(
+        SEND, lambda request: request.forward() and error(-32000, "nonce too low"), times=1
+    )
+    lagging = fail(RECEIPT, result(None), times=25), fail("eth_getTransactionByHash", result(None))
+    _, node = local.through(twice, *lagging)
+    assert Sender(node, local.account).send(counter.call("bump")).succeeded
+    assert counter.read("count") == 1
+
+
+def test_a_transaction_that_a_node_accepts_and_drops_is_sent_again(local, counter):
+    proxy, node = local.through(fail(SEND, result("0x" + "00" * 32), times=2))
+    Sender(node, local.account).send(counter.call("bump"))
+    assert len({str(request.params) for request in proxy.sent(SEND)}) == counter.read("count") == 1
+
+
+def test_a_stale_nonce_is_stepped_over(local, counter):
+    local.sender.send(counter.call("bump"))
+    stale = fail(
+        "eth_getTransactionCount", lambda r: result("0x0") if r.params[1] == "pending" else None
+    )
+    Sender(local.through(stale)[1], local.account).send(counter.call("bump"))
+    assert counter.read("count") == 2
+
+
+def test_a_step_that_was_given_up_on_is_not_paid_for_again(local, counter):
+    sender = Sender(local.node, local.account, patience=0.2)
+    local.stop_mining()
+    nonce = local.node.nonce(sender.address)
+    for _ in range(2):
+        with pytest.raises(NotMined):
+            sender.send(counter.call("bump"))
+    local.node.mine()
+    assert (local.node.nonce(sender.address, "pending"), counter.read("count")) == (nonce + 1, 1)
 
 
 def test_a_stuck_transaction_is_replaced_at_a_higher_fee(local, counter):

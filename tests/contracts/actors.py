@@ -10,6 +10,7 @@ from privacy_marvel.protocol.messages import ReputationClaim, Response, RewardCl
 from privacy_marvel.protocol.rating import rate
 from privacy_marvel.protocol.responses import seal_response
 from tests.contracts.chain import Chain
+from tests.support.pools import leaves_of
 
 RIGHT, WRONG = 7, 9
 
@@ -154,4 +155,4 @@ class Actors(Chain):
 
     def _pool_tree(self, job, size):
         pool = self.ledger.pools[job.pool]
-        return pool.ref, MerkleTree(pool.reg_ids[:size]) if size else pool.tree()
+        return pool.ref, MerkleTree(leaves_of(self.ledger, pool)[:size]) if size else pool.tree()

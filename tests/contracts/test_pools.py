@@ -8,9 +8,14 @@ from privacy_marvel.crypto.merkle import MerklePath
 from privacy_marvel.protocol.reputation import UNIT
 from tests.contracts.actors import RIGHT
 from tests.contracts.harness import REWARD
+from tests.support.pools import leaves_of
 
 EARNING = 2 * REWARD + 1  # the pool of a default job
 both_claims = pytest.mark.parametrize("kind", ["reward_claim", "reputation_claim"])
+
+
+def pooled_rewards(world):
+    return sum(pool.size for pool in world.ledger.pools.values())
 
 
 def test_rewards_go_through_the_pool_to_any_address(world):
@@ -51,7 +56,10 @@ def test_there_is_a_pool_for_each_denomination_with_and_without_reputation(world
     jobs = [world.run("closed", [RIGHT] * 3, pooled=True, **kind) for kind in kinds]
     assert [job.pool for job in jobs] == [EARNING, 2 * REWARD, 20 * REWARD + 1, EARNING]
     assert world.pools.read("stateOf", EARNING) == (4, 4 * REWARD)
-    assert world.ledger.pools[EARNING].reg_ids == jobs[0].good_reg_ids + jobs[3].good_reg_ids
+    assert (
+        leaves_of(world.ledger, world.ledger.pools[EARNING])
+        == jobs[0].good_reg_ids + jobs[3].good_reg_ids
+    )
     with pytest.raises(reverts.NoReputationInPool):
         world.relay(world.reputation_claim(jobs[1], world.good_seats(jobs[1])[0]))
 
@@ -119,12 +127,12 @@ def test_a_forfeited_pooled_job_pays_directly(world):
     world.contest(job, 0)
     world.close(job)
     world.advance(job, "ended")
-    assert (len(job.paid), world.ledger.pools) == (3, {})
+    assert (len(job.paid), pooled_rewards(world)) == (3, 0)
 
 
 def test_a_pooled_job_without_a_good_set_adds_nothing(world):
     world.run("ended", [None] * 3, pooled=True)
-    assert world.ledger.pools == {}
+    assert pooled_rewards(world) == 0
 
 
 def test_only_the_private_jobs_add_to_a_pool(world):

@@ -71,7 +71,7 @@ class Audit:
         for job, (phase, deadline, _) in jobs:
             equal((PHASES[phase], deadline), (job.phase, job.deadline), f"job {job.id}")
         for pool, (size, _) in pools:
-            equal(size, len(pool.reg_ids), "a pool's size")
+            equal(size, pool.size, "a pool's size")
         counts = (
             sum(computer.status == "active" for computer in ledger.computers.values()),
             sum(job.phase == "requested" for job, _ in jobs),

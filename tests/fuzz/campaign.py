@@ -8,6 +8,7 @@ from tests.contracts.chain import GWEI
 from tests.fuzz import computers, jobs, seats
 from tests.fuzz.invariants import Broken, Invariant
 from tests.fuzz.stage import Stage
+from tests.support.pools import leaves_of
 
 # How often each is tried. Most tries come to nothing, since the step is not open.
 ACCOUNT_MOVES = {
@@ -143,7 +144,7 @@ def _end_jobs(stage):
 
 
 def _empty_contracts(stage):
-    for job in stage.ledger.all_jobs():
+    for job in stage.ledger.jobs.values():
         for seat in computers.pooled_seats(stage, job):
             if computers.is_unclaimed(stage, job, seat):
                 computers.claim_reward(stage, job, [seat])
@@ -164,5 +165,5 @@ def _unclaimable(stage):
     return sum(
         (copies - 1) * pool.ref.denomination
         for pool in stage.ledger.pools.values()
-        for copies in Counter(pool.reg_ids).values()
+        for copies in Counter(leaves_of(stage.ledger, pool)).values()
     )

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from tests.support.pools import leaves_of, sizes_of
+
 
 def standing(stage, address):
     record = stage.ledger.computers.get(address)
@@ -104,5 +106,5 @@ def relayer_for(stage, job, seat):
 def _some_size(stage, job):
     """The size of the pool at some root since the job's rewards went in."""
     pool = stage.ledger.pools[job.pool]
-    least = max(pool.reg_ids.index(reg_id) for reg_id in job.good_reg_ids) + 1
-    return stage.pick([size for size in pool.sizes.values() if size >= least])
+    least = max(leaves_of(stage.ledger, pool).index(reg_id) for reg_id in job.good_reg_ids) + 1
+    return stage.pick([size for size in sizes_of(stage.ledger, pool) if size >= least])

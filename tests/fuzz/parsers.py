@@ -23,8 +23,8 @@ from privacy_marvel.protocol.rating import rate
 from privacy_marvel.protocol.terms import TARGETS, Terms
 from privacy_marvel.protocol.vectors import VectorFormat
 from privacy_marvel.relay import RelayerClient, client, wire
-from privacy_marvel.relay.transport import Reply
 from privacy_marvel.tasks import Task, description, files, read_task
+from privacy_marvel.transport import Reply
 from privacy_marvel.wallet import keystore
 from tests.support import sample_messages
 from tests.wallet.known import FIXTURES, KEYSTORE, PASSWORD

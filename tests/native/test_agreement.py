@@ -5,11 +5,11 @@ import random
 import pytest
 from py_ecc import optimized_bn128 as bn
 
-from privacy_marvel.chain.anvil import anvil
 from privacy_marvel.chain.node import Node
 from privacy_marvel.crypto import curve, native, poseidon
 from privacy_marvel.crypto.curve import PRIME
 from privacy_marvel.crypto.field import FIELD_ORDER
+from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.zk import Keys, Proof, Statement, Verifier
 from privacy_marvel.zk.circuits import MAX_DEPTHS, circuit_files
 from privacy_marvel.zk.native import prove_natively

@@ -20,7 +20,7 @@ def observe(requester, ledger, database, waiting, seats):
     """
     stored, sent = _rows(database), database.read_bytes()
     coin, guesses = random.Random(0), defaultdict(list)
-    for job in ledger.all_jobs():
+    for job in ledger.jobs.values():
         good = requester.rate(job.id).good
         clues = [
             _clues(index, response, stored[response.author], waiting, sent)

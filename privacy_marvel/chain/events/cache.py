@@ -1,112 +1,239 @@
-"""The logs read so far, in SQLite. Only ever a copy: whatever is wrong with it, it is rebuilt."""
+"""Every event of a deployment, on disk and indexed, so that only open jobs need stay in memory.
+
+New events are unchecked until the ledger has compared them with the contracts' storage, and no
+client reads past `checked`. Processes may share the file.
+"""
 
 from __future__ import annotations
 
-import logging
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-_VERSION = 1
-_SCHEMA = (
-    "CREATE TABLE identity (deployment TEXT PRIMARY KEY)",
-    "CREATE TABLE logs (position INTEGER PRIMARY KEY, log BLOB NOT NULL)",
-    "CREATE TABLE checkpoints (block INTEGER PRIMARY KEY, hash TEXT, logs INT, checksum INT)",
-    f"PRAGMA user_version = {_VERSION}",
-)
-_log = logging.getLogger(__name__)
+from privacy_marvel.chain.deployment import Deployment
+from privacy_marvel.chain.events.database import Database
+from privacy_marvel.chain.events.tags import job_of, tags_of
+from privacy_marvel.chain.logs import Event, MalformedLog
+from privacy_marvel.chain.node.receipts import block_of
+
+_CHECKPOINTS = 256  # a reorg past all of them reads the chain again from the start
+_INDEX_BITS = 24
+_NEVER = 1 << 62
+_PAGE = 2000
 
 
 class Checkpoint(NamedTuple):
-    """The chain that ends in this block has this many logs."""
+    """A block up to which the cache holds the events."""
 
-    block: int
-    hash: str
-    logs: int
-    checksum: int  # of those logs: SQLite does not notice damage inside a value
-
-
-class _Unusable(Exception):
-    pass
+    number: int
+    hash: str = ""
+    timestamp: int = 0
 
 
-def checksum(logs: Iterable[bytes], start: int = 0) -> int:
-    for log in logs:
-        start = zlib.crc32(log, start)
-    return start
+class Overtaken(Exception):
+    """Another process wrote to the cache after `refresh`."""
 
 
 class Cache:
-    """Processes may share the file: each write is a transaction that leaves one whole history."""
+    def __init__(self, path: Path | None, deployment: Deployment) -> None:
+        self._decoder, self.start = deployment.decoder, deployment.block
+        self.identity = f"{deployment.chain_id} {self.start} {' '.join(self._decoder.addresses)}"
+        self._database = Database(path, self.identity)
+        self._rows = self._database.rows
 
-    def __init__(self, path: Path, deployment: str) -> None:
-        self._path, self._deployment = path, deployment
+    def refresh(self) -> None:
+        """Reads how far the file has got. A later write raises Overtaken if that has changed."""
+        self._database.ensure_open()
+        self._read_progress()
+        if found := self._database.version_1():
+            with self._writing():
+                self._import(found[0], Checkpoint(*found[1:]), foreign=False)
+                self._rows("DROP TABLE logs")
+                self._rows("DROP TABLE checkpoints")
 
-    def load(self) -> tuple[list[bytes], list[Checkpoint]]:
-        try:
-            with self._transaction() as database:
-                logs = [
-                    row[0] for row in database.execute("SELECT log FROM logs ORDER BY position")
-                ]
-                checkpoints = _checkpoints(database)
-            sums = (checkpoints[-1].logs, checkpoints[-1].checksum) if checkpoints else (0, 0)
-            if sums == (len(logs), checksum(logs)) and _in_order(checkpoints):
-                return logs, checkpoints
-        except (sqlite3.Error, OSError, _Unusable, TypeError) as error:
-            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
-                return [], []
-        self._set_aside()
-        return [], []
+    @property
+    def has_failed(self) -> bool:
+        return self._database.failure is not None
 
-    def save(self, logs: Sequence[bytes], checkpoints: Sequence[Checkpoint]) -> None:
-        """Writes what follows the last checkpoint that the file has in common with these."""
-        try:
-            with self._transaction() as database:
-                shared = set(_checkpoints(database)).intersection(checkpoints)
-                block, _, kept, _ = max(shared, default=Checkpoint(-1, "", 0, 0))
-                database.execute("DELETE FROM logs WHERE position >= ?", [kept])
-                database.executemany("INSERT INTO logs VALUES (?, ?)", enumerate(logs[kept:], kept))
-                database.execute(
-                    "DELETE FROM checkpoints WHERE block > ? OR block < ?",
-                    [block, checkpoints[0].block],
-                )
-                later = [checkpoint for checkpoint in checkpoints if checkpoint.block > block]
-                database.executemany("INSERT INTO checkpoints VALUES (?, ?, ?, ?)", later)
-        except (sqlite3.Error, OSError, _Unusable) as error:
-            _log.warning("The event cache %s was not written: %s.", self._path, error)
+    @property
+    def trusted(self) -> int:
+        """The last block that need not be read from the node again."""
+        return max(self.checked, self.imported)
+
+    # Writing
+
+    def add(self, logs: Iterable[bytes], reached: Checkpoint | None = None) -> None:
+        """New logs up to `reached` or, without it, old ones that may have been missed."""
+        with self._writing():
+            earliest = self._insert(logs)
+            if reached:
+                self._rows("INSERT INTO blocks VALUES (?, ?, ?)", *reached)
+                oldest = self.checkpoints[-_CHECKPOINTS:][0].number if self.checkpoints else -1
+                self._rows("DELETE FROM blocks WHERE number < ?", min(oldest, self.trusted))
+            elif earliest is not None:
+                self._revise(earliest - 1)
+
+    def adopt(self, logs: Iterable[bytes], reached: Checkpoint) -> None:
+        """Replaces everything with the logs of a snapshot."""
+        with self._writing():
+            self._clear()
+            self._import(logs, reached, foreign=True)
+
+    def roll_back(self, block: int) -> None:
+        """Forgets all that came after the newest checkpoint up to `block`."""
+        kept = [checkpoint.number for checkpoint in self.checkpoints if checkpoint.number <= block]
+        with self._writing():
+            if not kept:
+                self._clear()
+                return
+            for event in self.events(kept[-1], _NEVER >> _INDEX_BITS):
+                place = _position(event.block, event.index)
+                tags = [(tag, place) for tag, _ in tags_of(event)]
+                self._database.insert("DELETE FROM tags WHERE tag = ? AND position = ?", tags)
+            self._rows("DELETE FROM events WHERE position > ?", _end(kept[-1]))
+            self._rows("DELETE FROM blocks WHERE number > ?", kept[-1])
+            self._rows("UPDATE jobs SET idle_from = ? WHERE idle_from > ?", _NEVER, kept[-1])
+            self._revise(kept[-1])
+
+    def mark_idle(self, block: int, jobs: Sequence[tuple[int, bool]]) -> None:
+        """Each job's id, and whether it is still to be swept."""
+        with self._writing():
+            rows = [(block, unswept, job) for job, unswept in jobs]
+            self._database.insert("UPDATE jobs SET idle_from = ?, unswept = ? WHERE id = ?", rows)
+
+    def mark_checked(self, block: int) -> None:
+        with self._writing():
+            self._rows("UPDATE progress SET checked = ?, foreign_import = 0", block)
+
+    # Reading. Each question names the last block that it is about.
+
+    def lowest_change(self, revision: tuple[int, int]) -> int | None:
+        """The lowest block after which events were changed since an earlier `self.revision`."""
+        if revision[0] != self.revision[0]:
+            return -1
+        lowest: int | None = self._one("min(block) FROM revisions WHERE rowid > ?", revision[1])
+        return lowest
+
+    def logs(self, after: int, block: int) -> Iterator[bytes]:
+        query = "SELECT * FROM events WHERE position > ? AND position <= ? ORDER BY 1 LIMIT ?"
+        place = _end(after)
+        while page := self._rows(query, place, _end(block), _PAGE):
+            place = page[-1][0]
+            yield from (self._whole(log, checksum) for _, log, checksum in page)
+
+    def events(self, after: int, block: int) -> Iterator[Event]:
+        return filter(None, map(self._decoder.decode_one, self.logs(after, block)))
+
+    def tagged(self, tag: str, block: int, after: int = -1, *, last: bool = False) -> list[Event]:
+        """In the chain's order; or only the newest."""
+        rows = self._rows(
+            "SELECT log, checksum FROM tags LEFT JOIN events USING (position) "  # noqa: S608
+            "WHERE tag = ? AND position > ? AND position <= ? "
+            f"ORDER BY position {'DESC LIMIT 1' if last else ''}",
+            *(tag, _end(after), _end(block)),
+        )
+        return list(self._decoder.decode(self._whole(*row) for row in rows))
+
+    def values(self, tag: str, block: int, having: str | None = None) -> list[int]:
+        """With `having`, only the values v for which some event has the tag "having v"."""
+        rows = self._rows(
+            "SELECT value FROM tags AS t WHERE tag = ?1 AND position <= ?2 AND (?3 IS NULL OR "
+            "EXISTS (SELECT 1 FROM tags WHERE tag = ?3 || ' ' || t.value AND position <= ?2))",
+            *(tag, _end(block), having),
+        )
+        return [value for (value,) in rows]
+
+    def total(self, tag: str, block: int, index: int | None = None, of: str = "sum") -> int:
+        """The sum or the max of a tag's values, perhaps only up to one log within the block."""
+        end = _end(block) if index is None else _position(block, index)
+        return self._one(f"{of}(value) FROM tags WHERE tag = ? AND position <= ?", tag, end) or 0
+
+    def busy_jobs(self, block: int) -> set[int]:
+        return {job for (job,) in self._rows("SELECT id FROM jobs WHERE idle_from > ?", block)}
+
+    def unswept_jobs(self, block: int, count: int) -> list[int]:
+        """Some idle ones, at random, so that none that cannot be swept hides the others."""
+        query = "SELECT id FROM jobs WHERE unswept = 1 AND idle_from <= ? ORDER BY random() LIMIT ?"
+        return [job for (job,) in self._rows(query, block, count)]
+
+    def _one(self, query: str, *values: object) -> int | None:
+        found: int | None = self._rows(f"SELECT {query}", *values)[0][0]
+        return found
+
+    def _whole(self, log: object, checksum: int) -> bytes:
+        """SQLite does not notice damage inside a value."""
+        if isinstance(log, bytes) and zlib.crc32(log) == checksum:
+            return log
+        with self._database.guarded():
+            raise sqlite3.DatabaseError("an event in it is damaged")
+
+    def _read_progress(self) -> None:
+        with self._database.guarded():
+            if len(progress := self._rows("SELECT * FROM progress")) != 1:
+                raise sqlite3.DatabaseError("its progress is lost")
+        self._writes, checked, imported, foreign = progress[0]
+        self.checked: int = max(checked, self.start - 1)
+        self.imported: int = imported  # the last block of a snapshot, or of an older cache
+        self.is_foreign = bool(foreign)  # whether that snapshot is still to be checked
+        self.checkpoints = [Checkpoint(*row) for row in self._rows("SELECT * FROM blocks")]
+        self.tip = self.checkpoints[-1] if self.checkpoints else Checkpoint(self.start - 1)
+        self.revision = self._database.openings, self._one("max(rowid) FROM revisions") or 0
 
     @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        with closing(sqlite3.connect(self._path, isolation_level=None)) as database:
-            database.execute("PRAGMA synchronous = OFF")  # the checksum catches a torn write
-            database.execute("BEGIN IMMEDIATE")
-            if not database.execute("SELECT 1 FROM sqlite_master").fetchone():
-                for statement in _SCHEMA:
-                    database.execute(statement)
-                database.execute("INSERT INTO identity VALUES (?)", [self._deployment])
-            found = database.execute("SELECT * FROM pragma_user_version, identity").fetchall()
-            if found != [(_VERSION, self._deployment)]:
-                raise _Unusable("it belongs to another deployment or release")
-            yield database
-            database.execute("COMMIT")
+    def _writing(self) -> Iterator[None]:
+        with self._database.transaction():
+            if self._one("writes FROM progress") != self._writes:
+                raise Overtaken
+            yield
+            self._rows("UPDATE progress SET writes = writes + 1")
+            self._read_progress()
 
-    def _set_aside(self) -> None:
-        """Not deleted: a mistyped path may have named a file that matters."""
-        if self._path.is_file():
-            _log.warning("%s is no event cache of this deployment; rebuilding it.", self._path)
-            with suppress(OSError):
-                self._path.replace(f"{self._path}.unusable")
+    def _import(self, logs: Iterable[bytes], reached: Checkpoint, *, foreign: bool) -> None:
+        try:
+            self._insert(logs)
+        except MalformedLog:
+            if foreign:
+                raise
+            raise sqlite3.DatabaseError("an event in it is damaged") from None
+        if reached.number >= self.start:
+            self._rows("INSERT INTO blocks VALUES (?, ?, ?)", *reached)
+        self._rows("UPDATE progress SET imported = ?, foreign_import = ?", reached.number, foreign)
+
+    def _insert(self, logs: Iterable[bytes]) -> int | None:
+        """Returns the earliest block that gained anything."""
+        earliest, logs = None, iter(logs)
+        while page := list(islice(logs, _PAGE)):
+            before = self._one("total_changes()")
+            decoded = [(log, event) for log in page if (event := self._decoder.decode_one(log))]
+            placed = [(_position(e.block, e.index), log, e) for log, e in decoded]
+            rows = [(place, log, zlib.crc32(log)) for place, log, _ in placed]
+            tags = [(tag, place, value) for place, _, e in placed for tag, value in tags_of(e)]
+            self._database.insert("INSERT OR IGNORE INTO events VALUES (?, ?, ?)", rows)
+            self._database.insert("INSERT OR IGNORE INTO tags VALUES (?, ?, ?)", tags)
+            if self._one("total_changes()") != before:
+                earliest = block_of(page[0]) if earliest is None else earliest
+                jobs = [(job, _NEVER) for job in {job_of(e) for _, e in decoded} - {None}]
+                self._database.insert("INSERT OR REPLACE INTO jobs VALUES (?, ?, 0)", jobs)
+        return earliest
+
+    def _revise(self, block: int) -> None:
+        self._rows("INSERT INTO revisions VALUES (?)", block)
+        self._rows("UPDATE progress SET checked = min(checked, ?)", block)
+
+    def _clear(self) -> None:
+        for table in ("events", "tags", "jobs", "blocks"):
+            self._rows(f"DELETE FROM {table}")  # noqa: S608
+        self._rows("UPDATE progress SET imported = -1, foreign_import = 0")
+        self._revise(-1)
 
 
-def _checkpoints(database: sqlite3.Connection) -> list[Checkpoint]:
-    rows = database.execute("SELECT block, hash, logs, checksum FROM checkpoints ORDER BY block")
-    return [Checkpoint(*row) for row in rows]
+def _position(block: int, index: int) -> int:
+    return block << _INDEX_BITS | index
 
 
-def _in_order(checkpoints: Sequence[Checkpoint]) -> bool:
-    counts = [0, *(checkpoint.logs for checkpoint in checkpoints)]
-    return counts == sorted(counts)
+def _end(block: int) -> int:
+    return (block + 1 << _INDEX_BITS) - 1

@@ -1,117 +1,81 @@
-"""Every event of a deployment, in order, kept up to date through reorgs."""
+"""Keeps the cache on the chain that the node follows, through reorgs."""
 
 from __future__ import annotations
 
-import threading
 from bisect import bisect_left
-from dataclasses import dataclass
-from pathlib import Path
 
 from privacy_marvel.chain.deployment import Deployment
-from privacy_marvel.chain.events.cache import Cache, Checkpoint, checksum
+from privacy_marvel.chain.events.cache import Cache, Checkpoint
 from privacy_marvel.chain.events.ranges import RangeReader
-from privacy_marvel.chain.logs import Event
-from privacy_marvel.chain.node import Block, Node, NodeError
-from privacy_marvel.errors import InputError
+from privacy_marvel.chain.node import Block, Node
 
-_CHECKPOINTS = 256  # a reorg past all of them reads the chain again from the start
-_ATTEMPTS = 8
+_BLOOMS_READ = 4  # the most blocks at a time whose blooms are worth a request each
+# No counter in the contracts would show that one of these is missing.
+_UNCOUNTED = ("Contested", "ReputationClaimed", "Swept")
 
 
-@dataclass(frozen=True)
-class Update:
-    head: int  # the last block that was read
-    reset: bool  # forget all earlier updates: `events` starts at the deployment
-    events: tuple[Event, ...]
+class ChainChanged(Exception):
+    """A reorg happened while the chain was being read."""
 
 
 class EventFollower:
-    """Reads up to `confirmations` blocks behind the newest. Thread-safe."""
+    def __init__(self, node: Node, deployment: Deployment, cache: Cache) -> None:
+        self._node, self._cache, self._decoder = node, cache, deployment.decoder
+        self.reader = RangeReader(node, self._decoder)
 
-    def __init__(
-        self, node: Node, deployment: Deployment, cache: Path | None = None, confirmations: int = 0
-    ) -> None:
-        if confirmations < 0:
-            raise InputError(f"The number of confirmations cannot be {confirmations}.")
-        self._node, self._start, self._confirmations = node, deployment.block, confirmations
-        self._decoder = deployment.decoder
-        self._reader = RangeReader(node, self._decoder.addresses)
-        identity = f"{deployment.chain_id} {self._start} {' '.join(self._decoder.addresses)}"
-        self._cache = Cache(Path(cache), identity) if cache else None
-        self._logs, self._checkpoints = self._cache.load() if self._cache else ([], [])
-        self._lock = threading.Lock()
-        self._seen = ""  # the hash of the newest block at the last sync
-        self._reset, self._unsent = True, list(self._decoder.decode(self._logs))
-
-    def sync(self) -> Update:
-        """The new events or, on the first call and after a reorg, all of them.
-
-        A sync that raises loses nothing. With no new block, it costs one request.
-        """
-        with self._lock:
-            for _ in range(_ATTEMPTS):
-                newest = self._node.block()
-                if newest.hash == self._seen or self._catch_up(newest):
-                    break
-            else:
-                raise NodeError("The node's chain keeps changing while it is read; use another.")
-            update = Update(self._tip.block, self._reset, tuple(self._unsent))
-            self._seen, self._reset, self._unsent = newest.hash, False, []
-            return update
-
-    @property
-    def _tip(self) -> Checkpoint:
-        return self._checkpoints[-1] if self._checkpoints else Checkpoint(self._start - 1, "", 0, 0)
-
-    def _catch_up(self, newest: Block) -> bool:
-        """False when the chain changed meanwhile."""
-        target = newest.number - self._confirmations
-        # A live chain hardly ever gets shorter, but a node that stands in for another may lag.
-        if not self._reset and target < self._tip.block and not self._node.is_local:
-            return True
-        self._seen = ""
-        self._roll_back(target, newest)
-        while self._tip.block < target:
-            end = min(target, self._tip.block + self._reader.reach)
-            block = newest if end == newest.number else self._node.find_block(end)
-            # The tip is checked after `block` is fetched, which makes it an ancestor of `block`.
-            if block is None or not (block is newest or self._is_canonical(self._tip, block)):
-                return False
-            if not self._extend(block):
-                return False
-        return True
-
-    def _extend(self, block: Block) -> bool:
-        tip = self._tip
-        logs = self._reader.read(tip.block + 1, block.number)
-        if logs is None:
-            return True  # the caller tries again with a nearer block
-        if self._hash_at(block.number) != block.hash:
+    def lags(self, newest: Block) -> bool:
+        """Whether the node is behind the cache, and not on a shorter chain of its own."""
+        cache = self._cache
+        if newest.number >= cache.tip.number or self._node.is_local:
             return False
-        self._unsent += self._decoder.decode(logs)  # first, so that a malformed log is never kept
-        self._logs += logs
-        reached = Checkpoint(
-            block.number, block.hash, len(self._logs), checksum(logs, tip.checksum)
+        return newest.timestamp <= cache.tip.timestamp or cache.tip.number == cache.imported
+
+    def follow(self, newest: Block, target: int) -> None:
+        """Reads up to `target`. A failure keeps what was read before it."""
+        cache = self._cache
+        if not self._is_canonical(cache.tip, newest):
+            stale = bisect_left(
+                cache.checkpoints, True, key=lambda each: not self._is_canonical(each, newest)
+            )
+            cache.roll_back(cache.checkpoints[stale].number - 1)
+        while cache.tip.number < target:
+            end = min(target, cache.tip.number + self.reader.reach)
+            block = newest if end == newest.number else self._node.block(end)
+            # The tip is checked after `block` is fetched, which makes it an ancestor of `block`.
+            if not (block is newest or self._is_canonical(cache.tip, block)):
+                raise ChainChanged
+            self._extend(block)
+
+    def read_again(self, first: int) -> None:
+        """Adds whatever the node has from this block on that the cache lacks."""
+        first = max(first, self._cache.start)
+        while first <= self._cache.tip.number:
+            last = min(self._cache.tip.number, first + self.reader.reach)
+            if (logs := self.reader.read(first, last)) is not None:
+                self._cache.add(logs)
+                first = last + 1
+
+    def _extend(self, block: Block) -> None:
+        first = self._cache.tip.number + 1
+        if (logs := self.reader.read(first, block.number)) is None:
+            return  # the caller tries again with a nearer block
+        if block.number - first < _BLOOMS_READ and self._blooms_hint_at_more(first, block, logs):
+            # A bloom filter has false positives, so the hint earns only a second opinion.
+            logs = sorted({*logs, *self.reader.second_opinion(first, block.number)})
+        if self._node.block(block.number).hash != block.hash:
+            raise ChainChanged
+        self._cache.add(logs, Checkpoint(block.number, block.hash, block.timestamp))
+
+    def _blooms_hint_at_more(self, first: int, last: Block, logs: list[bytes]) -> bool:
+        seen = {(event.block, event.name) for event in self._decoder.decode(logs)}
+        return any(
+            (block.number, name) not in seen and self._decoder.may_be_in(block.bloom, name)
+            for block in (*map(self._node.block, range(first, last.number)), last)
+            for name in _UNCOUNTED
         )
-        self._checkpoints = [*self._checkpoints[1 - _CHECKPOINTS :], reached]
-        if self._cache:
-            self._cache.save(self._logs, self._checkpoints)
-        return True
-
-    def _roll_back(self, target: int, newest: Block) -> None:
-        def is_gone(checkpoint: Checkpoint) -> bool:
-            return checkpoint.block > target or not self._is_canonical(checkpoint, newest)
-
-        if self._checkpoints and is_gone(self._tip):
-            del self._checkpoints[bisect_left(self._checkpoints, True, key=is_gone) :]
-            del self._logs[self._tip.logs :]
-            self._reset, self._unsent = True, list(self._decoder.decode(self._logs))
 
     def _is_canonical(self, checkpoint: Checkpoint, known: Block) -> bool:
         if not checkpoint.hash or checkpoint.hash in (known.hash, known.parent):
             return True
-        return self._hash_at(checkpoint.block) == checkpoint.hash
-
-    def _hash_at(self, number: int) -> str | None:
-        block = self._node.find_block(number)
-        return block.hash if block else None
+        is_there = checkpoint.number <= known.number
+        return is_there and self._node.block(checkpoint.number).hash == checkpoint.hash

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 
 from eth_utils.address import to_checksum_address
+from web3.eth import Eth
 from web3.types import FilterParams
 
-from privacy_marvel.chain.node import Node, NodeError, NodeTimeout, RpcError
-from privacy_marvel.chain.node.receipts import block_of, pack_log
+from privacy_marvel.chain.logs import EventDecoder
+from privacy_marvel.chain.node import Node, NodeTimeout, RpcError
+from privacy_marvel.chain.node.receipts import pack_log
 
 _FIRST_WIDTH, _WIDEST = 125, 8000
 _MANY_LOGS = 10_000
@@ -22,8 +24,9 @@ class RangeReader:
     Providers cap blocks, results or seconds, with codes and words that change, so none is parsed.
     """
 
-    def __init__(self, node: Node, addresses: Sequence[str]) -> None:
-        self._node, self._addresses = node, list(map(to_checksum_address, addresses))
+    def __init__(self, node: Node, decoder: EventDecoder) -> None:
+        self._node, self._decoder = node, decoder
+        self._addresses = list(map(to_checksum_address, decoder.addresses))
         self._width, self._successes, self._widen_after = _FIRST_WIDTH, 0, 1
 
     @property
@@ -53,6 +56,10 @@ class RangeReader:
                 self._adapt(width, len(found))
         return logs
 
+    def second_opinion(self, first: int, last: int) -> list[bytes]:
+        """The logs of a few blocks, as the next node has them; none if it does not answer."""
+        return self._node.ask_another(self._question(first, last)) or []
+
     def _adapt(self, width: int, logs: int) -> None:
         if logs > _MANY_LOGS:
             self._width, self._successes = max(1, width // 2), 0
@@ -62,11 +69,15 @@ class RangeReader:
                 self._width, self._successes = min(_WIDEST, 2 * width), 0
 
     def _ask(self, first: int, last: int) -> list[bytes]:
+        return self._node.ask(self._question(first, last), retry_timeouts=first == last)
+
+    def _question(self, first: int, last: int) -> Callable[[Eth], list[bytes]]:
         query: FilterParams = {"address": self._addresses, "fromBlock": first, "toBlock": last}
-        logs = self._node.ask(
-            lambda eth: sorted(set(map(pack_log, eth.get_logs(query)))),
-            retry_timeouts=first == last,
-        )
-        if logs and not first <= block_of(logs[0]) <= block_of(logs[-1]) <= last:
-            raise NodeError("The node sent logs of blocks that were not asked for; use another.")
-        return logs
+
+        def ask(eth: Eth) -> list[bytes]:
+            logs = sorted({pack_log(log) for log in eth.get_logs(query) if not log.get("removed")})
+            if any(not first <= event.block <= last for event in self._decoder.decode(logs)):
+                raise ValueError("a log of a block that was not asked for")
+            return logs
+
+        return ask

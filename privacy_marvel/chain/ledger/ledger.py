@@ -5,49 +5,90 @@ from __future__ import annotations
 import threading
 from collections.abc import Mapping
 from pathlib import Path
+from typing import BinaryIO
 
 from privacy_marvel.chain.deployment import Deployment
-from privacy_marvel.chain.events.follower import EventFollower
-from privacy_marvel.chain.ledger.records import ComputerRecord, JobRecord, PoolRecord
+from privacy_marvel.chain.events.cache import Cache
+from privacy_marvel.chain.events.database import CacheFailed
+from privacy_marvel.chain.events.snapshots import write_snapshot
+from privacy_marvel.chain.ledger.checker import can_advance
+from privacy_marvel.chain.ledger.pools import Pool
+from privacy_marvel.chain.ledger.records import ComputerRecord, JobRecord
 from privacy_marvel.chain.ledger.state import State
-from privacy_marvel.chain.ledger.statements import Refused, statement_of
+from privacy_marvel.chain.ledger.statements import Refused, is_spent, statement_of
+from privacy_marvel.chain.ledger.sync import Snapshots, Synchronizer
 from privacy_marvel.chain.node import Node
+from privacy_marvel.errors import InputError
 from privacy_marvel.protocol.messages import Message, Response, Settlement
 from privacy_marvel.zk import Statement
 from privacy_marvel.zk.circuits import Size
 
 
 class Ledger:
-    """Threads may share one. A reorg replaces every record, so keep ids, not records.
+    """Reads up to `confirmations` blocks behind the newest. Threads may share one.
 
-    Hold `lock` to walk a mapping while another thread may sync.
+    A reorg replaces every record, so keep ids, not records. Hold `lock` to walk a mapping while
+    another thread may sync.
     """
 
     def __init__(
-        self, node: Node, deployment: Deployment, cache: Path | None = None, confirmations: int = 0
+        self,
+        node: Node,
+        deployment: Deployment,
+        cache: Path | None = None,
+        confirmations: int = 0,
+        snapshots: Snapshots = lambda _: (),
     ) -> None:
-        self._deployment = deployment
-        self._log = EventFollower(node, deployment, cache, confirmations)
-        self._state = State(deployment)
+        if confirmations < 0:
+            raise InputError(f"The number of confirmations cannot be {confirmations}.")
+        self._node, self._deployment, self._confirmations = node, deployment, confirmations
+        self._cache = Cache(cache, deployment)
+        self._synchronizer = Synchronizer(node, deployment, self._cache, snapshots)
+        self._loaded: State | None = None
+        self._seen = ""  # the hash of the newest block at the last sync
         self._syncing = threading.Lock()
         self.lock = threading.RLock()
         self.head = 0  # the last block whose events are included
 
     def sync(self) -> None:
+        """A sync that raises loses nothing. With no new block, it costs one request."""
         with self._syncing:
-            update = self._log.sync()
+            try:
+                self._sync()
+            except CacheFailed:
+                self._sync()  # on a new cache
+
+    def _sync(self) -> None:
+        cache, state, newest = self._cache, self._loaded, self._node.head()
+        if newest.hash == self._seen and not cache.has_failed:
+            return
+        self._seen, newest = "", self._synchronizer.catch_up(newest, self._confirmations)
+        # A node that lags takes nothing back; only a reorg lowers `checked`.
+        wanted = max(newest.number - self._confirmations, self.head, cache.start - 1)
+        head = min(wanted, cache.checked)
+        if state is not None and can_advance(state, cache, head):
             with self.lock:
-                state = State(self._deployment) if update.reset else self._state
-                for event in update.events:
-                    state.apply(event)
-                self._state, self.head = state, update.head
+                state.advance(head)
+                self.head = head
+        else:
+            state = State(self._deployment, cache, head)
+            with self.lock:
+                self._loaded, self.head = state, head
+        self._seen = newest.hash
+
+    @property
+    def _state(self) -> State:
+        while self._loaded is None:
+            self.sync()
+        return self._loaded
 
     @property
     def jobs(self) -> Mapping[int, JobRecord]:
-        return self._state.jobs
+        """Walking all of them reads the whole cache; see `busy_jobs`."""
+        return self._state
 
     @property
-    def pools(self) -> Mapping[int, PoolRecord]:
+    def pools(self) -> Mapping[int, Pool]:
         return self._state.pools
 
     @property
@@ -59,21 +100,37 @@ class Ledger:
     def registrations(self) -> int:
         return len(self._state.members)
 
-    def all_jobs(self) -> list[JobRecord]:
-        with self.lock:
-            return list(self._state.jobs.values())
-
     def job(self, job: int) -> JobRecord:
         try:
-            return self._state.jobs[job]
+            return self._state[job]
         except KeyError:
             raise Refused("unknown_job", f"There is no job {job} in this deployment.") from None
 
+    def busy_jobs(self) -> list[JobRecord]:
+        """The jobs in which someone may still have a step to take, oldest first."""
+        with self.lock:
+            return [job for job, is_busy in self._state.busy_jobs() if is_busy]
+
+    def unswept_jobs(self, count: int) -> list[JobRecord]:
+        """Some of the jobs that have long awaited only their sweep."""
+        return [self.job(job) for job in self._cache.unswept_jobs(self.head, count)]
+
+    def requested_by(self, address: str) -> list[int]:
+        return self._cache.values(f"requester {address}", self.head)
+
+    def seats_of(self, address: str, having: str | None = None) -> list[int]:
+        """The ids of an account's jobs, oldest first; or only the "pooled" or "settled" ones."""
+        with self.lock:
+            members = [n for n, each in self._state.members.items() if each.address == address]
+        found = (self._cache.values(f"seat {member}", self.head, having) for member in members)
+        return sorted({job for jobs in found for job in jobs})
+
     def is_spent(self, nullifier: int) -> bool:
-        return nullifier in self._state.spent
+        """Whether a pool's claim has used it."""
+        return self._state.is_spent(nullifier)
 
     def has_landed(self, message: Message) -> bool:
-        return self.is_spent(message.nullifier)
+        return is_spent(message, self._state)
 
     def deadline(self, message: Message) -> int | None:
         """The last block that can take the message: 0 once its step is over, None for a pool."""
@@ -87,3 +144,8 @@ class Ledger:
         """What the message's proof must prove. Raises Refused if the contract would not take it."""
         with self.lock:
             return statement_of(message, self._state, self.head + 1)
+
+    def export(self, file: BinaryIO) -> int:
+        """Writes a snapshot, and returns its last block."""
+        write_snapshot(file, self._cache, head := self._state.head)
+        return head

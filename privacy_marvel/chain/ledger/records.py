@@ -1,4 +1,4 @@
-"""What the contracts' events say about each computer, job and pool."""
+"""What the contracts' events say about each computer and job."""
 
 from __future__ import annotations
 
@@ -10,16 +10,22 @@ from privacy_marvel.crypto.envelopes import Envelopes
 from privacy_marvel.crypto.field import keccak, words
 from privacy_marvel.crypto.merkle import MerkleTree
 from privacy_marvel.errors import MarvelError
-from privacy_marvel.protocol.messages import JobRef, PoolRef
+from privacy_marvel.protocol.messages import JobRef
 from privacy_marvel.protocol.rating import Rating, rate
 from privacy_marvel.protocol.terms import Terms
 
 Phase = Literal["requested", "drawn", "revealed", "convicted", "closed", "ended"]
 Status = Literal["active", "leaving", "left", "slashed"]
 
+_SWEEP_WATCH = 2000  # blocks after its claim window for which a job's sweep is looked out for
 
-class RootMismatch(MarvelError):
-    """A tree that was rebuilt from events differs from the one on chain."""
+
+class Gap(MarvelError):
+    """The events that were read do not add up."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"Some events are missing or false: {cause}. Use another node.")
+        self.cause = cause
 
 
 @dataclass
@@ -57,6 +63,7 @@ class ResponseRecord:
 @dataclass(frozen=True)
 class SettlementRecord:
     claim: bool
+    nullifier: int
     payout: str
     reward: int
 
@@ -85,6 +92,7 @@ class JobRecord:
     expired: bool = False
     forfeited: bool = False
     pool: int | None = None  # where the rewards went
+    pool_root: int = 0  # once they were in
     good_root: int = 0
     release_root: int = 0
     owes_compensation: bool = False
@@ -125,13 +133,14 @@ class JobRecord:
         """The seats that lose their stake unless they act in time."""
         if self.is_full:
             return []
-        excused = self.declined | self.slashed | self.settlements.keys()
+        excused = self.declined | self.slashed | self.settlements.keys() | self.public_responders
+        return [index for index in range(len(self.seats)) if index not in excused]
+
+    @property
+    def public_responders(self) -> set[int]:
+        """The seats that answered from their own accounts."""
         senders = {response.author for response in self.responses if self.terms.public}
-        return [
-            index
-            for index, seat in enumerate(self.seats)
-            if index not in excused and int(seat.address, 16) not in senders
-        ]
+        return {index for index, seat in enumerate(self.seats) if int(seat.address, 16) in senders}
 
     @property
     def paid(self) -> list[str]:
@@ -147,6 +156,11 @@ class JobRecord:
     def holds_stakes(self) -> bool:
         return not self.is_final or bool(self.unexcused)
 
+    def is_busy(self, head: int) -> bool:
+        """Whether someone may still have a step to take. A sweep that is long overdue is none."""
+        awaits_claims = self.phase == "closed" and head <= self.deadline + _SWEEP_WATCH
+        return awaits_claims or self.holds_stakes or self.owes_compensation
+
     def seat_of(self, address: str) -> int | None:
         return next((i for i, seat in enumerate(self.seats) if seat.address == address), None)
 
@@ -158,36 +172,18 @@ class JobRecord:
         return (self.good, self.earns_reputation) == (rating.good, rating.earns_reputation)
 
     def committee_tree(self) -> MerkleTree:
-        return _checked(MerkleTree([seat.reg_id for seat in self.seats]), self.root)
+        return checked_tree(MerkleTree([seat.reg_id for seat in self.seats]), self.root)
 
     def good_tree(self) -> MerkleTree:
-        return _checked(MerkleTree(self.good_reg_ids), self.good_root)
+        return checked_tree(MerkleTree(self.good_reg_ids), self.good_root)
 
     def response_tree(self) -> MerkleTree:
         """The contract builds this tree at the first release, if it has not yet."""
         tree = MerkleTree([response.reg_id for response in self.responses])
-        return _checked(tree, self.release_root or tree.root)
+        return checked_tree(tree, self.release_root or tree.root)
 
 
-@dataclass
-class PoolRecord:
-    ref: PoolRef
-    reg_ids: list[int] = field(default_factory=list)
-    sizes: dict[int, int] = field(default_factory=dict)  # by root, oldest first
-    _tree: MerkleTree | None = field(default=None, repr=False)
-
-    def tree(self) -> MerkleTree:
-        """The newest tree, hashed only when someone asks and only as far as it has grown."""
-        if self._tree is None:
-            self._tree = MerkleTree(self.reg_ids)
-        self._tree.extend(self.reg_ids[len(self._tree) :])
-        return _checked(self._tree, next(reversed(self.sizes)))
-
-
-def _checked(tree: MerkleTree, root: int) -> MerkleTree:
+def checked_tree(tree: MerkleTree, root: int) -> MerkleTree:
     if tree.root != root:
-        raise RootMismatch(
-            "The events that the RPC node gave do not add up to the root on chain. "
-            "Delete the event cache, or use another node."
-        )
+        raise Gap("the leaves of a tree do not add up to its root on chain")
     return tree

@@ -1,174 +1,131 @@
-"""The protocol's state, as a fold over its events."""
+"""The protocol's state at one block. Only computers and busy jobs are kept in memory."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import Any
+import threading
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from weakref import WeakValueDictionary
 
 from privacy_marvel.chain.deployment import Deployment
-from privacy_marvel.chain.ledger.records import (
-    ComputerRecord,
-    JobRecord,
-    PoolRecord,
-    ResponseRecord,
-    Seat,
-    SettlementRecord,
-)
+from privacy_marvel.chain.events.cache import Cache
+from privacy_marvel.chain.events.tags import job_of
+from privacy_marvel.chain.ledger import job_events
+from privacy_marvel.chain.ledger.pools import Pool
+from privacy_marvel.chain.ledger.records import ComputerRecord, Gap, JobRecord, Status
 from privacy_marvel.chain.logs import Event
-from privacy_marvel.crypto.envelopes import Envelopes
-from privacy_marvel.protocol.messages import JobRef, PoolRef
-from privacy_marvel.protocol.terms import Terms
+from privacy_marvel.protocol.messages import PoolRef
 
-Args = Mapping[str, Any]
+_RECENT_JOBS = 64
+_STATUS_AFTER: dict[str, Status] = {"Left": "leaving", "Withdrawn": "left", "Slashed": "slashed"}
 
 
-class State:
-    def __init__(self, deployment: Deployment) -> None:
-        self._deployment = deployment
+class State(Mapping[int, JobRecord]):
+    """As a mapping, it holds the jobs. A record that anyone holds on to follows the chain."""
+
+    def __init__(self, deployment: Deployment, cache: Cache, head: int) -> None:
+        self._deployment, self._cache = deployment, cache
+        self.head, self.revision = head, cache.revision
         self.members: dict[int, ComputerRecord] = {}
         self.computers: dict[str, ComputerRecord] = {}  # each account's newest registration
-        self.jobs: dict[int, JobRecord] = {}
-        self.pools: dict[int, PoolRecord] = {}
-        self.spent: set[int] = set()
+        self._lock = threading.RLock()
+        self._count = cache.total("requested", head, of="max")
+        self._busy: dict[int, JobRecord | None] = dict.fromkeys(cache.busy_jobs(head))
+        self._loaded: WeakValueDictionary[int, JobRecord] = WeakValueDictionary()
+        self._recent: deque[JobRecord] = deque(maxlen=_RECENT_JOBS)
+        where = deployment.chain_id, deployment.addresses["RewardPools"]
+        numbers = [
+            2 * size + earns for size in deployment.parameters.denominations for earns in (0, 1)
+        ]
+        self.pools = {number: Pool(PoolRef(*where, number), cache, head) for number in numbers}
+        with _folding():
+            for event in cache.tagged("membership", head):
+                self._apply_to_registry(event)
+            for tag in (
+                f"{e} {m}" for m in self.members for e in ("WeightChanged", "RegIdReplaced")
+            ):
+                for event in cache.tagged(tag, head, last=True):
+                    self._apply_to_registry(event)
 
-    def apply(self, event: Event) -> None:
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(range(1, self._count + 1))
+
+    def __getitem__(self, job: int) -> JobRecord:
+        with self._lock:
+            if (record := self._loaded.get(job)) is None:
+                if not (isinstance(job, int) and 0 < job <= self._count):
+                    raise KeyError(job)
+                with _folding():
+                    first, *rest = self._cache.tagged(f"job {job}", self.head)
+                    record = self._loaded[job] = job_events.requested(self._deployment, first)
+                    for event in rest:
+                        job_events.apply(record, event, self.members)
+                self._recent.append(record)
+            return record
+
+    def busy_jobs(self) -> Iterator[tuple[JobRecord, bool]]:
+        """Each job that was busy when last looked at, oldest first, and whether it still is."""
+        for job in sorted(job for job in self._busy.copy() if job <= self._count):
+            with self._lock:
+                record = self._busy[job] = self[job]
+                if not (is_busy := record.is_busy(self.head)):
+                    del self._busy[job]
+            yield record, is_busy
+
+    def is_spent(self, nullifier: int) -> bool:
+        """Whether a pool's claim has used it."""
+        return bool(self._cache.values(f"spent {nullifier:x}", self.head))
+
+    def advance(self, head: int) -> list[Event]:
+        """Applies the events up to this block, and returns them."""
+        events = list(self._cache.events(self.head, head))
+        with self._lock, _folding():
+            old = {job for event in events if (job := job_of(event)) and job <= self._count}
+            self._busy |= {job: self[job] for job in old}  # loaded as they were before
+            for event in events:
+                self._apply(event)
+            self.head, self.revision = head, self._cache.revision
+            for pool in self.pools.values():
+                pool.block = head
+        return events
+
+    def _apply(self, event: Event) -> None:
         args = event.args
-        if event.contract == "Registry":
-            self._apply_to_registry(event.name, args)
-        elif event.contract == "RewardPools":
-            self._apply_to_pools(event.name, args)
-        elif event.name == "Requested":
-            self._request(event)
-        elif handler := _JOB_EVENTS.get(event.name):
-            handler(self, self.jobs[args["job"]], args, event.block)
+        if event.name == "Requested":
+            record = job_events.requested(self._deployment, event)
+            self._busy[record.id] = self._loaded[record.id] = record
+            self._count = record.id
+        elif (job := job_of(event)) is not None:
+            job_events.apply(self._loaded[job], event, self.members)
+        elif "member" in args:
+            self._apply_to_registry(event)
+        if event.name == "Pooled":
+            self.pools[args["pool"]].size += len(args["regIds"])
+        elif event.name == "RewardClaimed":
+            self.pools[args["pool"]].rewards_claimed += 1
 
-    def _apply_to_registry(self, name: str, args: Args) -> None:
-        if name == "Registered":
-            x, y = args["publicKey"]
-            record = ComputerRecord(args["member"], args["account"], (x, y), args["regId"])
+    def _apply_to_registry(self, event: Event) -> None:
+        args = event.args
+        if event.name == "Registered":
+            record = ComputerRecord(
+                args["member"], args["account"], args["publicKey"], args["regId"]
+            )
             self.members[record.member] = self.computers[record.address] = record
-        elif name == "WeightChanged":
-            self.members[args["member"]].weight = args["weight"]
-        elif name == "RegIdReplaced":
-            self.members[args["member"]].reg_id = args["regId"]
-        elif name == "Left":
-            self.members[args["member"]].status = "leaving"
-            self.members[args["member"]].left_after = len(self.jobs)
-        elif name == "Withdrawn":
-            self.members[args["member"]].status = "left"
-        elif name == "Slashed":
-            self.members[args["member"]].status = "slashed"
-
-    def _apply_to_pools(self, name: str, args: Args) -> None:
-        if name == "Pooled":
-            where = (self._deployment.chain_id, self._deployment.addresses["RewardPools"])
-            pool = self.pools.setdefault(args["pool"], PoolRecord(PoolRef(*where, args["pool"])))
-            pool.reg_ids.extend(args["regIds"])
-            pool.sizes[args["root"]] = len(pool.reg_ids)
-            self.jobs[args["job"]].pool = args["pool"]
-        elif name in ("RewardClaimed", "ReputationClaimed"):
-            self.spent.add(args["nullifier"])
-
-    def _request(self, event: Event) -> None:
-        args, contract = event.args, self._deployment.addresses[event.contract]
-        terms = Terms.from_abi(args["terms"], public=event.contract == "PublicJobs")
-        x, y = args["encryptionKey"]
-        self.jobs[args["job"]] = JobRecord(
-            ref=JobRef(self._deployment.chain_id, contract, args["job"]),
-            requester=args["requester"],
-            terms=terms,
-            encryption_key=(x, y),
-            key_salt=args["keySalt"],
-            ticket=args["ticket"],
-            task=args["task"],
-            deadline=event.block + terms.windows.draw,
-        )
-
-    def _drawn(self, job: JobRecord, args: Args, block: int) -> None:
-        job.phase, job.deadline = "drawn", block + job.terms.windows.respond
-        job.seed, job.root = args["seed"], args["root"]
-        members = [self.members[member] for member in args["members"]]
-        reg_ids = args["regIds"] or [0] * len(members)
-        job.seats = tuple(
-            Seat(record.member, record.address, record.public_key, reg_id)
-            for record, reg_id in zip(members, reg_ids, strict=True)
-        )
-
-    def _expired(self, job: JobRecord, _: Args, __: int) -> None:
-        job.phase, job.expired = "ended", True
-
-    def _responded(self, job: JobRecord, args: Args, block: int) -> None:
-        fields = (args["author"], args["regId"], args["proposer"], args["ciphertext"])
-        job.responses.append(ResponseRecord(*fields))
-        if not job.terms.public:
-            self.spent.add(args["author"])
-        if job.is_full:
-            job.deadline = block
-
-    def _declined(self, job: JobRecord, args: Args, _: int) -> None:
-        job.declined.add(args["seat"])
-
-    def _revealed(self, job: JobRecord, args: Args, block: int) -> None:
-        job.phase, job.deadline = "revealed", block + job.terms.windows.contest
-        ephemeral, sealed, proof = args["envelopes"]
-        job.envelopes = Envelopes(tuple(ephemeral), tuple(sealed), tuple(proof))
-        _record_verdict(job, args)
-
-    def _contested(self, job: JobRecord, args: Args, _: int) -> None:
-        job.contests.append(args["seat"])
-        job.published_key = args["key"] or job.published_key
-        if args["upheld"]:
-            job.phase, job.forfeited = "convicted", True
-            _record_verdict(job, args)
-
-    def _closed(self, job: JobRecord, args: Args, block: int) -> None:
-        job.phase, job.deadline = "closed", block + job.terms.windows.claim
-        job.forfeited, job.good_root = args["forfeited"], args["goodRoot"]
-
-    def _releases_opened(self, job: JobRecord, args: Args, _: int) -> None:
-        job.release_root = args["root"]
-
-    def _settled(self, job: JobRecord, args: Args, _: int) -> None:
-        self.spent.add(args["nullifier"])
-        job.settlements[args["seat"]] = SettlementRecord(
-            args["claim"], args["payout"], args["reward"]
-        )
-
-    def _swept(self, job: JobRecord, _: Args, __: int) -> None:
-        job.phase = "ended"
-
-    def _finalized(self, job: JobRecord, args: Args, _: int) -> None:
-        job.phase, job.published_key = "ended", args["key"]
-        _record_verdict(job, args)
-
-    def _forfeited(self, job: JobRecord, _: Args, __: int) -> None:
-        job.phase, job.forfeited = "ended", True
-
-    def _seat_slashed(self, job: JobRecord, args: Args, _: int) -> None:
-        job.slashed.add(args["seat"])
-
-    def _compensated(self, job: JobRecord, args: Args, _: int) -> None:
-        job.owes_compensation = not args["finished"]
+        record = self.members[args["member"]]
+        record.weight = args.get("weight", record.weight)
+        record.reg_id = args.get("regId", record.reg_id)
+        record.status = _STATUS_AFTER.get(event.name, record.status)
+        if event.name == "Left":
+            record.left_after = self._cache.total("requested", event.block, event.index, of="max")
 
 
-def _record_verdict(job: JobRecord, args: Args) -> None:
-    bitmap, job.earns_reputation = args["verdict"]
-    job.good = tuple(index for index in range(len(job.responses)) if bitmap >> index & 1)
-
-
-_JOB_EVENTS: dict[str, Callable[[State, JobRecord, Args, int], None]] = {
-    "Drawn": State._drawn,
-    "Expired": State._expired,
-    "Responded": State._responded,
-    "Declined": State._declined,
-    "Revealed": State._revealed,
-    "Contested": State._contested,
-    "Closed": State._closed,
-    "ReleasesOpened": State._releases_opened,
-    "Settled": State._settled,
-    "Swept": State._swept,
-    "Finalized": State._finalized,
-    "Forfeited": State._forfeited,
-    "SeatSlashed": State._seat_slashed,
-    "Compensated": State._compensated,
-}
+@contextmanager
+def _folding() -> Iterator[None]:
+    try:
+        yield
+    except (LookupError, ValueError):
+        raise Gap("an event refers to an earlier one that is missing") from None

@@ -31,9 +31,18 @@ class Refused(MarvelError):
         self.code = code
 
 
+def is_spent(message: Message, state: State) -> bool:
+    if not isinstance(message, Response | Settlement):
+        return state.is_spent(message.nullifier)
+    if (job := state.get(message.job.id)) is None or job.terms.public:
+        return False
+    used = [response.author for response in job.responses]
+    return message.nullifier in (*used, *(each.nullifier for each in [*job.settlements.values()]))
+
+
 def statement_of(message: Message, state: State, block: int) -> tuple[Size, Statement]:
     _check_field(message.nullifier, "nullifier")
-    if message.nullifier in state.spent:
+    if is_spent(message, state):
         raise Refused("already_spent", "This nullifier has been used.")
     size: Size = "job"
     if isinstance(message, Response):
@@ -47,7 +56,7 @@ def statement_of(message: Message, state: State, block: int) -> tuple[Size, Stat
 
 
 def _job(message: Response | Settlement, state: State, phase: Phase, block: int) -> JobRecord:
-    job = state.jobs.get(message.job.id)
+    job = state.get(message.job.id)
     if job is None or job.ref != message.job or job.terms.public:
         raise Refused("unknown_job", f"There is no private job {message.job.id} here.")
     if job.phase != phase or block > job.deadline:
@@ -79,15 +88,15 @@ def _settlement(message: Settlement, job: JobRecord) -> tuple[int, int, int]:
 
 def _pool_claim(message: RewardClaim | ReputationClaim, state: State) -> tuple[int, int, int]:
     pool = state.pools.get(message.pool.id)
-    if pool is None or pool.ref != message.pool or message.root not in pool.sizes:
+    if pool is None or pool.ref != message.pool or not (size := pool.size_at(message.root)):
         raise Refused("unknown_root", "This pool never had that root.")
     if isinstance(message, RewardClaim):
         _check_fee(message.fee, pool.ref.denomination)
-        return message.root, pool.sizes[message.root], pool.ref.reward_scope
+        return message.root, size, pool.ref.reward_scope
     if not pool.ref.earns_reputation:
         raise Refused("nothing_to_settle", "The rewards in this pool earned no reputation.")
     _check_authority(message)
-    return message.root, pool.sizes[message.root], pool.ref.reputation_scope
+    return message.root, size, pool.ref.reputation_scope
 
 
 def _check_field(value: int, name: str) -> None:

@@ -1,37 +1,34 @@
-"""A web3.py provider for one JSON-RPC URL, and what its failures mean."""
+"""A web3.py provider for one JSON-RPC URL."""
 
 from __future__ import annotations
 
 import base64
 import json
+import math
 import re
 import time
 from itertools import accumulate
 from typing import Any
-from urllib.request import getproxies, proxy_bypass
 
 import httpx
+from socksio import SOCKSError
 from web3 import Web3
 from web3.providers import JSONBaseProvider
 from web3.types import RPCEndpoint, RPCResponse
 
-from privacy_marvel.chain.node.errors import NodeError, NodeTimeout, NodeUnavailable, RpcError
+from privacy_marvel.chain.node.answers import failure_of, failure_of_status
+from privacy_marvel.chain.node.errors import NodeTimeout, NodeUnavailable, RpcError
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import printable
+from privacy_marvel.transport import system_proxy
 
 MAX_ANSWER = 64 << 20
 _MAX_MESSAGE = 300
 _MAX_DEPTH = 64
 _SHORTEST_SECRET = 8
+_DISTRUST_SECONDS = 20.0
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-
-# Providers share no code for this (-32005 also means "too many logs"), so the wording decides.
-_RATE_LIMIT = re.compile(
-    r"rate.?limit|too many requests|request (count|rate|limit)|requests? per"
-    r"|compute units|throughput|capacity|quota",
-    re.IGNORECASE,
-)
 
 
 class Endpoint(JSONBaseProvider):
@@ -46,6 +43,7 @@ class Endpoint(JSONBaseProvider):
         self._url = _parse(url)
         self.name = self._url.netloc.decode()
         self._timeout = timeout
+        self.failed_at = -math.inf  # on the monotonic clock
         self._headers = {"content-type": "application/json", "accept-encoding": "gzip"}
         if self._url.userinfo:
             credentials = f"{self._url.username}:{self._url.password}".encode()
@@ -60,6 +58,10 @@ class Endpoint(JSONBaseProvider):
         except (ValueError, httpx.InvalidURL):
             raise InputError("A proxy's URL must start with http:// or socks5://.") from None
 
+    @property
+    def failed_lately(self) -> bool:
+        return time.monotonic() - self.failed_at < _DISTRUST_SECONDS
+
     def close(self) -> None:
         self._transport.close()
 
@@ -71,28 +73,21 @@ class Endpoint(JSONBaseProvider):
 
     def request(self, method: str, params: Any) -> Any:
         response, body = self._post(self.encode_rpc_request(RPCEndpoint(method), params))
-        status = response.status_code
-        if status == httpx.codes.TOO_MANY_REQUESTS:
-            wait = response.headers.get("retry-after", "")
-            raise NodeUnavailable(
-                f"{self.name} limits the rate of requests", float(wait) if wait.isdecimal() else 0
+        answer, status = _json_object(body), response.status_code
+        if error := answer.get("error"):
+            fields = error if isinstance(error, dict) else {"message": error}
+            reason = self._harmless(str(fields.get("message")))
+            failure = failure_of(
+                self.name, method, status, fields.get("code"), reason, fields.get("data")
             )
-        if status in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
-            raise NodeUnavailable(
-                f"{self.name} denied access (HTTP {status}); is the API key right?"
-            )
-        if status in (httpx.codes.REQUEST_TIMEOUT, httpx.codes.GATEWAY_TIMEOUT):
-            raise NodeTimeout(f"{self.name} timed out (HTTP {status})")
-        answer = _json_object(body)
-        if answer.get("error") and not response.is_server_error:
-            raise self._refusal(method, answer["error"])
-        if answer.get("error") and method == "eth_getLogs":
-            raise NodeTimeout(f"{self.name} gave up on the query (HTTP {status})")
-        if status == httpx.codes.REQUEST_ENTITY_TOO_LARGE:
-            raise RpcError(f"The node at {self.name} refused {method} as too large.")
-        if not response.is_success or "result" not in answer:
-            raise NodeUnavailable(f"{self.name} did not answer in JSON-RPC (HTTP {status})")
-        return answer["result"]
+        elif "result" in answer:
+            return answer["result"]
+        else:
+            failure = failure_of_status(self.name, method, status)
+        wait = response.headers.get("retry-after", "")
+        if isinstance(failure, NodeUnavailable) and wait.isdecimal():
+            failure.retry_after = float(wait)
+        raise failure
 
     def _post(self, content: bytes) -> tuple[httpx.Response, bytearray]:
         extensions = {"timeout": httpx.Timeout(self._timeout).as_dict()}
@@ -116,33 +111,15 @@ class Endpoint(JSONBaseProvider):
                 response.close()
         except httpx.ReadTimeout:
             raise NodeTimeout(f"{self.name} did not answer within {self._timeout:g} s") from None
-        except httpx.HTTPError as error:
+        except (httpx.HTTPError, SOCKSError, OSError) as error:
             cause = self._harmless(str(error) or type(error).__name__)
             raise NodeUnavailable(f"{self.name} cannot be reached ({cause})") from None
         return response, body
-
-    def _refusal(self, method: str, error: Any) -> NodeError:
-        fields = error if isinstance(error, dict) else {"message": error}
-        code, reason = fields.get("code"), self._harmless(str(fields.get("message")))
-        if code == httpx.codes.TOO_MANY_REQUESTS or (
-            _RATE_LIMIT.search(reason) and "revert" not in reason
-        ):
-            return NodeUnavailable(f"{self.name} limits the rate of requests ({reason})")
-        message = f"The node at {self.name} refused {method}: {reason.rstrip('.')}."
-        return RpcError(message, code, reason, fields.get("data"))
 
     def _harmless(self, text: str) -> str:
         for secret in self._secrets:
             text = text.replace(secret, "***")
         return printable(text, _MAX_MESSAGE)
-
-
-def system_proxy(url: httpx.URL) -> str | None:
-    """The proxy that HTTPS_PROXY and its like name for a URL. Loopback never has one."""
-    if re.fullmatch(r"localhost|::1|127[\d.]+", url.host) or proxy_bypass(url.host):
-        return None
-    proxies = getproxies()
-    return proxies.get(url.scheme) or proxies.get("all")
 
 
 def _parse(url: str) -> httpx.URL:

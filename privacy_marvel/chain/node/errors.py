@@ -21,8 +21,14 @@ class NodeTimeout(NodeUnavailable):
     """The answer took too long."""
 
 
+class NotIndexed(NodeUnavailable):
+    """geth's answer about a transaction that it cannot find, while it builds its index."""
+
+
 class RpcError(NodeError):
     """The node understood the request and refused it."""
+
+    method = ""
 
     def __init__(
         self, message: str, code: int | None = None, reason: str = "", data: Any = None

@@ -6,18 +6,19 @@ import logging
 import secrets
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from eth_account.signers.local import LocalAccount
 
 from privacy_marvel.chain.contracts import Call, simulate
-from privacy_marvel.chain.node import Node, NodeError, NodeUnavailable, RpcError
+from privacy_marvel.chain.node import Block, Node, NodeError, NodeUnavailable, RpcError
 from privacy_marvel.chain.node.receipts import Receipt, polls
 from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.chain.sending.engine import PendingTransaction, TransactionEngine
 from privacy_marvel.chain.sending.fees import Fees, GasMarket
+from privacy_marvel.chain.sending.nonces import is_displaced
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import format_amount
 
@@ -25,6 +26,7 @@ Remember = Callable[[str], None]
 
 _NONCE_ATTEMPTS = 20
 _MOST_BUMPS = 8
+_CHECK_GAP = 5.0  # the most seconds between looks at whether it was dropped or displaced
 _NO_LIMIT = 1 << 255
 _log = logging.getLogger(__name__)
 
@@ -41,6 +43,11 @@ class NotMined(MarvelError):
     """The wait ran out. The transaction may still be mined."""
 
 
+@dataclass(frozen=True)
+class _Sent(PendingTransaction):
+    signed_block: int = 0  # the newest block before its first version was signed
+
+
 class Sender:
     """Sends calls from one account. Threads may share a Sender, and processes may share its key.
 
@@ -55,17 +62,28 @@ class Sender:
         self.node, self.address = node, self._engine.address
         self._patience, self._bump_after = patience, bump_after
         self._lock = threading.Lock()
+        self._waiting: set[int] = set()  # nonces that a node which lags may call free
+        self._unfinished: dict[int, _Sent] = {}
 
     def send(self, call: Call, *, gas: int | None = None) -> Receipt:
         """Raises Reverted, at no cost if the estimate shows it. Giving `gas` skips the estimate."""
+        self._finish_earlier()
+        used = -1
         for _ in range(_NONCE_ATTEMPTS):
-            limit, fees = self._quote(call, gas)
+            block = self.node.head()
+            limit, fees = self._quote(call, gas, block)
             with self._lock:
-                draft = PendingTransaction(self._engine.free_nonce(), call, limit)
-                accepted = self._broadcast(pending := self._engine.sign(draft, fees))
-            with suppress(NonceTaken):
-                if accepted or self._is_known(pending):
-                    return self._await(pending, lambda _: None)
+                nonce = self._engine.free_nonce(used + 1, self._waiting)
+                sent = _Sent(nonce, call, limit, signed_block=block.number)
+                accepted = self._broadcast(sent := self._engine.sign(sent, fees))
+                self._waiting.add(nonce)
+            try:
+                if accepted or self._may_be_ours(sent):
+                    return self._checked(call, self._await(sent))
+            except NonceTaken:
+                used = nonce
+            finally:
+                self._waiting.discard(nonce)
             _log.info("Another transaction took the nonce of %s; sending it again.", call.title)
         raise NonceTaken(
             f"Other transactions from {self.address} keep taking the nonce. "
@@ -80,15 +98,16 @@ class Sender:
         `remember` gets each hash before the node does. With those as `earlier`, another process
         can carry on.
         """
-        pending = PendingTransaction(nonce, call, 0, hashes=tuple(earlier))
-        if self.node.nonce(self.address) > nonce:
-            return self._checked(call, self._find_winner(pending))
-        gas, fees = self._quote(call, None)
-        pending = self._engine.sign(replace(pending, gas=gas), fees)
-        remember(pending.hashes[-1])
+        block = self.node.block()
+        sent = _Sent(nonce, call, 0, hashes=tuple(earlier), signed_block=block.number)
+        if self.node.nonce(self.address, block.number) > nonce:
+            return self._checked(call, self._earlier_receipt(sent))
+        gas, fees = self._quote(call, None, block)
+        sent = self._engine.sign(replace(sent, gas=gas), fees)
+        remember(sent.hashes[-1])
         with self._lock:
-            self._broadcast(pending)
-        return self._await(pending, remember)
+            self._broadcast(sent)
+        return self._checked(call, self._await(sent, remember))
 
     def estimate(self, call: Call) -> int:
         """The gas that the call needs now, with no margin. Raises Reverted."""
@@ -110,8 +129,8 @@ class Sender:
         self._require_funds(call, gas * fees.ceiling)
         raise refusal
 
-    def _quote(self, call: Call, gas: int | None) -> tuple[int, Fees]:
-        market = self._engine.market(self.node.block())
+    def _quote(self, call: Call, gas: int | None, block: Block) -> tuple[int, Fees]:
+        market = self._engine.market(block)
         fees = market.usual_offer(self.node.tip())
         # Without a few random wei, two processes with one key could sign the very same
         # transaction, and each would take it for its own.
@@ -127,55 +146,83 @@ class Sender:
                 f"Send it at least {format_amount(needed - held)} more."
             )
 
-    def _broadcast(self, pending: PendingTransaction) -> bool:
+    def _broadcast(self, sent: _Sent) -> bool:
+        """False if another transaction seems to hold the nonce."""
         try:
-            with _in_flight(pending):
-                return self._engine.broadcast(pending)
+            return self._engine.broadcast(sent)
+        except NodeUnavailable as outage:
+            _log.warning("No node has confirmed %s yet. %s", sent.call.title, outage)
+            return True  # it may have got through
         except RpcError:
-            self._require_funds(pending.call, pending.gas * pending.fees.ceiling)
+            self._require_funds(sent.call, sent.gas * sent.fees.ceiling)
             raise
 
-    def _is_known(self, pending: PendingTransaction) -> bool:
-        """When an answer was lost, the retry is refused because of our own transaction."""
+    def _may_be_ours(self, sent: _Sent) -> bool:
+        """A gateway that sends a transaction twice passes on the refusal of the second."""
         time.sleep(0.02 if self.node.is_local else 2.0)
-        with _in_flight(pending):
-            return bool(self._engine.look_up(pending))
+        try:
+            known = self._engine.look_up(sent)
+            return bool(known) or self.node.nonce(self.address) > sent.nonce
+        except NodeError:
+            return True
 
-    def _await(self, pending: PendingTransaction, remember: Remember) -> Receipt:
-        bumps = 0
+    def _finish_earlier(self) -> None:
+        """A new transaction would queue behind one that was given up on, and might repeat it."""
+        while (sent := next(iter(self._unfinished.copy().values()), None)) is not None:
+            with suppress(NonceTaken):
+                self._await(sent)
+            self._unfinished.pop(sent.nonce, None)
+
+    def _await(self, sent: _Sent, remember: Remember = lambda _: None) -> Receipt:
+        """No failure of a node ends the wait: the transaction may be mined all the same."""
+        offered, checked, trouble = 0.0, 0.0, ""
         for waited in polls(self._patience):
-            with _in_flight(pending):
-                if receipt := self._engine.receipt(pending):
-                    return self._checked(pending.call, receipt)
-                if waited > 0.1 and self.node.nonce(self.address) > pending.nonce:
-                    return self._checked(pending.call, self._find_winner(pending))
-                if bumps < _MOST_BUMPS and waited > (bumps + 1) * self._bump_after:
-                    bumps, pending = bumps + 1, self._bumped(pending, remember)
+            try:
+                if receipt := self._engine.receipt(sent):
+                    return receipt
+                if waited - offered > self._bump_after:
+                    offered, sent = waited, self._bumped(sent, remember)
+                if waited > max(0.1, min(2 * checked, checked + _CHECK_GAP)):
+                    checked = waited
+                    self._keep_in_pool(sent)
+            except NodeError as error:
+                trouble = f" {error}"
+        self._unfinished[sent.nonce] = sent
         raise NotMined(
-            f"Transaction {pending.hashes[-1]} ({pending.call.title}) was not mined within "
-            f"{self._patience:g} s. It still may be, so look it up before you try again."
+            f"Transaction {sent.hashes[-1]} ({sent.call.title}) was not mined within "
+            f"{self._patience:g} s. It still may be, so look it up before you try again.{trouble}"
         )
 
-    def _bumped(self, pending: PendingTransaction, remember: Remember) -> PendingTransaction:
+    def _keep_in_pool(self, sent: _Sent) -> None:
+        if is_displaced(self.node, self.address, sent, sent.signed_block):
+            raise self._nonce_taken(sent)
+        if not self._engine.look_up(sent):
+            self._engine.broadcast(sent)
+
+    def _bumped(self, sent: _Sent, remember: Remember) -> _Sent:
         market = self._engine.market(self.node.block())
-        fees = market.next_offer(self.node.tip(), pending.fees, _NO_LIMIT, rise=4)
-        dearer = self._engine.sign(pending, fees or pending.fees)
+        if len(sent.hashes) > _MOST_BUMPS and sent.fees.ceiling >= market.least_price:
+            return sent
+        fees = market.next_offer(self.node.tip(), sent.fees, _NO_LIMIT, rise=4)
+        dearer = self._engine.sign(sent, fees or sent.fees)
         remember(dearer.hashes[-1])
         try:
             self._broadcast(dearer)
         except (NodeError, InsufficientFunds) as error:
-            _log.warning("The fee of %s stays as it is: %s", pending.call.title, error)
-            return replace(pending, hashes=dearer.hashes)
+            _log.warning("The fee of %s stays as it is: %s", sent.call.title, error)
+            return replace(sent, hashes=(dearer.hashes[-1], *sent.hashes))
         return dearer
 
-    def _find_winner(self, pending: PendingTransaction) -> Receipt:
-        """A provider's receipts can lag its nonces, and haste would send the call twice."""
-        for _ in polls(0.5 if self.node.is_local else self._bump_after) if pending.hashes else ():
-            if receipt := self._engine.receipt(pending):
+    def _earlier_receipt(self, sent: _Sent) -> Receipt:
+        """Of a transaction from an earlier run, whose block is unknown. Receipts can lag."""
+        for _ in polls(0.5 if self.node.is_local else self._bump_after) if sent.hashes else ():
+            if receipt := self._engine.receipt(sent):
                 return receipt
-        raise NonceTaken(
-            f"Another transaction from {self.address} took the nonce of {pending.call.title}."
-        )
+        raise self._nonce_taken(sent)
+
+    def _nonce_taken(self, sent: _Sent) -> NonceTaken:
+        title = sent.call.title
+        return NonceTaken(f"Another transaction from {self.address} took the nonce of {title}.")
 
     def _checked(self, call: Call, receipt: Receipt) -> Receipt:
         if receipt.succeeded:
@@ -191,13 +238,3 @@ class Sender:
             _log.info("The reason why %s failed is not available: %s", receipt.hash, error)
         failure.receipt = receipt
         raise failure
-
-
-@contextmanager
-def _in_flight(pending: PendingTransaction) -> Iterator[None]:
-    """Once a transaction may have left, an outage must not read as if nothing had happened."""
-    try:
-        yield
-    except NodeUnavailable as outage:
-        warning = f"Transaction {pending.hashes[-1]} may be mined all the same; look it up first."
-        raise type(outage)(f"{outage} {warning}") from None

@@ -7,9 +7,9 @@ import time
 
 import httpx
 
-from privacy_marvel.chain.node.endpoint import system_proxy
-from privacy_marvel.errors import InputError, MarvelError
+from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import parse_hex, parse_json, printable
+from privacy_marvel.transport import NoAnswer, TooLong, exchange, system_proxy
 
 CHAIN_HASH = "04f1e9062b8a81f848fded9c12306733282b2727ecced50032187751166ec8c3"
 GENESIS_TIME = 1_727_521_075
@@ -23,7 +23,6 @@ PUBLIC_RELAYS = (
 )
 
 _SIGNATURE_SIZE = 64
-_MAX_ANSWER = 4096
 _TIMEOUT = 10.0
 
 
@@ -46,18 +45,16 @@ def host_of(relay: str) -> str:
 def fetch_signature(relay: str, round_number: int, proxy: str | None = None) -> bytes:
     """Uses version 1 of the API, the one that every relay serves."""
     url, host = f"{relay.rstrip('/')}/{CHAIN_HASH}/public/{round_number}", host_of(relay)
-    deadline, body = time.monotonic() + _TIMEOUT, b""
     try:
-        proxy = proxy or system_proxy(httpx.URL(url))
-        with httpx.stream("GET", url, proxy=proxy, timeout=_TIMEOUT, trust_env=False) as response:
-            if not response.is_success:
-                raise RelayFailed(f"{host} answered HTTP {response.status_code}")
-            for chunk in response.iter_bytes():
-                body += chunk
-                if len(body) > _MAX_ANSWER or time.monotonic() > deadline:
-                    raise RelayFailed(f"{host} sent too much, or too slowly")
-        return parse_hex(parse_json(body)["signature"], size=_SIGNATURE_SIZE)
-    except (httpx.HTTPError, httpx.InvalidURL):
+        target = httpx.URL(url)
+        through = proxy or system_proxy(target)
+        reply = exchange(target, None, httpx.URL(through) if through else None, _TIMEOUT)
+        if reply.status != httpx.codes.OK:
+            raise RelayFailed(f"{host} answered HTTP {reply.status}")
+        return parse_hex(parse_json(reply.body)["signature"], size=_SIGNATURE_SIZE)
+    except TooLong:
+        raise RelayFailed(f"{host} sent too much") from None
+    except (NoAnswer, httpx.InvalidURL):
         raise RelayFailed(f"{host} cannot be reached") from None
-    except (InputError, KeyError, TypeError):
+    except (KeyError, TypeError, ValueError):
         raise RelayFailed(f"{host} sent no signature") from None

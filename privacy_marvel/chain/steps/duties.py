@@ -12,11 +12,14 @@ from privacy_marvel.chain.steps.seeds import SeedNotReady
 
 Draw = Callable[[JobRecord], Call | None]
 
+_OLD_SWEEPS = 4  # at a time
+
 
 def due(ledger: Ledger, calls: Calls, draw: Draw | None = None) -> list[Call]:
-    """Every such step that the next block would accept. `draw` stands in for `calls.draw`."""
+    """The steps that the next block would accept. `draw` stands in for `calls.draw`."""
     block, draw = ledger.head + 1, draw or calls.draw
-    return [call for job in ledger.all_jobs() for call in _due_for(job, block, calls, draw)]
+    jobs = [*ledger.busy_jobs(), *ledger.unswept_jobs(_OLD_SWEEPS)]
+    return [call for job in jobs for call in _due_for(job, block, calls, draw)]
 
 
 def _due_for(job: JobRecord, block: int, calls: Calls, draw: Draw) -> list[Call]:

@@ -30,7 +30,7 @@ def seed_proof(
     if isinstance(deployment.beacon_settings, Drand):
         return _drand_proof(beacon, ticket, relays or drand.default_relays(), proxy)
     # anvil mines on demand: there, the block that will hold the draw is the one to ask.
-    beacon.read("seedOf", ticket, b"", block="pending" if node.is_local else "latest")
+    beacon.read("seedOf", ticket, b"", block="pending" if node.is_anvil else "latest")
     return b""
 
 

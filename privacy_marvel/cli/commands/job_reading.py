@@ -38,15 +38,15 @@ def list_jobs(
     address = None if everyone else credentials.wallet_address(wallet)
     with settings.connect() as network:
         network.sync()
-        jobs = [job for job in network.ledger.all_jobs() if address in (None, job.requester)]
-        reports = [job_report(job, network.next_block) for job in jobs]
+        jobs = network.ledger.requested_by(address) if address else list(network.ledger.jobs)
+        reports = [job_report(network.ledger.job(job), network.next_block) for job in jobs]
         if as_json:
             output.show_json({"jobs": reports})
         else:
             columns = ("job", "phase", "awaits", "task")
             output.show_table(columns, ([row[name] for name in columns] for row in reports))
         for job in jobs if address else ():
-            job_views.warn_of_deadline(network, job.id)
+            job_views.warn_of_deadline(network, job)
 
 
 @connected

@@ -18,7 +18,7 @@ def holding_jobs(ledger: Ledger, address: str) -> list[JobRecord]:
     record = ledger.computers.get(address)
     if record is None or record.status != "leaving":
         return []
-    return [job for job in ledger.all_jobs() if job.id <= record.left_after and job.holds_stakes]
+    return [job for job in ledger.busy_jobs() if job.id <= record.left_after and job.holds_stakes]
 
 
 def leaving_steps(computer: ComputerSteps, ledger: Ledger) -> Iterator[Step]:

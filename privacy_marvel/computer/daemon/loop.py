@@ -6,7 +6,8 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
 
 from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.computer.daemon.context import DaemonContext, DaemonSettings
@@ -16,13 +17,17 @@ from privacy_marvel.computer.daemon.step_runner import Step, StepRunner, describ
 from privacy_marvel.computer.daemon.timing import BlockClock
 from privacy_marvel.computer.delivery import Delivery
 from privacy_marvel.computer.funds import shortfall
+from privacy_marvel.computer.notes import RegistryNotes
 from privacy_marvel.computer.seat import HeldSeat
 from privacy_marvel.computer.steps import ComputerSteps
 from privacy_marvel.computer.task_runner import TaskRunner
+from privacy_marvel.errors import MarvelError
 from privacy_marvel.network import Network
 from privacy_marvel.wallet import Wallet
 
 _BALANCE_SECONDS = 600.0
+_SEARCH_SECONDS = 600.0
+_PAST_SECONDS = 0.05
 _GRACE_SECONDS = 3.0
 _log = logging.getLogger(__name__)
 
@@ -47,7 +52,11 @@ class Daemon:
         self._workers: dict[tuple[int, bytes], SeatWorker] = {}
         self._finished: dict[int, JobRecord] = {}
         self._problems: dict[int, str] = {}
-        self._balance_due = -math.inf
+        self._busy: set[int] = set()
+        self._past: deque[int] = deque()  # idle jobs that may have left something in a pool
+        self._listed: set[int] = set()
+        self._notes = RegistryNotes(network, wallet)
+        self._balance_due = self._search_due = -math.inf
 
     def run(self, stop: threading.Event, until: Callable[[], bool] = lambda: False) -> None:
         network, clock = self._network, self._context.clock
@@ -56,38 +65,69 @@ class Daemon:
             try:
                 while not stop.is_set() and not until():
                     clock.observe(network.next_block - 1)
-                    with network.ledger.lock:
-                        due = [*self._for_seats(), *self._for_account()]
-                    self._runner.start(due, longest_pause=max(1, clock.seconds(2)))
+                    self._runner.start(self._due(), longest_pause=max(1, clock.seconds(2)))
                     stop.wait(network.poll)
             finally:
                 self._halt.set()
                 self._runner.finish(_GRACE_SECONDS)
 
-    def _for_seats(self) -> Iterator[Step]:
-        for job in self._network.ledger.all_jobs():
-            # A reorg makes new records, so every job is looked at again.
-            if self._finished.get(job.id) is job:
-                continue
-            if job.seat_of(self._wallet.address) is not None:
-                yield from self._for_seat(job)
-            elif job.phase != "requested":
-                self._finished[job.id] = job
+    def _due(self) -> list[Step]:
+        due: list[Step] = []
+        try:
+            with self._network.ledger.lock:
+                due += [*self._for_seats(), *self._for_account()]
+            due += self._for_past_seats()
+        except MarvelError as error:  # a damaged cache, which the next sync replaces
+            self._report(0, error)
+        return due
 
-    def _for_seat(self, job: JobRecord) -> Iterator[Step]:
+    def _for_seats(self) -> Iterator[Step]:
+        held = self._network.ledger.busy_jobs()
+        held = [job for job in held if job.seat_of(self._wallet.address) is not None]
+        # A reorg makes new records, so every job is looked at again.
+        self._finished = {job.id: job for job in held if self._finished.get(job.id) is job}
+        for job in held:
+            if job.id not in self._finished and not (yield from self._for_seat(job)):
+                self._finished[job.id] = job
+        busy = {job.id for job in held}
+        self._past.extend(self._busy - busy)
+        self._busy = busy
+
+    def _for_past_seats(self) -> Iterator[Step]:
+        """Rewards wait in their pools for ever. Old seats take turns, a few in each round."""
+        ledger, end = self._network.ledger, time.monotonic() + _PAST_SECONDS
+        if time.monotonic() >= self._search_due:
+            self._search_due = time.monotonic() + _SEARCH_SECONDS
+            pooled = ledger.seats_of(self._wallet.address, "pooled")
+            self._past.extend(sorted({*pooled} - self._listed - self._busy, reverse=True))
+            self._listed = {*pooled}
+        for _ in range(len(self._past)):
+            if time.monotonic() > end:
+                return
+            with ledger.lock:
+                job = ledger.jobs.get(self._past.popleft())
+                if job and job.id not in self._busy and (yield from self._for_seat(job)):
+                    self._past.append(job.id)
+
+    def _for_seat(self, job: JobRecord) -> Generator[Step, None, bool]:
+        """Returns whether the seat has more to do."""
         key = (job.id, job.seed)
         try:
             if key not in self._workers:
-                seat = HeldSeat(self._network, self._wallet, job.id)
+                seat = HeldSeat(self._network, self._wallet, job.id, self._notes)
                 self._workers[key] = SeatWorker(self._context, seat)
             yield from self._workers[key].due()
             if self._workers[key].is_finished:
-                self._finished[job.id] = job
                 del self._workers[key]
+                return False
         except Exception as error:  # one seat's trouble must not cost the others their deadlines
-            if self._problems.get(job.id) != (problem := describe(error)):
-                _log.error("Job %d cannot be served. %s", job.id, problem)
-            self._problems[job.id] = problem
+            self._report(job.id, error)
+        return True
+
+    def _report(self, job: int, error: Exception) -> None:
+        if self._problems.get(job) != (problem := describe(error)):
+            _log.error("%s cannot be served. %s", f"Job {job}" if job else "The seats", problem)
+        self._problems[job] = problem
 
     def _for_account(self) -> Iterator[Step]:
         yield from leaving_steps(self._context.computer, self._network.ledger)

@@ -86,7 +86,7 @@ class SeatWorker:
     def _pooling(self, job: JobRecord) -> Iterator[Step]:
         """Nothing is logged: the time of a pooled claim is all that ties it to this computer."""
         seat, delivery, settings = self.seat, self._context.delivery, self._context.settings
-        if (pool := seat.pool) is None or len(pool.reg_ids) < settings.min_pool:
+        if (pool := seat.pool) is None or pool.size < settings.min_pool:
             return
         if seat.has_pooled_reward and self._has_waited("reward", pool_wait(settings.pool_delay)):
             yield Step(job.id, "pooled reward", math.inf, self._claim_reward)

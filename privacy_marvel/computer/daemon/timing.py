@@ -37,7 +37,7 @@ class BlockClock:
     def __init__(self, node: Node) -> None:
         self._samples: deque[tuple[float, int]] = deque(maxlen=_SAMPLES)
         # A chain that mines on demand has no pace to measure.
-        self._measures = not (node.is_local and node.request("anvil_getAutomine"))
+        self._measures = not node.mines_on_demand
         if self._measures and (newest := node.block()).number > 1:
             older = node.block(max(1, newest.number - _SAMPLES))
             now, span = time.monotonic(), max(1, newest.timestamp - older.timestamp)

@@ -18,12 +18,12 @@ from privacy_marvel.errors import InputError, MarvelError
 from privacy_marvel.inputs import printable
 
 _WRITE_LOCK = 0x6D617276656C  # any number that the replicas agree on
+# A pooler such as PgBouncer refuses startup options, and cannot keep prepared statements.
+_POSTGRESQL = {"connect_timeout": 10, "tcp_user_timeout": 30_000, "prepare_threshold": None}
 # A replica that freezes or loses its network inside a transaction must not keep the lock.
-_POSTGRESQL = {
-    "connect_timeout": 10,
-    "tcp_user_timeout": 30_000,
-    "options": "-c idle_in_transaction_session_timeout=10s -c statement_timeout=30s",
-}
+_TIMEOUTS = (
+    "SET LOCAL idle_in_transaction_session_timeout = '10s'; SET LOCAL statement_timeout = '30s'"
+)
 
 
 class DatabaseUnavailable(MarvelError):
@@ -49,6 +49,8 @@ class Database:
     def read(self) -> Iterator[sa.Connection]:
         try:
             with self._engine.connect() as connection:
+                if self.shared and "options" not in self._engine.url.query:
+                    connection.exec_driver_sql(_TIMEOUTS)
                 yield connection
         except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
             cause = str(getattr(error, "orig", error)).partition("\n")[0]

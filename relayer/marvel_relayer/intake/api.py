@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from fastapi import FastAPI, Path, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse, PlainTextResponse
+from fastapi.responses import FileResponse, JSONResponse, PlainTextResponse
 from prometheus_client import generate_latest
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
@@ -17,6 +17,7 @@ from marvel_relayer.database.connection import Database, DatabaseUnavailable
 from marvel_relayer.intake.admission import Admission
 from marvel_relayer.intake.bodies import BodyReader
 from marvel_relayer.intake.refusals import Refusal
+from marvel_relayer.intake.snapshots import SnapshotFile
 from marvel_relayer.metrics import Metrics
 from privacy_marvel.errors import InputError, MarvelError
 from privacy_marvel.relay import wire
@@ -34,11 +35,16 @@ class Health(BaseModel):
     ok: bool
 
 
+class _Gzip(FileResponse):
+    media_type = "application/gzip"
+
+
 def create_app(
     admission: Admission,
     database: Database,
     metrics: Metrics,
     status: Callable[[], wire.RelayerStatus],
+    snapshots: SnapshotFile,
 ) -> FastAPI:
     # No documentation pages: they would load scripts from a third party.
     app = FastAPI(
@@ -74,6 +80,11 @@ def create_app(
     @app.get("/v1/status")
     async def describe() -> wire.RelayerStatus:
         return status()
+
+    @app.get("/v1/snapshot", response_class=_Gzip, responses=_problems(404, 429))
+    def snapshot() -> Response:
+        """Every event of the deployment. A client checks it against the contracts' storage."""
+        return _Gzip(snapshots.path(), media_type=_Gzip.media_type)
 
     @app.get("/healthz", responses=_problems(503))
     def health() -> Health:

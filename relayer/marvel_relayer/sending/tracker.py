@@ -19,10 +19,13 @@ from marvel_relayer.sending.submitter import CANCEL, Submitter
 from privacy_marvel.chain.contracts import simulate
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.ledger import Ledger
+from privacy_marvel.chain.node import NodeError
 from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.chain.reverts import Reverted
+from privacy_marvel.chain.sending.nonces import is_displaced
 
-_RECEIPT_POLLS = 10  # a provider's receipts can lag behind its logs
+_RECEIPT_POLLS = 10
+_MARGIN = 16  # blocks
 _log = logging.getLogger(__name__)
 
 
@@ -68,11 +71,8 @@ class Tracker:
     def _settle(self, view: ChainView, sent: RelayedTransaction) -> None:
         entries = self._carried(sent)
         receipt = self._submitter.engine.receipt(sent)
-        if receipt is None and any(self._ledger.has_landed(entry.message) for entry in entries):
-            self._missed[sent.nonce] += 1
-            if self._missed[sent.nonce] < _RECEIPT_POLLS:
-                return
-        self._missed.pop(sent.nonce, None)
+        if receipt is None and not self._was_displaced(sent):
+            return  # a node's receipts can lag behind its nonces
         spent = self._nullifiers(receipt) if receipt else set()
         landed = [entry for entry in entries if entry.message.nullifier in spent]
         with self._submitter.lease.write() as connection:
@@ -90,6 +90,16 @@ class Tracker:
         self._metrics.settled.labels(outcome).inc()
         self._metrics.finished.labels("landed").inc(len(landed))
         _log.info("Nonce %d %s: %d of %d landed.", sent.nonce, outcome, len(landed), len(entries))
+
+    def _was_displaced(self, sent: RelayedTransaction) -> bool:
+        address = self._submitter.engine.address
+        try:
+            # An earlier version may have been mined unseen, just before the last was signed.
+            since = max(0, sent.signed_block - _MARGIN * (len(sent.hashes) > 1))
+            return is_displaced(self._node, address, sent, since)
+        except NodeError:  # after a long stop, the node has dropped the states that would tell
+            self._missed[sent.nonce] += 1
+            return self._missed[sent.nonce] >= _RECEIPT_POLLS and bool(self._missed.pop(sent.nonce))
 
     def _nullifiers(self, receipt: Receipt) -> set[int | None]:
         """Those that this very transaction spent: the contracts skip what another spent first."""

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import io
+import re
 import secrets
 import socket
 import ssl
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
+from urllib.request import getproxies, proxy_bypass
 
 import httpx
 from socksio import SOCKSError
@@ -18,6 +21,7 @@ from socksio import SOCKSError
 from privacy_marvel.errors import InputError
 
 MAX_ANSWER = 16 * 1024
+_SILENCE = 300.0  # the most seconds to wait for a next byte
 
 # No version and no platform: every client sends the same.
 _HEADERS = {
@@ -40,6 +44,10 @@ class NoAnswer(Exception):
     """The exchange broke off. Its text may come from the other side."""
 
 
+class TooLong(NoAnswer):
+    """The answer passed its limit."""
+
+
 def parse_url(text: str, what: str, schemes: tuple[str, ...], example: str) -> httpx.URL:
     """Never repeats the text, which may hold a password."""
     try:
@@ -59,41 +67,66 @@ def parse_proxy(text: str) -> httpx.URL:
     return parse_url(text, "proxy", ("socks5", "socks5h"), "socks5://127.0.0.1:9050")
 
 
-def exchange(url: httpx.URL, body: bytes | None, proxy: httpx.URL | None, timeout: float) -> Reply:
-    """GETs, or POSTs `body`, on a new connection. With a proxy, there is no way around it."""
+def system_proxy(url: httpx.URL) -> str | None:
+    """The proxy that HTTPS_PROXY and its like name for a URL. Loopback never has one."""
+    if re.fullmatch(r"localhost|::1|127[\d.]+", url.host) or proxy_bypass(url.host):
+        return None
+    proxies = getproxies()
+    proxy = proxies.get(url.scheme) or proxies.get("all")
+    return f"http://{proxy}" if proxy and "://" not in proxy else proxy  # as curl reads host:port
+
+
+def exchange(
+    url: httpx.URL,
+    body: bytes | None,
+    proxy: httpx.URL | None,
+    timeout: float,
+    into: IO[bytes] | None = None,
+    limit: int = MAX_ANSWER,
+) -> Reply:
+    """GETs, or POSTs `body`, on a new connection. With a proxy, there is no way around it.
+
+    A successful answer goes `into` a file if one is given.
+    """
+    send = functools.partial(_exchange, url, body, timeout, into, limit)
     try:
-        if proxy is None:
-            return _exchange(url, body, None, timeout)
+        if proxy is None or proxy.userinfo or not proxy.scheme.startswith("socks"):
+            return send(None if proxy is None else httpx.Proxy(proxy))
         # Tor gives each pair of credentials a circuit of its own.
         credentials = (secrets.token_hex(16), secrets.token_hex(16))
         try:
-            return _exchange(url, body, httpx.Proxy(proxy, auth=credentials), timeout)
+            return send(httpx.Proxy(proxy, auth=credentials))
         except httpx.ProxyError as error:
             # httpx offers one method at a time, and proxies without circuits take no credentials.
             if not str(error).startswith("Requested USERNAME/PASSWORD"):
                 raise
-        return _exchange(url, body, httpx.Proxy(proxy), timeout)
+        return send(httpx.Proxy(proxy))
     except (httpx.HTTPError, SOCKSError, OSError) as error:
         raise NoAnswer(str(error) or type(error).__name__) from None
 
 
 def _exchange(
-    url: httpx.URL, body: bytes | None, proxy: httpx.Proxy | None, timeout: float
+    url: httpx.URL,
+    body: bytes | None,
+    timeout: float,
+    into: IO[bytes] | None,
+    limit: int,
+    proxy: httpx.Proxy | None,
 ) -> Reply:
     verify = url.scheme == "https" and _certificates()  # they load slowly
     transport = httpx.HTTPTransport(proxy=proxy, verify=verify, trust_env=False)
-    method = "GET" if body is None else "POST"
+    method, received = "GET" if body is None else "POST", io.BytesIO()
     with _cut_off_after(timeout) as trace, transport:
         # The bare transport follows no redirect, keeps no cookie and logs no URL.
-        extensions = {"trace": trace, "timeout": httpx.Timeout(timeout).as_dict()}
+        extensions = {"trace": trace, "timeout": httpx.Timeout(min(timeout, _SILENCE)).as_dict()}
         request = httpx.Request(method, url, headers=_HEADERS, content=body, extensions=extensions)
         with contextlib.closing(transport.handle_request(request)) as response:
-            received = b""
+            file, room = (into, limit) if into and response.is_success else (received, MAX_ANSWER)
             for chunk in response.iter_raw():
-                received += chunk
-                if len(received) > MAX_ANSWER:
-                    raise NoAnswer(f"its answer is longer than {MAX_ANSWER} bytes")
-            return Reply(response.status_code, response.headers, received)
+                file.write(chunk)
+                if file.tell() > room:
+                    raise TooLong(f"its answer is longer than {room} bytes")
+            return Reply(response.status_code, response.headers, received.getvalue())
 
 
 @functools.cache

@@ -1,0 +1,36 @@
+"""The names under which the cache files each event, so that a question reads only a few."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from privacy_marvel.chain.logs import Event
+
+
+def job_of(event: Event) -> int | None:
+    return event.args.get("job")
+
+
+def tags_of(event: Event) -> Iterator[tuple[str, int]]:
+    """Each tag, with a number that can be listed or summed without decoding the event."""
+    args, name = event.args, event.name
+    if (job := job_of(event)) is not None:
+        yield f"job {job}", job
+        if name == "Requested":
+            yield "requested", job
+            yield f"requester {args['requester']}", job
+        elif name == "Drawn":
+            yield from ((f"seat {member}", job) for member in args["members"])
+        elif name in ("Settled", "SeatSlashed"):
+            yield f"settled {job}", job
+        elif name == "Pooled":
+            yield f"pooled {job}", job
+            yield f"pool {args['pool']}", len(args["regIds"])
+            yield f"root {args['pool']} {args['root']:x}", 0
+    elif name in ("WeightChanged", "RegIdReplaced"):
+        yield f"{name} {args['member']}", 0
+    elif "member" in args:
+        yield "membership", 0
+    elif "nullifier" in args:
+        yield f"spent {args['nullifier']:x}", 0
+        yield f"{name} {args['pool']}", 1

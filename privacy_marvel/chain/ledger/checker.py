@@ -1,0 +1,123 @@
+"""Compares newly read events with the contracts' storage, before any client uses them.
+
+Every client asks for the same slots, so the node learns nothing about who is asking.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+from privacy_marvel.chain import abi
+from privacy_marvel.chain.contracts import Contract
+from privacy_marvel.chain.deployment import Deployment
+from privacy_marvel.chain.events.cache import Cache
+from privacy_marvel.chain.events.ranges import RangeReader
+from privacy_marvel.chain.events.tags import job_of
+from privacy_marvel.chain.ledger import storage
+from privacy_marvel.chain.ledger.records import Gap, JobRecord
+from privacy_marvel.chain.ledger.state import State
+from privacy_marvel.chain.ledger.storage import Expected
+from privacy_marvel.chain.node import Node, RpcError
+
+_SLOTS_AT_ONCE = 4000  # about 10 million gas
+_JOBS_AT_ONCE = 200
+_LONGEST_STEP = 2000  # blocks; beyond it, a state is loaded anew and not advanced
+
+
+class Checker:
+    def __init__(
+        self, node: Node, deployment: Deployment, cache: Cache, reader: RangeReader
+    ) -> None:
+        self._node, self._deployment, self._cache, self._reader = node, deployment, cache, reader
+        self._code = Contract(node, "StorageReader", deployment.addresses["Registry"])
+        self._state: State | None = None  # at the last block that passed
+        self.has_passed = False
+
+    def check(self) -> None:
+        """Marks the cache as checked up to its tip, or raises Gap."""
+        cache, state, block = self._cache, self._state, self._cache.tip.number
+        self._state = None
+        if state is not None and can_advance(state, cache, block):
+            events = state.advance(block)
+            changed = set(filter(None, map(job_of, events)))
+            members = {event.args["member"] for event in events if "member" in event.args}
+            members |= {seat.member for job in changed for seat in state[job].seats}
+            members |= {n for n, each in state.members.items() if each.status == "leaving"}
+        else:
+            state = State(self._deployment, cache, block)
+            changed, members = None, set(state.members)
+        expected = [*storage.of_registry(state)]
+        expected += [e for member in members for e in storage.of_member(state.members[member])]
+        expected += [e for pool in state.pools.values() for e in storage.of_pool(pool)]
+        jobs = state.busy_jobs()
+        while (some := list(islice(jobs, _JOBS_AT_ONCE))) or expected:
+            for job, _ in some:
+                expected += storage.of_progress(job)
+                expected += storage.of_content(job) if changed is None or job.id in changed else ()
+                expected += self._of_foreign(state, job) if cache.is_foreign else ()
+            self._compare(expected, block)
+            expected = []
+            if idle := [(job.id, job.phase == "closed") for job, is_busy in some if not is_busy]:
+                cache.mark_idle(block, idle)
+        if cache.is_foreign:
+            self._compare(self._of_foreign_pools(state), block)
+        cache.mark_checked(block)
+        self._state, self.has_passed = state, True
+
+    def _of_foreign(self, state: State, job: JobRecord) -> Iterator[Expected]:
+        """What a snapshot's maker could forge, and a node that only drops logs would not."""
+        if job.pool is not None:
+            yield storage.of_pool_root(state.pools[job.pool], job.pool_root)
+        if job.root and job.is_busy(state.head):
+            job.committee_tree()
+        last_use = job.reveal_deadline if job.phase == "drawn" else job.deadline
+        if job.phase in ("requested", "drawn") and state.head <= last_use:
+            # Storage holds nothing of the task or the key's salt, so the node must vouch for them.
+            request = self._cache.tagged(f"job {job.id}", state.head)[0]
+            logs = self._reader.read(request.block, request.block) or ()
+            if request not in self._deployment.decoder.decode(logs):
+                raise Gap(f"the node does not confirm the request of job {job.id}")
+
+    def _of_foreign_pools(self, state: State) -> Iterator[Expected]:
+        for pool in state.pools.values():
+            pool.tree()
+            for name in ("RewardClaimed", "ReputationClaimed"):
+                claims = self._cache.tagged(f"{name} {pool.ref.id}", state.head)
+                yield from (storage.of_pool_claim(claim.args["nullifier"]) for claim in claims)
+
+    def _compare(self, expected: Iterable[Expected], block: int) -> None:
+        expected = iter(expected)
+        while some := sorted(islice(expected, _SLOTS_AT_ONCE), key=lambda each: each.contract):
+            for each, word in zip(some, self._load(some, block), strict=True):
+                if each.view(word) != each.value:
+                    raise Gap(f"{each.subject} differs from the contract's storage")
+
+    def _load(self, expected: Sequence[Expected], block: int) -> list[int]:
+        slots: dict[Any, list[int]] = {}
+        for each in expected:
+            slots.setdefault(self._deployment.addresses[each.contract], []).append(each.slot)
+        call, outputs = (
+            self._code.call("read", list(slots.items())),
+            self._code.functions["read", 1]["outputs"],
+        )
+        code: Any = {
+            address: {"code": self._code.artifact.runtime} for address in {*slots, call.to}
+        }
+
+        def in_one_call(eth: Any) -> list[int]:
+            returned = abi.decode(outputs, eth.call(call.to_params(), block, code))["values"]
+            values = [value for some in returned for value in some]
+            return [value for value, _ in zip(values, expected, strict=True)]
+
+        try:
+            return self._node.ask(in_one_call)
+        except RpcError:  # a node without state overrides
+            return [self._node.storage(at, slot, block) for at in slots for slot in slots[at]]
+
+
+def can_advance(state: State, cache: Cache, block: int) -> bool:
+    """Whether the events that `state` has applied still stand, and `block` is near."""
+    change = cache.lowest_change(state.revision)
+    return (change is None or change >= state.head) and 0 <= block - state.head <= _LONGEST_STEP

@@ -1,0 +1,45 @@
+"""A reward pool. Its leaves are read from the cache only when a claim needs them."""
+
+from __future__ import annotations
+
+import threading
+
+from privacy_marvel.chain.events.cache import Cache
+from privacy_marvel.chain.ledger.records import checked_tree
+from privacy_marvel.crypto.merkle import MerklePath, MerkleTree
+from privacy_marvel.protocol.messages import PoolRef
+
+_STRETCH = 10_000  # blocks whose leaves are read at a time
+
+
+class Pool:
+    def __init__(self, ref: PoolRef, cache: Cache, block: int) -> None:
+        self.ref, self._cache, self._tag = ref, cache, f"pool {ref.id}"
+        self.block = block  # the last one that counts
+        self.size = cache.total(self._tag, block)
+        self.rewards_claimed = cache.total(f"RewardClaimed {ref.id}", block)
+        self._tree, self._hashed_to, self._root = MerkleTree(), cache.start - 1, MerkleTree().root
+        self._hashing = threading.RLock()  # not the ledger's lock, which open jobs need
+
+    def size_at(self, root: int) -> int | None:
+        """The number of leaves when the pool had this root, if it ever did."""
+        for event in self._cache.tagged(f"root {self.ref.id} {root:x}", self.block, last=True):
+            return self._cache.total(self._tag, event.block, event.index)
+        return None
+
+    def tree(self) -> MerkleTree:
+        """The newest tree, hashed only as far as it has grown since the last call."""
+        with self._hashing:
+            while self._hashed_to < self.block:
+                end = min(self.block, self._hashed_to + _STRETCH)
+                if events := self._cache.tagged(self._tag, end, self._hashed_to):
+                    self._tree.extend(leaf for event in events for leaf in event.args["regIds"])
+                    self._root = events[-1].args["root"]
+                self._hashed_to = end
+            return checked_tree(self._tree, self._root)
+
+    def path(self, reg_id: int) -> MerklePath:
+        """Always under the newest root: an older one would narrow down who is claiming."""
+        with self._hashing:
+            tree = self.tree()
+            return tree.path(tree.index(reg_id))

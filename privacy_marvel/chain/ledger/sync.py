@@ -1,0 +1,108 @@
+"""Bringing the cache up to date with checked events, whatever the nodes get wrong."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable, Iterable
+
+from privacy_marvel.chain.deployment import Deployment
+from privacy_marvel.chain.events.cache import Cache, Overtaken
+from privacy_marvel.chain.events.database import CacheFailed
+from privacy_marvel.chain.events.follower import ChainChanged, EventFollower
+from privacy_marvel.chain.events.snapshots import BadSnapshot, Snapshot, import_snapshot
+from privacy_marvel.chain.ledger.checker import Checker
+from privacy_marvel.chain.ledger.records import Gap
+from privacy_marvel.chain.node import Block, Node, NodeUnavailable
+
+# Given how many blocks there are to read, it offers snapshots to start from, best first.
+Snapshots = Callable[[int], Iterable[Snapshot]]
+
+_ATTEMPTS = 12
+_DEEPEST = 64  # blocks behind the head; full nodes keep the storage of only 128
+_RECENT_READS = 4  # tries before an older gap is suspected
+_log = logging.getLogger(__name__)
+
+
+class Synchronizer:
+    def __init__(
+        self, node: Node, deployment: Deployment, cache: Cache, snapshots: Snapshots
+    ) -> None:
+        self._node, self._deployment, self._cache = node, deployment, cache
+        self._follower = EventFollower(node, deployment, cache)
+        self._checker = Checker(node, deployment, cache, self._follower.reader)
+        self._snapshots = snapshots
+        self._offered: list[Snapshot] | None = None
+        self._gaps = 0  # checks that failed in a row
+
+    def catch_up(self, newest: Block, confirmations: int) -> Block:
+        """Returns the newest block that it saw. A failure keeps what was read before it."""
+        cache, cause = self._cache, ""
+        for attempt in range(_ATTEMPTS):
+            try:
+                newest = self._node.head() if attempt else newest
+                cache.refresh()
+                if self._follower.lags(newest):
+                    return newest
+                self._start_from_snapshot(newest)
+                began = cache.tip.number
+                self._follower.follow(newest, newest.number - min(confirmations, _DEEPEST))
+                if cache.tip.number - began > _DEEPEST and not attempt:
+                    continue  # the chain has moved on meanwhile, perhaps past its storage
+                self._check()
+                return newest
+            except (ChainChanged, Overtaken):
+                cause = "the chain keeps changing while it is read"
+            except CacheFailed as failure:
+                cause = str(failure).rstrip(".")
+            except Gap as gap:
+                cause = gap.cause
+        raise NodeUnavailable(
+            f"The events cannot be read whole: {cause}. Add another RPC URL. If the nodes have "
+            "dropped old logs, delete the event cache and start from a snapshot."
+        )
+
+    def _check(self) -> None:
+        cache = self._cache
+        if cache.checkpoints and not (
+            cache.checked == cache.tip.number and self._checker.has_passed
+        ):
+            if self._gaps:
+                self._mend()
+            try:
+                self._checker.check()
+            except Gap as gap:
+                self._gaps += 1
+                self._node.move_on(f"may have left out events, since {gap.cause}")
+                raise
+        self._gaps = 0
+
+    def _mend(self) -> None:
+        """Reads the unchecked blocks again. Answers are merged, as each may lack other logs."""
+        cache, gaps, first = self._cache, self._gaps, self._cache.trusted + 1
+        time.sleep(min(1.0, 0.02 * (gaps - 1) ** 2))
+        if gaps > _RECENT_READS and cache.is_foreign:
+            _log.warning("The snapshot does not match the contracts' storage, and is discarded.")
+            self._gaps = 0
+            cache.roll_back(-1)
+            raise ChainChanged
+        # Merging cannot take out a false log, so now and then the blocks are read afresh.
+        period = 3 if cache.tip.number - first < _DEEPEST else 15
+        can_return = first == cache.start or cache.checkpoints[0].number < first
+        if gaps % period == 0 and first <= cache.tip.number and can_return:
+            self._gaps += 1
+            cache.roll_back(first - 1)
+            raise ChainChanged
+        if gaps > _RECENT_READS and not self._checker.has_passed:
+            first -= 64 << 2 * (gaps - _RECENT_READS)  # the gap may be from an earlier run
+        self._follower.read_again(first)
+
+    def _start_from_snapshot(self, newest: Block) -> None:
+        if self._offered is None:
+            self._offered = list(self._snapshots(newest.number - self._cache.start))
+        while self._offered and not self._cache.checkpoints:
+            try:
+                import_snapshot(self._offered[0], self._node, self._deployment, self._cache)
+            except BadSnapshot as refusal:
+                _log.warning("%s", refusal)
+            del self._offered[0]
