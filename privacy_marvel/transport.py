@@ -121,7 +121,11 @@ def _exchange(
         extensions = {"trace": trace, "timeout": httpx.Timeout(min(timeout, _SILENCE)).as_dict()}
         request = httpx.Request(method, url, headers=_HEADERS, content=body, extensions=extensions)
         with contextlib.closing(transport.handle_request(request)) as response:
-            file, room = (into, limit) if into and response.is_success else (received, MAX_ANSWER)
+            file, room = (
+                (into, limit)
+                if into and response.is_success
+                else (received, min(limit, MAX_ANSWER))
+            )
             for chunk in response.iter_raw():
                 file.write(chunk)
                 if file.tell() > room:

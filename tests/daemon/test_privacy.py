@@ -88,8 +88,11 @@ def test_neither_node_nor_relayer_nor_log_can_link_the_account_to_its_response(t
     assert {request.method for _, request in while_answering} == {
         "eth_getBlockByNumber",
         "eth_getLogs",
+        "eth_call",  # the storage slots that every client compares with the events
     }
     assert not any(request.params[0].get("topics") for request in node.sent("eth_getLogs"))
+    checks = {json.dumps(r.params[0]) for _, r in while_answering if r.method == "eth_call"}
+    assert not found(of_account[:1], "".join(checks))
     looks = [at for at, request in while_answering if request.params[0] == "latest"]
     assert len(looks) > 5
     assert min(later - earlier for earlier, later in pairwise(looks)) >= POLL

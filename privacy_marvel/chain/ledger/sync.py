@@ -21,6 +21,7 @@ Snapshots = Callable[[int], Iterable[Snapshot]]
 _ATTEMPTS = 12
 _DEEPEST = 64  # blocks behind the head; full nodes keep the storage of only 128
 _RECENT_READS = 4  # tries before an older gap is suspected
+_PAUSE = 0.02  # seconds
 _log = logging.getLogger(__name__)
 
 
@@ -80,7 +81,7 @@ class Synchronizer:
     def _mend(self) -> None:
         """Reads the unchecked blocks again. Answers are merged, as each may lack other logs."""
         cache, gaps, first = self._cache, self._gaps, self._cache.trusted + 1
-        time.sleep(min(1.0, 0.02 * (gaps - 1) ** 2))
+        time.sleep(_PAUSE * min(25, (gaps - 1) ** 2))
         if gaps > _RECENT_READS and cache.is_foreign:
             _log.warning("The snapshot does not match the contracts' storage, and is discarded.")
             self._gaps = 0

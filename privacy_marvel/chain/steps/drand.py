@@ -23,6 +23,7 @@ PUBLIC_RELAYS = (
 )
 
 _SIGNATURE_SIZE = 64
+_MAX_ANSWER = 4096
 _TIMEOUT = 10.0
 
 
@@ -48,7 +49,9 @@ def fetch_signature(relay: str, round_number: int, proxy: str | None = None) -> 
     try:
         target = httpx.URL(url)
         through = proxy or system_proxy(target)
-        reply = exchange(target, None, httpx.URL(through) if through else None, _TIMEOUT)
+        reply = exchange(
+            target, None, httpx.URL(through) if through else None, _TIMEOUT, limit=_MAX_ANSWER
+        )
         if reply.status != httpx.codes.OK:
             raise RelayFailed(f"{host} answered HTTP {reply.status}")
         return parse_hex(parse_json(reply.body)["signature"], size=_SIGNATURE_SIZE)

@@ -1,0 +1,167 @@
+"""A ledger behind a node that leaves out logs must end up as one behind a sound node."""
+
+from contextlib import ExitStack
+
+import pytest
+
+from privacy_marvel.chain.ledger import Ledger
+from privacy_marvel.chain.node import Node, NodeUnavailable
+from privacy_marvel.chain.steps.duties import due
+from tests.contracts.actors import RIGHT
+from tests.support.ledgers import contents
+from tests.support.rpc_proxy import RpcProxy, error, fail, result
+
+LOGS = "eth_getLogs"
+
+
+def a_private_job_with_a_silent_seat(world):
+    job = world.run("drawn")
+    world.decline(job, 2)
+    world.advance(job, "ended", [RIGHT])
+    world.slash(job, 1)
+
+
+def a_rejected_and_an_upheld_contest(world):
+    world.contest(world.run("revealed"), 0)
+    job = world.run("answered")
+    world.reveal(job, good=0b100)
+    world.contest(job, 0)
+    world.close(job)
+
+
+def a_pooled_job(world):
+    job = world.run("closed", pooled=True)
+    world.relay(world.reward_claim(job, world.good_seats(job)[0]))
+    world.relay(world.reputation_claim(job, world.good_seats(job)[0]))
+
+
+def public_jobs(world):
+    world.run("ended", public=True)
+    job = world.run("answered", public=True)
+    world.pass_reveal_deadline(job)
+    world.close(job)
+
+
+def an_expiry_and_a_leaver(world):
+    job = world.request()
+    (computer,) = world.register(1)
+    world.leave(computer)
+    world.pass_deadline(job)
+    world.expire(job)
+    world.withdraw(computer)
+
+
+def leaving_out(part):
+    """Spoils the first answer for each range."""
+    asked = set()
+
+    def spoil(request):
+        if (blocks := str(request.params)) in asked:
+            return None
+        asked.add(blocks)
+        logs = request.forward()["result"]
+        del logs[part]
+        return result(logs)
+
+    return fail(LOGS, spoil)
+
+
+@pytest.fixture
+def behind(world):
+    """Makes a ledger behind a proxy with these rules."""
+    with ExitStack() as stack:
+
+        def make(*rules, cache=None):
+            proxy = stack.enter_context(RpcProxy(str(world.node._current._url), *rules))
+            return Ledger(
+                stack.enter_context(Node(proxy.url, backoff=0.001)), world.deployment, cache
+            )
+
+        yield make
+
+
+@pytest.mark.parametrize(
+    "story",
+    [
+        a_private_job_with_a_silent_seat,
+        a_rejected_and_an_upheld_contest,
+        a_pooled_job,
+        public_jobs,
+        an_expiry_and_a_leaver,
+    ],
+)
+def test_any_log_that_a_node_leaves_out_is_found(world, behind, monkeypatch, story):
+    parts = [slice(None), slice(-1, None), *(slice(at, at + 1) for at in range(4))]
+    ledgers, sync = [behind(leaving_out(part)) for part in parts], world.ledger.sync
+
+    def sync_and_compare():
+        sync()
+        for ledger in ledgers:
+            ledger.sync()
+            assert contents(ledger) == contents(world.ledger)
+
+    sync_and_compare()
+    with monkeypatch.context() as patch:
+        patch.setattr(world.ledger, "sync", sync_and_compare)
+        story(world)
+
+
+def test_an_answer_with_a_gap_is_never_shown_not_even_after_a_restart(world, behind, tmp_path):
+    drops = []
+    rule = fail(LOGS, lambda _: result([]) if drops else None)
+    ledger = behind(rule, cache=tmp_path / "cache")
+    ledger.sync()
+    head, job = ledger.head, world.run("drawn")
+    drops.append(True)
+    with pytest.raises(NodeUnavailable, match="the registry differs from the contract's storage"):
+        ledger.sync()
+    assert (ledger.head, len(ledger.jobs)) == (head, job.id - 1)
+    assert contents(behind(cache=tmp_path / "cache")) == contents(world.ledger)
+
+
+def test_two_answers_that_each_lack_another_log_add_up(world, behind):
+    world.run("answered")
+    gaps = [
+        fail(LOGS, lambda r, at=at: result(r.forward()["result"][at::2]), times=1) for at in (0, 1)
+    ]
+    assert contents(behind(*gaps, fail(LOGS, result([])))) == contents(world.ledger)
+
+
+def test_a_log_whose_content_a_node_changed_is_not_kept(world, behind):
+    def forge(request):
+        *logs, last = request.forward()["result"]
+        return result([*logs, last | {"data": last["data"][:300] + "ff" + last["data"][302:]}])
+
+    ledger = behind(fail(LOGS, forge, times=1, after=1))
+    job = world.run("drawn")
+    ledger.sync()
+    world.respond(job, [RIGHT])
+    ledger.sync()
+    assert contents(ledger) == contents(world.ledger)
+
+
+def test_a_node_without_state_overrides_is_checked_slot_by_slot(world, behind):
+    world.run("answered")
+    refusal = fail("eth_call", error(-32602, "too many arguments, want at most 2"))
+    assert contents(behind(refusal, leaving_out(slice(-1, None)))) == contents(world.ledger)
+
+
+def test_a_job_that_has_ended_leaves_memory_and_is_read_again_when_asked_for(world, behind):
+    ended, live = world.run("ended"), world.run("drawn")
+    ledger = behind()
+    assert [job.id for job in ledger.busy_jobs()] == [live.id]
+    assert ended.id not in ledger._state._loaded
+    assert ledger.job(ended.id) == ended
+    assert ledger.seats_of(ended.seats[0].address) == ledger.requested_by(world.requester) == [1, 2]
+    assert ledger.seats_of(ended.seats[0].address, "settled") == [ended.id]
+
+
+def test_a_job_that_nobody_swept_is_idle_but_still_offered_to_keepers(world, monkeypatch):
+    monkeypatch.setattr("privacy_marvel.chain.ledger.records._SWEEP_WATCH", 0)
+    job = world.run("closed")
+    world.go_to(job.deadline + 2)
+    world.ledger.sync()
+    assert world.ledger.busy_jobs() == []
+    (call,) = due(world.ledger, world.calls)
+    world.send(call)
+    assert (job.phase, due(world.ledger, world.calls)) == ("ended", [])
