@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -21,13 +22,13 @@ class LedgerPoller:
 
     def __init__(self, ledger: Ledger, poll: float) -> None:
         self.ledger, self.poll = ledger, poll
-        self._followers = 0
+        self._followers, self._read_at = 0, -math.inf
         self._follower_lock = threading.Lock()
         self._stop_following = threading.Event()
 
     def sync(self) -> None:
         if not self._followers:
-            self.ledger.sync()
+            self._read()
 
     @contextmanager
     def following(self) -> Iterator[None]:
@@ -38,7 +39,7 @@ class LedgerPoller:
         """
         with self._follower_lock:
             if not self._followers:
-                self.ledger.sync()
+                self._read()
                 stop = self._stop_following = threading.Event()
                 threading.Thread(target=self._follow, args=(stop,), daemon=True).start()
             self._followers += 1
@@ -52,24 +53,27 @@ class LedgerPoller:
 
     def wait_until(self, condition: Callable[[], bool]) -> None:
         """Waits out an outage of the nodes too, for up to ten minutes."""
-        read_at = time.monotonic()
+        began = time.monotonic()
         while True:
             try:
                 self.sync()
-                read_at = time.monotonic()
             except NodeError as error:
-                if time.monotonic() - read_at > _OUTAGE_PATIENCE:
+                if time.monotonic() - max(began, self._read_at) > _OUTAGE_PATIENCE:
                     raise
                 _log.warning("The chain cannot be read just now: %s", error)
             if condition():
                 return
             time.sleep(self.poll)
 
+    def _read(self) -> None:
+        self.ledger.sync()
+        self._read_at = time.monotonic()
+
     def _follow(self, stop: threading.Event) -> None:
         readable = True
         while not stop.wait(self.poll):
             try:
-                self.ledger.sync()
+                self._read()
             except Exception as error:  # if this thread ended, every deadline would pass unseen
                 if readable and not stop.is_set():
                     cause = error if isinstance(error, MarvelError) else type(error).__name__

@@ -59,13 +59,13 @@ class Requester(Participant):
 
         It waits out a node that fails, since giving up could cost the escrow.
         """
-        with self._network.following():
-            while True:
-                try:
+        while True:
+            try:
+                with self._network.following():
                     return self._finish(job)
-                except (NodeError, NonceTaken, NotMined, reverts.WrongResponses) as failure:
-                    _log.warning("Job %d: trying again. %s", job, failure)
-                    time.sleep(self._network.poll)
+            except (NodeError, NonceTaken, NotMined, reverts.WrongResponses) as failure:
+                _log.warning("Job %d: trying again. %s", job, failure)
+                time.sleep(self._network.poll)
 
     def jobs(self) -> list[Job]:
         """This requester's jobs, oldest first."""

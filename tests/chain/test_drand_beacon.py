@@ -1,3 +1,4 @@
+import socketserver
 import time
 from contextlib import ExitStack
 
@@ -11,6 +12,7 @@ from privacy_marvel.chain.steps import drand
 from privacy_marvel.chain.steps.seeds import SeedNotReady, seed_proof
 from privacy_marvel.crypto.field import words
 from privacy_marvel.localnet.anvil import anvil
+from tests.relay.doubles import RecordingProxy, _Server
 from tests.support.bare_job import BareJob
 from tests.support.drand import EVMNET, ROUNDS, relay, signature_of, time_of
 from tests.support.local_chain import create, to_rpc
@@ -87,6 +89,24 @@ def test_a_job_is_drawn_with_a_round_from_a_relay(job, monkeypatch):
     with relay() as url:
         monkeypatch.setenv(drand.RELAYS_VARIABLE, url)
         assert len(job.draw()) == 3
+
+
+def test_each_fetch_takes_a_fresh_circuit():
+    with relay() as url, RecordingProxy() as tor:
+        named = url.replace("127.0.0.1", "drand.invalid")
+        assert {drand.fetch_signature(named, ROUND, tor.url) for _ in range(2)} == {
+            signature_of(ROUND)
+        }
+    assert len({credentials for _, credentials in tor.circuits}) == 2
+
+
+def test_a_proxy_that_hangs_up_is_a_relay_that_failed():
+    class HangUp(socketserver.BaseRequestHandler):
+        def handle(self):
+            self.request.recv(16)
+
+    with _Server(HangUp) as proxy, pytest.raises(drand.RelayFailed, match="cannot be reached"):
+        drand.fetch_signature("http://drand.invalid", ROUND, f"socks5://127.0.0.1:{proxy.port}")
 
 
 def test_relays_that_fail_or_lie_are_passed_over(job):

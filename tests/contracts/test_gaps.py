@@ -8,6 +8,7 @@ from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import Node, NodeUnavailable
 from privacy_marvel.chain.steps.duties import due
 from tests.contracts.actors import RIGHT
+from tests.contracts.harness import terms_of
 from tests.support.ledgers import contents
 from tests.support.rpc_proxy import RpcProxy, error, fail, result
 
@@ -117,6 +118,14 @@ def test_an_answer_with_a_gap_is_never_shown_not_even_after_a_restart(world, beh
         ledger.sync()
     assert (ledger.head, len(ledger.jobs)) == (head, job.id - 1)
     assert contents(behind(cache=tmp_path / "cache")) == contents(world.ledger)
+
+
+def test_a_request_that_is_missing_before_another_is_found(world, behind):
+    ledger = behind(fail(LOGS, lambda r: result(r.forward()["result"][1:]), times=1, after=1))
+    ledger.sync()
+    world.send_all([(world.request_call(terms_of()), world.requester) for _ in range(3)])
+    ledger.sync()
+    assert contents(ledger) == contents(world.ledger)
 
 
 def test_two_answers_that_each_lack_another_log_add_up(world, behind):

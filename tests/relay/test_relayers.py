@@ -12,7 +12,7 @@ from tests.support.sample_messages import COMPUTER, CONTRACT, PAYOUT, RELAYER
 
 @pytest.fixture(autouse=True)
 def clock(monkeypatch):
-    """Time passes only when the relayers sleeps."""
+    """Time passes only when the client sleeps."""
     clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
     clock.sleep = lambda seconds: setattr(clock, "now", clock.now + seconds)
     monkeypatch.setattr(module, "time", clock)
@@ -91,6 +91,18 @@ def test_a_relayer_that_accepts_and_stalls_is_replaced_and_never_asked_about_it(
         ("POST", "/v1/messages"),
     ]
     assert clock.now == 100
+
+
+@pytest.mark.parametrize(
+    "refusals", [[refusal(503, "chain_unreachable")] * 7, [refusal(422, "fee_too_low")]]
+)
+def test_a_relayer_that_sits_on_a_message_does_not_end_the_tries_of_the_others(clock, refusals):
+    with FakeRelayer(*refusals) as honest, FakeRelayer(address=PAYOUT) as sitter:
+        relayers = Relayers([honest.url, sitter.url], max_delay=0, patience=10)
+        relayers.deliver(
+            build, lambda: len(honest.messages) > len(refusals), lambda: clock.now > 500
+        )
+    assert len(sitter.messages) == 1
 
 
 def test_a_shorter_time_gives_every_relayer_its_turn_in_time(clock):

@@ -2,7 +2,7 @@ import pytest
 
 from privacy_marvel import Computer, Task, connect
 from privacy_marvel.chain import reverts
-from privacy_marvel.chain.ledger.records import RootMismatch
+from privacy_marvel.chain.ledger.records import Gap
 from privacy_marvel.demo import actors
 from privacy_marvel.errors import NoSeat, SetTooSmall, WrongStep
 
@@ -94,7 +94,7 @@ def test_a_tree_that_differs_from_the_root_on_chain_is_never_proved(market, monk
     job = market.drawn(Task("unknown"))
     record = market.network.ledger.job(job.id)
     monkeypatch.setattr(record, "seats", record.seats[::-1])
-    with pytest.raises(RootMismatch):
+    with pytest.raises(Gap):
         market.computers()[0].respond(job)
     assert job.responses == 0
 

@@ -55,12 +55,34 @@ class PostgreSQL:
             connection.execute(f"CREATE DATABASE {name}")
         return self._url(name)
 
+    @contextlib.contextmanager
+    def behind_pgbouncer(self):
+        """The URL of a new database, through a pooler that shares one connection by transaction."""
+        program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")
+        assert program, "This test needs PgBouncer: apt-get install pgbouncer"
+        url, port, config = self.new_database(), free_port(), self._data.with_name("pgbouncer.ini")
+        config.write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self._port} user=marvel\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = any\npool_mode = transaction\ndefault_pool_size = 1\n"
+        )
+        with spawn([program, config], stderr=subprocess.DEVNULL, cwd="/", **self._user) as pooler:
+            try:
+                pooled = url.replace(f":{self._port}/", f":{port}/")
+                eventually(lambda: self._answers(pooled))
+                yield pooled
+            finally:
+                pooler.kill()
+
     def _url(self, name):
         return f"postgresql://marvel@127.0.0.1:{self._port}/{name}"
 
-    def _answers(self):
+    def _answers(self, url=None):
         assert self._process.poll() is None, "PostgreSQL did not start"
-        with contextlib.suppress(psycopg.OperationalError), psycopg.connect(self._url("postgres")):
+        with (
+            contextlib.suppress(psycopg.OperationalError),
+            psycopg.connect(url or self._url("postgres")),
+        ):
             return True
         return False
 

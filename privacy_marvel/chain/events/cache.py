@@ -147,10 +147,10 @@ class Cache:
         )
         return [value for (value,) in rows]
 
-    def total(self, tag: str, block: int, index: int | None = None, of: str = "sum") -> int:
-        """The sum or the max of a tag's values, perhaps only up to one log within the block."""
+    def total(self, tag: str, block: int, index: int | None = None) -> int:
+        """The sum of a tag's values, perhaps only up to one log within the block."""
         end = _end(block) if index is None else _position(block, index)
-        return self._one(f"{of}(value) FROM tags WHERE tag = ? AND position <= ?", tag, end) or 0
+        return self._one("sum(value) FROM tags WHERE tag = ? AND position <= ?", tag, end) or 0
 
     def busy_jobs(self, block: int) -> set[int]:
         return {job for (job,) in self._rows("SELECT id FROM jobs WHERE idle_from > ?", block)}

@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from privacy_marvel.errors import MarvelError
+from privacy_marvel.chain.node import NodeUnavailable
 
 _VERSION = 2
 _SCHEMA = (
@@ -32,8 +32,8 @@ _BUSY_SECONDS = 20
 _log = logging.getLogger(__name__)
 
 
-class CacheFailed(MarvelError):
-    """The event cache could not be read or written. The next sync replaces it."""
+class CacheFailed(NodeUnavailable):
+    """The event cache could not be read or written. The next sync replaces it, so try again."""
 
 
 class Database:

@@ -17,7 +17,7 @@ def tags_of(event: Event) -> Iterator[tuple[str, int]]:
     if (job := job_of(event)) is not None:
         yield f"job {job}", job
         if name == "Requested":
-            yield "requested", job
+            yield "requested", 1
             yield f"requester {args['requester']}", job
         elif name == "Drawn":
             yield from ((f"seat {member}", job) for member in args["members"])

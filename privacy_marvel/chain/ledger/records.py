@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal
 
+from privacy_marvel.chain.node import NodeError
 from privacy_marvel.crypto.curve import Point
 from privacy_marvel.crypto.envelopes import Envelopes
 from privacy_marvel.crypto.field import keccak, words
 from privacy_marvel.crypto.merkle import MerkleTree
-from privacy_marvel.errors import MarvelError
 from privacy_marvel.protocol.messages import JobRef
 from privacy_marvel.protocol.rating import Rating, rate
 from privacy_marvel.protocol.terms import Terms
@@ -20,7 +20,7 @@ Status = Literal["active", "leaving", "left", "slashed"]
 _SWEEP_WATCH = 2000  # blocks after its claim window for which a job's sweep is looked out for
 
 
-class Gap(MarvelError):
+class Gap(NodeError):
     """The events that were read do not add up."""
 
     def __init__(self, cause: str) -> None:

@@ -30,7 +30,7 @@ class State(Mapping[int, JobRecord]):
         self.members: dict[int, ComputerRecord] = {}
         self.computers: dict[str, ComputerRecord] = {}  # each account's newest registration
         self._lock = threading.RLock()
-        self._count = cache.total("requested", head, of="max")
+        self._count = cache.total("requested", head)
         self._busy: dict[int, JobRecord | None] = dict.fromkeys(cache.busy_jobs(head))
         self._loaded: WeakValueDictionary[int, JobRecord] = WeakValueDictionary()
         self._recent: deque[JobRecord] = deque(maxlen=_RECENT_JOBS)
@@ -98,7 +98,7 @@ class State(Mapping[int, JobRecord]):
         if event.name == "Requested":
             record = job_events.requested(self._deployment, event)
             self._busy[record.id] = self._loaded[record.id] = record
-            self._count = record.id
+            self._count += 1
         elif (job := job_of(event)) is not None:
             job_events.apply(self._loaded[job], event, self.members)
         elif "member" in args:
@@ -120,7 +120,7 @@ class State(Mapping[int, JobRecord]):
         record.reg_id = args.get("regId", record.reg_id)
         record.status = _STATUS_AFTER.get(event.name, record.status)
         if event.name == "Left":
-            record.left_after = self._cache.total("requested", event.block, event.index, of="max")
+            record.left_after = self._cache.total("requested", event.block, event.index)
 
 
 @contextmanager

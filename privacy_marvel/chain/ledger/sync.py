@@ -21,6 +21,7 @@ Snapshots = Callable[[int], Iterable[Snapshot]]
 _ATTEMPTS = 12
 _DEEPEST = 64  # blocks behind the head; full nodes keep the storage of only 128
 _RECENT_READS = 4  # tries before an older gap is suspected
+_LONGEST_REREAD = 1024  # blocks; once a check has passed, the nodes are the likelier cause
 _PAUSE = 0.02  # seconds
 _log = logging.getLogger(__name__)
 
@@ -94,8 +95,9 @@ class Synchronizer:
             self._gaps += 1
             cache.roll_back(first - 1)
             raise ChainChanged
-        if gaps > _RECENT_READS and not self._checker.has_passed:
-            first -= 64 << 2 * (gaps - _RECENT_READS)  # the gap may be from an earlier run
+        if gaps > _RECENT_READS:  # the gap may be older than it seems, or from an earlier run
+            back = _DEEPEST << 2 * min(12, gaps - _RECENT_READS)
+            first -= min(back, _LONGEST_REREAD) if self._checker.has_passed else back
         self._follower.read_again(first)
 
     def _start_from_snapshot(self, newest: Block) -> None:

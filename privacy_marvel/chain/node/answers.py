@@ -14,7 +14,7 @@ from privacy_marvel.chain.node.errors import (
     RpcError,
 )
 
-_INTERNAL_ERROR = -32603
+_BAD_REQUEST, _INTERNAL_ERROR = (-32600, -32601, -32602), -32603
 _ABOUT_THE_REQUEST = re.compile(
     r"revert|out ?of ?gas|gas required|vm e|invalid ?\w*(opcode|jump)|insufficient funds|nonce"
     r"|already ?(known|imported|exists)|known transaction|underpriced|replace|intrinsic gas",
@@ -39,7 +39,8 @@ _BROKEN = re.compile(
 def failure_of(node: str, method: str, status: int, code: Any, reason: str, data: Any) -> NodeError:
     """The exception for a JSON-RPC error from the node called `node`."""
     reason = reason.rstrip(".")
-    if not (_ABOUT_THE_REQUEST.search(reason) or re.search("0x[0-9a-fA-F]{8}", str(data))):
+    is_verdict = bool(_ABOUT_THE_REQUEST.search(reason) or re.search("0x[0-9a-fA-F]{8}", str(data)))
+    if not is_verdict:
         if 429 in (status, code) or _RATE_LIMIT.search(reason):
             return NodeUnavailable(f"{node} limits the rate of requests ({reason})")
         if "indexing" in reason:
@@ -53,7 +54,7 @@ def failure_of(node: str, method: str, status: int, code: Any, reason: str, data
             kind = NodeTimeout if method == "eth_getLogs" else NodeUnavailable
             return kind(f"{node} failed at {method} ({reason})")
     refusal = RpcError(f"The node at {node} refused {method}: {reason}.", code, reason, data)
-    refusal.method = method
+    refusal.method, refusal.is_final = method, is_verdict or code in _BAD_REQUEST
     return refusal
 
 

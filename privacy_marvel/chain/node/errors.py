@@ -29,6 +29,7 @@ class RpcError(NodeError):
     """The node understood the request and refused it."""
 
     method = ""
+    is_final = True  # False if its words are unknown, and so may be a passing fault
 
     def __init__(
         self, message: str, code: int | None = None, reason: str = "", data: Any = None

@@ -119,11 +119,12 @@ class FailoverProvider(JSONBaseProvider):
             for refusal in (error for error in errors if isinstance(error, RpcError)):
                 if silent and refusal.method == "eth_sendRawTransaction":
                     raise NodeUnavailable(str(refusal))  # perhaps only because a try got through
-                raise refusal
+                if refusal.is_final or not retry_timeouts or attempt >= min(3, self._attempts):
+                    raise refusal
             timed_out = any(isinstance(failure, NodeTimeout) for failure in failures)
             if attempt == self._attempts or (timed_out and not retry_timeouts):
                 break
-            self._pause(attempt, min(failure.retry_after for failure in failures))
+            self._pause(attempt, min((failure.retry_after for failure in failures), default=0))
         raise (NodeTimeout if timed_out else NodeUnavailable)(
             f"No node answered: {'; '.join(map(str, failures))}. Check the RPC URL, or add another."
         )

@@ -23,6 +23,8 @@ from privacy_marvel.errors import InputError, MarvelError
 from privacy_marvel.relay import wire
 from privacy_marvel.zk import WorkerError
 
+_GZIP = "application/gzip"
+
 
 class Progress(BaseModel):
     id: wire.MessageId
@@ -33,10 +35,6 @@ class Progress(BaseModel):
 
 class Health(BaseModel):
     ok: bool
-
-
-class _Gzip(FileResponse):
-    media_type = "application/gzip"
 
 
 def create_app(
@@ -81,10 +79,10 @@ def create_app(
     async def describe() -> wire.RelayerStatus:
         return status()
 
-    @app.get("/v1/snapshot", response_class=_Gzip, responses=_problems(404, 429))
+    @app.get("/v1/snapshot", responses={200: {"content": {_GZIP: {}}}, **_problems(404, 429)})
     def snapshot() -> Response:
         """Every event of the deployment. A client checks it against the contracts' storage."""
-        return _Gzip(snapshots.path(), media_type=_Gzip.media_type)
+        return FileResponse(snapshots.path(), media_type=_GZIP)
 
     @app.get("/healthz", responses=_problems(503))
     def health() -> Health:

@@ -1,6 +1,6 @@
 import shutil
 import stat
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
@@ -57,6 +57,17 @@ def test_a_write_that_fails_leaves_nothing(database):
         interrupted()
     with database.read() as connection:
         assert queue.unfinished(connection) == 0
+
+
+@pytest.mark.slow
+def test_two_replicas_share_a_pooled_connection_and_keep_their_time_limits(postgres):
+    with postgres.behind_pgbouncer() as url, ExitStack() as stack:
+        replicas = [stack.enter_context(closing(Database(url, "a relayer"))) for _ in range(2)]
+        for database in replicas * 8:  # psycopg would prepare a statement at its fifth use
+            with database.write() as connection:
+                assert queue.add(connection, [RESPONSE], 10) == ["accepted"]
+                limit = connection.scalar(sa.text("SHOW idle_in_transaction_session_timeout"))
+            assert limit == "10s"
 
 
 def test_a_new_sqlite_file_is_private(tmp_path):
