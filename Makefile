@@ -13,7 +13,7 @@ NATIVE := $(if $(shell command -v cargo),.venv/.native)
 RUST := native/pyproject.toml native/Cargo.lock $(wildcard native/*.pyi) \
 	$(shell find native -name target -prune -o -name '*.rs' -print -o -name Cargo.toml -print)
 
-.PHONY: native native-lint native-test
+.PHONY: native native-lint native-test geth
 .PHONY: demo test test-slow test-long lint artifacts bench snapshot fuzz slither mutate constraints
 
 demo: .venv/.runtime
@@ -33,6 +33,10 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/python -m tools.solhint
+
+# For tests/nodes. It needs Go, and takes minutes the first time.
+geth: .venv/.runtime
+	$(BIN)/python -m tools.geth
 
 native: .venv/.native
 
