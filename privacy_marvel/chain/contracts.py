@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, cast
 
-from eth_utils.abi import function_abi_to_4byte_selector
+from eth_utils.abi import function_abi_to_4byte_selector, function_signature_to_4byte_selector
 from web3.types import BlockIdentifier, TxParams
 
 from privacy_marvel.artifacts import ContractArtifact, load_contract
@@ -81,6 +81,13 @@ def creation(artifact: ContractArtifact, *args: Any) -> Call:
     """The call that deploys a contract."""
     arguments = abi.encode(artifact.name, constructor_inputs(artifact), args)
     return Call(None, artifact.bytecode + arguments, step="deploy")
+
+
+def read_words(node: Node, address: str, signature: str, arguments: bytes = b"") -> list[int]:
+    """What a view of someone else's contract returns, in words. Raises RpcError."""
+    call = Call(address, function_signature_to_4byte_selector(signature) + arguments)
+    returned = node.ask(lambda eth: bytes(eth.call(call.to_params())))
+    return [int.from_bytes(returned[at : at + 32]) for at in range(0, len(returned) - 31, 32)]
 
 
 def simulate(

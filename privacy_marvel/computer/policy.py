@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
+from privacy_marvel.chain.profiles import ChainProfile
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.protocol.anonymity import smallest_hiding_set
-from privacy_marvel.protocol.budget import pool_claim_fee
 from privacy_marvel.protocol.economics import minimum_reward
 from privacy_marvel.protocol.terms import Terms
 
@@ -19,6 +19,7 @@ class Policy:
     min_hiding_set: int
     public_jobs: bool
     base_fee: Callable[[], int]
+    profile: Callable[[], ChainProfile] = ChainProfile
 
     def objection(self, terms: Terms) -> str | None:
         if terms.public and not self.public_jobs:
@@ -28,7 +29,7 @@ class Policy:
         # When every seat is right, each has this chance of a reward.
         least = minimum_reward(self.cost, good=Fraction(terms.rewarded, terms.committee))
         if terms.pooled and self.cost:
-            least += pool_claim_fee(self.base_fee())
+            least += self.profile().pool_claim_fee(self.base_fee())
         if terms.reward < least:
             return f"the reward is below the {format_amount(least)} that covers its cost"
         return None

@@ -15,7 +15,7 @@ MAX_GAS = 1 << 24  # EIP-7825
 MAX_BYTES = 131_072
 MAX_COMMITTEE = 256
 MARGIN = 2
-_PLAIN_RESPONSE = Terms(committee=1, rewarded=1).response_size
+PLAIN_RESPONSE = Terms(committee=1, rewarded=1).response_size
 
 FLOOR_GAS_PER_BYTE = 40
 _HASH_GAS = 22_000
@@ -24,7 +24,7 @@ _NODE_GAS = 52_000
 _COMPENSATION_GAS = 4 * 12 * _NODE_GAS
 
 
-def relay_gas(ciphertext: int = _PLAIN_RESPONSE) -> int:
+def relay_gas(ciphertext: int = PLAIN_RESPONSE) -> int:
     """A response, claim or release that travels alone, by the bytes of its ciphertext."""
     return 400_000 + FLOOR_GAS_PER_BYTE * ciphertext
 
@@ -43,10 +43,10 @@ def rating_bytes(terms: Terms) -> int:
     return 1024 + terms.committee * (160 + terms.response_size)
 
 
-def contest_gas(terms: Terms) -> int:
+def contest_gas(terms: Terms, byte_gas: int = FLOOR_GAS_PER_BYTE) -> int:
     size = rating_bytes(terms)
     execution = 250_000 + 20 * size + 1500 * terms.committee + rating_gas(terms) * 64 // 63
-    return max(execution, 21_000 + FLOOR_GAS_PER_BYTE * size)
+    return max(execution, 21_000 + byte_gas * size)
 
 
 def step_gas(terms: Terms, registered: int) -> dict[str, int]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import TypedDict
 
+from privacy_marvel.chain.profiles import gas_price, profile_of
 from privacy_marvel.crypto.field import as_integer
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import format_amount, parse_amount, quoted, reject_unknown_keys, suggest
@@ -33,15 +34,16 @@ class Offer(TypedDict, total=False):
 
 def quote(network: Network, task: Task, offer: Offer) -> Terms:
     """The full terms, with their fees and escrow at the present price of gas."""
-    parameters, base_fee = network.deployment.parameters, network.node.base_fee()
-    terms = terms_for(task, offer, parameters, base_fee)
+    node, parameters = network.node, network.deployment.parameters
+    profile = profile_of(node)
+    terms = terms_for(task, offer, parameters, profile.pool_claim_fee(node.base_fee()))
     network.sync()
     budget.check_fits(terms, network.ledger.registrations, parameters.min_committee)
-    return budget.price(terms, base_fee + network.node.tip())
+    return profile.price(terms, gas_price(node))
 
 
-def terms_for(task: Task, offer: Offer, parameters: Parameters, base_fee: int) -> Terms:
-    """Checks the offer and fills in its defaults. `budget.price` adds the fees and the escrow."""
+def terms_for(task: Task, offer: Offer, parameters: Parameters, claim_fee: int) -> Terms:
+    """Checks the offer and fills in its defaults. The profile adds the fees and the escrow."""
     reject_unknown_keys(offer, Offer.__annotations__, "The offer")
     target = offer.get("target", "mode")
     if target not in TARGETS:
@@ -55,7 +57,7 @@ def terms_for(task: Task, offer: Offer, parameters: Parameters, base_fee: int) -
     return Terms(
         committee=committee,
         rewarded=_count(offer.get("rewarded", (committee + 1) // 2), "`rewarded`", 1, committee),
-        reward=_reward(offer, parameters, base_fee),
+        reward=_reward(offer, parameters, claim_fee),
         target=target,
         byzantine=_count(offer.get("byzantine", most_byzantine), "`byzantine`", 0, most_byzantine),
         format=task.format,
@@ -65,7 +67,7 @@ def terms_for(task: Task, offer: Offer, parameters: Parameters, base_fee: int) -
     )
 
 
-def _reward(offer: Offer, parameters: Parameters, base_fee: int) -> int:
+def _reward(offer: Offer, parameters: Parameters, claim_fee: int) -> int:
     least = parameters.min_reward
     pools = [size for size in parameters.denominations if size >= least]
     pooled = offer.get("pooled", False)
@@ -79,7 +81,7 @@ def _reward(offer: Offer, parameters: Parameters, base_fee: int) -> int:
         sizes = ", ".join(map(format_amount, pools)) or "none, in this deployment"
         raise InputError(f"A pooled reward must be one of the denominations: {sizes}.")
     # A larger default would multiply the price unasked.
-    claimable = budget.least_pooled_reward(budget.pool_claim_fee(base_fee))
+    claimable = budget.least_pooled_reward(claim_fee)
     if pooled and "reward" not in offer and reward < claimable:
         raise InputError(
             f"At this gas price, computers could not claim the default {format_amount(reward)} "

@@ -1,4 +1,8 @@
+import pytest
+
 from privacy_marvel import Task
+from privacy_marvel.chain.profiles import GLAMSTERDAM, ChainProfile
+from privacy_marvel.chain.rollups import DataFee
 from privacy_marvel.computer.funds import shortfall
 from privacy_marvel.protocol.budget import contest_gas
 
@@ -18,3 +22,17 @@ def test_a_seat_with_a_dear_contest_asks_for_more_until_its_job_is_over(town, mo
 
     town.requester.close(job)
     assert shortfall(net, address) is None
+
+
+@pytest.mark.parametrize(
+    "profile", [ChainProfile(GLAMSTERDAM), ChainProfile(data_fee=DataFee(per_byte=10**12))]
+)
+def test_a_balance_that_pays_for_a_decline_here_does_not_on_a_dearer_chain(
+    town, monkeypatch, profile
+):
+    net, address = town.net, town.addresses[0]
+    monkeypatch.setattr(net, "gas_price", lambda: 10**9)
+    monkeypatch.setattr(net, "balance", lambda _: 3 * 10**14)
+    assert "cannot pay for a contest" in shortfall(net, address)
+    monkeypatch.setattr("privacy_marvel.computer.funds.profile_of", lambda _: profile)
+    assert "cannot pay for a decline" in shortfall(net, address)

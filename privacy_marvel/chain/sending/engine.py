@@ -20,8 +20,8 @@ from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.node import Block, Node, RpcError
 from privacy_marvel.chain.node.receipts import Receipt
+from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.chain.sending.fees import Fees, GasMarket
-from privacy_marvel.protocol.budget import MAX_GAS
 
 P = TypeVar("P", bound="PendingTransaction")
 
@@ -48,7 +48,13 @@ class TransactionEngine:
         self.address: str = account.address
 
     def market(self, block: Block, min_tip: int = 0) -> GasMarket:
-        return GasMarket(block.base_fee, min(MAX_GAS, block.gas_limit), min_tip)
+        profile = profile_of(self.node, block)
+        min_tip = max(min_tip, profile.least_tip)
+        return GasMarket(block.base_fee, profile.gas_cap(block), min_tip, profile=profile)
+
+    def funds_needed(self, call: Call, gas: int, fees: Fees) -> int:
+        """In wei: the call's value, its gas and a rollup's data fee."""
+        return call.value + profile_of(self.node).cost(gas, len(call.data), fees.ceiling)
 
     def estimate(self, call: Call, market: GasMarket, fees: Fees | None = None) -> int:
         """Raises Reverted. With `fees`, the call gets only the gas that the account can afford."""

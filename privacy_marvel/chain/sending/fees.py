@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-TRANSFER_GAS = 21_000
-_LEAST_MARGIN = 60_000  # a payout that depends on the gas price can be absent from the estimate
+from privacy_marvel.chain.profiles import ChainProfile
 
 
 @dataclass(frozen=True)
@@ -21,6 +20,7 @@ class GasMarket:
     base_fee: int
     gas_cap: int
     min_tip: int
+    profile: ChainProfile = field(default=ChainProfile(), kw_only=True)
 
     @property
     def least_price(self) -> int:
@@ -53,9 +53,9 @@ class GasMarket:
         return Fees(tip, min(limit, max(least, 2 * self.base_fee + tip)))
 
     def gas_limit(self, estimate: int) -> int:
-        if estimate == TRANSFER_GAS:
+        if estimate == self.profile.gas.transfer:
             return estimate
-        return min(self.gas_cap, estimate + max(_LEAST_MARGIN, estimate // 5))
+        return min(self.gas_cap, estimate + max(self.profile.gas.margin, estimate // 5))
 
 
 def _raised(price: int, rise: int = 8) -> int:

@@ -19,6 +19,7 @@ from marvel_relayer.sending.submitter import Postponed, Submitter
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import RpcError
 from privacy_marvel.chain.steps.calls import Calls
+from privacy_marvel.protocol.budget import MAX_GAS
 
 _REVERTED = "reverted"
 _CHANCES = 3  # one revert proves little: the node may lag, or the state may have moved
@@ -100,7 +101,8 @@ class Batcher:
             packer: Packer[Entry] = Packer(
                 lambda items: self._calls.relay([item.message for item in items], self._ledger),
                 lambda call: self._submitter.engine.estimate(call, view),
-                view.gas_cap,
+                # An estimate does not say how much of it is execution, which every fork caps.
+                min(view.gas_cap, MAX_GAS),
             )
             packed = packer.pack(group)
             for entry, reason in packer.rejected:

@@ -17,7 +17,7 @@ from marvel_relayer.pricing import ChainView, allowance, fee_of
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.node import RpcError
 from privacy_marvel.chain.sending.engine import TransactionEngine
-from privacy_marvel.chain.sending.fees import TRANSFER_GAS, Fees
+from privacy_marvel.chain.sending.fees import Fees
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import format_amount
 
@@ -46,7 +46,8 @@ class Submitter:
         nonce, gas = self.engine.free_nonce(view.nonce, taken), view.gas_limit(estimate)
         draft = RelayedTransaction(nonce, call, gas, income=sum(fee_of(e.message) for e in entries))
         cause, limit = self._price_limit(view, draft)
-        fees = view.first_offer(self.engine.node.tip(), draft.income // gas, limit)
+        break_even = (draft.income - view.data_fee(draft)) // gas
+        fees = view.first_offer(self.engine.node.tip(), break_even, limit)
         if fees is None:
             raise Postponed(f"{cause} allows no more than {format_amount(limit)} a gas")
         self._sign(view, draft, fees, "first", entries)
@@ -60,8 +61,8 @@ class Submitter:
 
     def cancel(self, view: ChainView, sent: RelayedTransaction) -> bool:
         """Tries to use up the nonce with an empty transfer. The original may still win."""
-        empty = Call(self.engine.address, step=CANCEL)
-        return self.reprice(view, replace(sent, call=empty, gas=TRANSFER_GAS, income=0), CANCEL)
+        empty, gas = Call(self.engine.address, step=CANCEL), view.profile.gas.transfer
+        return self.reprice(view, replace(sent, call=empty, gas=gas, income=0), CANCEL)
 
     def fill(self, view: ChainView, nonce: int) -> None:
         """Uses up a nonce that is not ours and holds ours back."""
@@ -82,7 +83,8 @@ class Submitter:
     def _price_limit(self, view: ChainView, sent: RelayedTransaction) -> tuple[str, int]:
         """The tightest limit on the price of gas, even if all of the gas is used, and its cause."""
         others = [other for other in self.pending(view) if other.nonce != sent.nonce]
-        spendable = view.balance - sum(other.gas * other.fees.ceiling for other in others)
+        data_fee = view.data_fee(sent)
+        spendable = view.balance - sum(map(view.most_cost, others)) - data_fee
         limits = {
             "max_gas_price": self.config.max_gas_price,
             "the balance": max(0, spendable) // sent.gas,
@@ -91,7 +93,7 @@ class Submitter:
             with self.database.read() as connection:
                 losses = journal.losses(connection, view.head - self.config.loss_window)
             room = allowance(self.config, losses - sent.loss)
-            limits["max_loss"] = (sent.income + room) // sent.gas
+            limits["max_loss"] = max(0, sent.income + room - data_fee) // sent.gas
         return min(limits.items(), key=lambda limit: limit[1])
 
     def _sign(
@@ -102,7 +104,7 @@ class Submitter:
         reason: str,
         entries: Sequence[Entry] = (),
     ) -> None:
-        loss = max(draft.loss, draft.gas * fees.ceiling - draft.income)
+        loss = max(draft.loss, view.most_cost(replace(draft, fees=fees)) - draft.income)
         sent = self.engine.sign(replace(draft, loss=loss, signed_block=view.head), fees)
         with self.lease.write() as connection:
             journal.save(connection, sent)
