@@ -62,6 +62,12 @@ class Admission:
             age = int(self._watcher.age)
             raise Refusal("chain_unreachable", f"The relayer has not read the chain for {age} s.")
 
+    def require_funds(self, cost: int | None = None) -> None:
+        """By default, for one ordinary message."""
+        view = self._watcher.view
+        if view.balance < (cost or view.profile.message_cost(view.least_price)):
+            raise Refusal("out_of_funds", "The relayer cannot pay for gas. Try another.")
+
     def _check(self, message: Message) -> tuple[str, Statement] | None:
         """What remains to be proved; nothing if the relayer has the message already."""
         with self._database.read() as connection:
@@ -79,8 +85,7 @@ class Admission:
         cost = view.cost(message)
         if view.least_price > config.max_gas_price:
             raise Refusal("gas_too_dear", "Gas costs more than this relayer will pay for now.")
-        if view.balance < cost:
-            raise Refusal("out_of_funds", "The relayer cannot pay for gas. Try another.")
+        self.require_funds(cost)
         if isinstance(message, ReputationClaim):
             with self._database.read() as connection:
                 losses = journal.losses(connection, view.head - config.loss_window)

@@ -86,8 +86,9 @@ def create_app(
 
     @app.get("/healthz", responses=_problems(503))
     def health() -> Health:
-        """Fine while the relayer can read both the chain and its database."""
+        """Fine while the relayer can read the chain and its database, and pay for a message."""
         admission.require_fresh_view()
+        admission.require_funds()
         with database.read() as connection:
             queue.find(connection, "")
         return Health(ok=True)

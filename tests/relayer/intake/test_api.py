@@ -69,6 +69,14 @@ def test_the_status_describes_the_relayer(idle, world):
     assert idle.get("/healthz").json() == {"ok": True}
 
 
+def test_a_relayer_is_unhealthy_until_it_can_pay_for_a_message(world, idle):
+    world.set_balance(10**12)
+    eventually(lambda: idle.get("/healthz").status_code == 503)
+    assert idle.get("/healthz").json()["code"] == "out_of_funds"
+    world.set_balance()
+    eventually(lambda: idle.get("/healthz").status_code == 200)
+
+
 def test_the_metrics_parse(idle):
     families = {family.name for family in text_string_to_metric_families(idle.get("/metrics").text)}
     assert "marvel_relayer_balance_wei" in families
