@@ -4,12 +4,16 @@ from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import simulate
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.deployment.beacons import Chainlink
+from privacy_marvel.chain.deployment.deploy import deploy
+from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.chain.steps.seeds import SeedNotReady
-from privacy_marvel.errors import InputError
+from privacy_marvel.errors import InputError, MarvelError
 from privacy_marvel.protocol.terms import ETHER
+from privacy_marvel.zk import Keys
 from tests.support.bare_job import BareJob
-from tests.support.chainlink import mock_coordinator
+from tests.support.chainlink import mock_coordinator, real_coordinator
 from tests.support.local_chain import create, to_rpc
+from tests.support.rpc_proxy import pose_as_live_chain
 
 FEE, KEY_HASH = ETHER // 500, b"\xab" * 32
 
@@ -97,3 +101,39 @@ def test_a_chainlink_deployment_passes_its_check_from_its_file(local, job, tmp_p
 def test_a_draw_window_shorter_than_the_oracles_wait_is_refused(local, coordinator):
     with pytest.raises(InputError, match="must be at least 51"):
         local.deploy(beacon=Chainlink(coordinator.address, KEY_HASH, FEE, confirmations=49))
+
+
+def real_lane(local, most_gas=2_500_000):
+    """Chainlink's real coordinator, which wants five confirmations, and the hash of its key."""
+    real = create(local.sender, real_coordinator(), local.account.address)
+    local.sender.send(real.call("setConfig", 5, most_gas, 0, 0, 1, 0, 0, 0, 0))
+    local.sender.send(real.call("registerProvingKey", (1, 2), 10**11))
+    return {"coordinator": real.address, "key_hash": real.read("hashOfKey", (1, 2)), "fee": FEE}
+
+
+def test_the_real_coordinator_takes_a_request_from_a_beacon_that_passed(local):
+    job = BareJob(local, local.deploy(beacon=Chainlink(**real_lane(local), confirmations=5)))
+    assert job.ticket
+
+
+@pytest.mark.parametrize(
+    ("most_gas", "change", "named"),
+    [
+        (100_000, {"key_hash": KEY_HASH}, "has no key with the hash 0xabab"),
+        (100_000, {"confirmations": 4}, "Set confirmations to at least 5"),
+        (99_999, {}, "allows a callback 99,999 gas"),
+    ],
+)
+def test_what_the_coordinator_would_not_answer_costs_nothing(local, most_gas, change, named):
+    beacon = Chainlink(**real_lane(local, most_gas) | {"confirmations": 5} | change)
+    nonce = local.node.nonce(local.account.address)
+    with pytest.raises(MarvelError, match=named):
+        local.deploy(beacon=beacon)
+    assert local.node.nonce(local.account.address) == nonce
+
+
+def test_a_live_chain_refuses_a_coordinator_that_has_no_keys(local, coordinator):
+    sender = Sender(local.through(pose_as_live_chain())[1], local.account)
+    beacon = Chainlink(coordinator.address, KEY_HASH, FEE)
+    with pytest.raises(InputError, match=r"is no VRF v2\.5 coordinator"):
+        deploy(sender, Keys.development(), beacon=beacon, allow_development_keys=True)

@@ -10,6 +10,7 @@ from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.deployment.beacons import Chainlink, Drand
 from privacy_marvel.chain.deployment.deploy import deploy
 from privacy_marvel.chain.deployment.plan import NAMES, DeploymentError
+from privacy_marvel.chain.rollups import ARB_SYS
 from privacy_marvel.chain.sending.sender import InsufficientFunds, NotMined, Sender
 from privacy_marvel.errors import InputError
 from privacy_marvel.protocol.terms import ETHER, Parameters
@@ -217,4 +218,15 @@ def test_a_draw_window_that_drand_could_miss_is_refused(local):
     sender = Sender(local.through(pose_as_live_chain())[1], local.account)
     local.node.request("anvil_mine", [hex(1001), hex(2)])
     with pytest.raises(InputError, match=r"a block every 2 s, .* at least 60 blocks"):
-        deploy(sender, Keys.development(), beacon=Drand(delay=60), allow_development_keys=True)
+        deploy(sender, Keys.development(), DEFAULTS, Drand(delay=60), allow_development_keys=True)
+
+
+@pytest.mark.parametrize("known_by", ["chain id", "system contract"])
+def test_arbitrum_and_chains_built_on_it_are_refused(local, known_by):
+    rules = [fail("eth_chainId", result(hex(42_161)))] if known_by == "chain id" else []
+    if not rules:
+        local.node.request("anvil_setCode", [ARB_SYS, "0xfe"])
+    sender = Sender(local.through(*rules)[1], local.account)
+    with pytest.raises(DeploymentError, match=r"is Arbitrum, .* parent chain's block numbers"):
+        deploy(sender, Keys.development(), allow_development_keys=True)
+    assert spent(local) == 0

@@ -65,6 +65,17 @@ def test_a_live_chain_needs_the_flag_for_development_keys(local, capsys):
     assert "can forge proofs" in err
 
 
+def test_the_windows_and_the_delay_are_said_in_minutes(local, capsys, monkeypatch):
+    monkeypatch.setattr("privacy_marvel.chain.deployment.timing._SAMPLE", 20)
+    local.node.request("anvil_mine", [hex(21), hex(2)])
+    url = local.proxy(pose_as_live_chain()).url
+    assert main(["deploy", "--rpc-url", url, "--allow-development-keys"]) == 0
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "block time 2 s, measured draw window 10 to 50 minutes (300 to 1,500 blocks)" in shown
+    assert "claim window 60 to 10,080 minutes" in shown
+    assert "drand delay 2 minutes" in shown
+
+
 @pytest.mark.parametrize(
     ("options", "named"),
     [

@@ -1,4 +1,4 @@
-"""Chainlink's own mock coordinator. It is packed, as installing it would reach GitHub."""
+"""Chainlink's coordinator and its mock. They are packed, as installing them would reach GitHub."""
 
 import base64
 import hashlib
@@ -7,24 +7,37 @@ import tarfile
 import tempfile
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 from privacy_marvel.toolchain import cache_directory, node_binary
-from tools.solidity import compile_contract
+from tools.solidity import OPTIMIZER_RUNS, compile_contract
 
 VERSION = "1.4.0"
 SHA512 = "SpNCJ0TPOI6pa2l702Wk4WIP8ccw5ARcRP1E/ZTqaFffXNoZeF03WhsVL8f3l3OTRFA9Z40O5KcZzmJmZQkoFA=="
-MOCK = "VRFCoordinatorV2_5Mock"
+
+
+def mock_coordinator():
+    return _compiled("mocks", "VRFCoordinatorV2_5Mock")
+
+
+def real_coordinator():
+    return _compiled("dev", "VRFCoordinatorV2_5")
 
 
 @cache
-def mock_coordinator():
+def _compiled(folder, name):
     with tarfile.open(_tarball()) as package:
         sources = {
             member.name: package.extractfile(member).read().decode()
             for member in package
             if member.name.endswith(".sol")
         }
-    return compile_contract(f"package/src/v0.8/vrf/mocks/{MOCK}.sol", MOCK, sources)
+    # It pins an old compiler, and fits the size limit only with few optimizer runs.
+    sources = {
+        path: text.replace("solidity 0.8.", "solidity ^0.8.") for path, text in sources.items()
+    }
+    with patch.dict(OPTIMIZER_RUNS, VRFCoordinatorV2_5=1):
+        return compile_contract(f"package/src/v0.8/vrf/{folder}/{name}.sol", name, sources)
 
 
 def _tarball():

@@ -9,13 +9,11 @@ from pathlib import Path
 
 from privacy_marvel.artifacts import load_contract
 from privacy_marvel.chain.contracts import creation
-from privacy_marvel.chain.deployment import beacons
-from privacy_marvel.chain.deployment.beacons import BeaconSettings, BlockHash, Chainlink, Drand
+from privacy_marvel.chain.deployment.beacons import BeaconSettings
 from privacy_marvel.chain.deployment.file import Deployment
 from privacy_marvel.chain.deployment.inspection import refuse_development_keys
 from privacy_marvel.chain.deployment.journal import Journal
 from privacy_marvel.chain.deployment.key_source import KeySource
-from privacy_marvel.chain.deployment.parameters import from_table, validate
 from privacy_marvel.chain.deployment.plan import (
     GROUPS,
     Creation,
@@ -24,6 +22,8 @@ from privacy_marvel.chain.deployment.plan import (
     artifact_name,
     created_address,
 )
+from privacy_marvel.chain.deployment.suitability import check_suitable
+from privacy_marvel.chain.deployment.timing import Choices, Table, measure_block_time
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.chain.sending.sender import NonceTaken, Sender
@@ -36,29 +36,25 @@ from privacy_marvel.zk import Keys
 Progress = Callable[[str, Creation], None]
 
 _ATTEMPTS = 3
-_PACE_SAMPLE = 1000
 _log = logging.getLogger(__name__)
 
 
-def read_settings(
-    path: str | Path | None, beacon: str | None = None
-) -> tuple[Parameters, BeaconSettings]:
-    """Its tables are those of a deployment file. `beacon` overrides the name that it gives."""
+def read_settings(path: str | Path | None, beacon: str | None = None) -> tuple[Table, Table]:
+    """The tables of parameters and of the beacon, checked. `beacon` overrides the beacon's name."""
     table = read_document(path) if path else {}
     source = printable(path) if path else "The deployment (see --config)"
     reject_unknown_keys(table, ["parameters", "beacon"], source)
     chosen = require(table, "beacon", dict, source, {}) | ({"name": beacon} if beacon else {})
-    return (
-        from_table(require(table, "parameters", dict, source, {}), source),
-        beacons.from_table(chosen, source),
-    )
+    parameters = require(table, "parameters", dict, source, {})
+    Choices(parameters, chosen, source).for_block_time(None)
+    return parameters, chosen
 
 
 def deploy(
     sender: Sender,
     keys: Keys,
-    parameters: Parameters | None = None,
-    beacon: str | BeaconSettings = "drand",
+    parameters: Parameters | Table | None = None,
+    beacon: str | BeaconSettings | Table = "drand",
     *,
     path: str | Path | None = None,
     allow_development_keys: bool = False,
@@ -66,26 +62,27 @@ def deploy(
 ) -> Deployment:
     """Deploys every contract, and writes the deployment file if given a `path`.
 
+    Windows and a drand delay that a table leaves out are picked for the chain's block time.
     With a path, the same call resumes a deployment that was cut short, or returns a finished one.
     `progress` hears of each contract, by name.
     """
-    if isinstance(beacon, str):
-        beacon = beacons.from_table({"name": beacon}, "The deployment")
-    plan = DeploymentPlan(keys, parameters or Parameters(), beacon)
-    source = KeySource.of(keys)
-    validate(plan.parameters)
+    node, source = sender.node, KeySource.of(keys)
+    choices = Choices(parameters or {}, {"name": beacon} if isinstance(beacon, str) else beacon)
     if keys.is_development and not allow_development_keys:
-        refuse_development_keys(sender.node)
-    _check_beacon(sender.node, beacon, plan.parameters)
+        refuse_development_keys(node)
 
     file = Path(path).expanduser() if path else None
     journal = Journal(Path(f"{file}.journal") if file else None)
     if file and file.exists():
-        deployment = _finished(file, sender.node, plan)
+        deployment = _finished(file, node, keys, choices)
     else:
+        block_time = journal.block_time(node.chain_id, partial(measure_block_time, node))
+        plan = DeploymentPlan(keys, *choices.for_block_time(block_time))
+        check_suitable(node, plan, block_time)
         creations = _Builder(sender, plan, journal, progress).build()
-        chain_id = sender.node.chain_id
-        deployment = Deployment(chain_id, keys.scheme, source, beacon, plan.parameters, creations)
+        deployment = Deployment(
+            node.chain_id, keys.scheme, source, plan.beacon, plan.parameters, creations
+        )
         if file:
             deployment.save(file, overwrite=False)
     journal.discard()
@@ -146,52 +143,15 @@ class _Builder:
                 self._progress(name, self._made[name])
 
 
-def _finished(file: Path, node: Node, plan: DeploymentPlan) -> Deployment:
+def _finished(file: Path, node: Node, keys: Keys, choices: Choices) -> Deployment:
     try:
         found = Deployment.load(file)
-        if (found.parameters, found.beacon_settings) != (plan.parameters, plan.beacon):
+        if (found.parameters, found.beacon_settings) != choices.like(found):
             raise DeploymentError("It has other parameters or another beacon.")
-        found.check(node, plan.keys, allow_development_keys=True)
+        found.check(node, keys, allow_development_keys=True)
     except (InputError, DeploymentError) as error:
         raise DeploymentError(
             f"{printable(file)} exists, is not this deployment, and is left as it is; "
             f"choose another path. {error}"
         ) from None
     return found
-
-
-def _check_beacon(node: Node, beacon: BeaconSettings, parameters: Parameters) -> None:
-    if isinstance(beacon, BlockHash):
-        if parameters.longest.draw > beacon.lifetime:
-            raise InputError(
-                f"A block hash can be read for {beacon.lifetime} blocks, "
-                f"so the longest draw window cannot be {parameters.longest.draw}."
-            )
-        if not node.is_local:
-            _log.warning("With the block-hash beacon, block builders can bias every committee.")
-    elif isinstance(beacon, Chainlink):
-        if not node.code(beacon.coordinator):
-            raise InputError(
-                f"Chain {node.chain_id} has no contract at {beacon.coordinator}. "
-                "Copy the coordinator's address from Chainlink's list of networks."
-            )
-        if parameters.shortest.draw <= beacon.confirmations + 1:
-            raise InputError(
-                f"Chainlink waits {beacon.confirmations} blocks before it answers, "
-                f"so the shortest draw window must be at least {beacon.confirmations + 2}."
-            )
-    elif not node.is_local:
-        _check_pace(node, beacon, parameters.shortest.draw)
-
-
-def _check_pace(node: Node, beacon: Drand, window: int) -> None:
-    """A job that expires after its round is due is fined, so the round must come in good time."""
-    last = node.block()
-    first = node.block(min(last.number, max(1, last.number - _PACE_SAMPLE)))
-    blocks, seconds = last.number - first.number, last.timestamp - first.timestamp
-    if seconds > 0 and window * seconds < 2 * beacon.delay * blocks:
-        raise InputError(
-            f"This chain makes a block every {seconds / blocks:.3g} s, so the shortest draw window "
-            f"must be at least {-(-2 * beacon.delay * blocks // seconds)} blocks, twice the drand "
-            f"delay of {beacon.delay} s. Lengthen the other windows to suit the chain too."
-        )

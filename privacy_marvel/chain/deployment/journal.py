@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import math
+from collections.abc import Callable
 from pathlib import Path
 
 from privacy_marvel.errors import InputError
@@ -12,7 +14,7 @@ _VERSION = 1
 
 
 class Journal:
-    """The nonce that each group starts at, and the hashes signed for each contract.
+    """The block time, the nonce that each group starts at, and each contract's signed hashes.
 
     Entries are only hints, to be looked up on the chain. Without a path, they stay in memory.
     """
@@ -21,8 +23,16 @@ class Journal:
         self._path = path
         self._nonces: dict[str, int] = {}
         self._hashes: dict[str, list[str]] = {}
+        self._block_times: dict[str, float] = {}
         if path and path.exists():
             self._load(path)
+
+    def block_time(self, chain_id: int, measure: Callable[[], float | None]) -> float | None:
+        """As the deployment's first run found it, since the windows must come out the same."""
+        started = any(key.startswith(f"{chain_id} ") for key in self._nonces)
+        if not started and (seconds := measure()):
+            self._block_times[str(chain_id)] = seconds
+        return self._block_times.get(str(chain_id))
 
     def nonce(self, key: str) -> int | None:
         return self._nonces.get(key)
@@ -45,6 +55,7 @@ class Journal:
     def _save(self) -> None:
         if self._path:
             table = {"version": _VERSION, "nonces": self._nonces, "hashes": self._hashes}
+            table["block_times"] = self._block_times
             write_atomically(self._path, json.dumps(table, indent=2) + "\n")
 
     def _load(self, path: Path) -> None:
@@ -52,7 +63,9 @@ class Journal:
             table = read_json(path)
             self._nonces = {key: int(nonce) for key, nonce in table["nonces"].items()}
             self._hashes = {key: list(map(str, found)) for key, found in table["hashes"].items()}
+            self._block_times = {key: float(s) for key, s in table.get("block_times", {}).items()}
             readable = table["version"] == _VERSION
+            readable &= all(0 < seconds < math.inf for seconds in self._block_times.values())
         except (KeyError, TypeError, ValueError, AttributeError):
             readable = False
         if not readable:

@@ -14,7 +14,7 @@ from privacy_marvel.inputs.settings import Amount, Settings, parse_table
 from privacy_marvel.protocol.budget import MAX_COMMITTEE
 from privacy_marvel.protocol.terms import MAX_AMOUNT, Parameters, Windows
 
-_MAX_WINDOW = (1 << 24) - 1
+MAX_WINDOW = (1 << 24) - 1
 _MAX_DENOMINATIONS = 16
 _AMOUNTS = ("stake", "contest_bond", "min_reward")
 
@@ -32,9 +32,9 @@ def validate(parameters: Parameters) -> None:
         require_between(f"{name}, in wei,", getattr(parameters, name), 1, MAX_AMOUNT)
     require_between("min_committee", parameters.min_committee, 1, MAX_COMMITTEE)
     for step, shortest in asdict(parameters.shortest).items():
-        require_between(f"The shortest {step} window", shortest, 1, _MAX_WINDOW)
+        require_between(f"The shortest {step} window", shortest, 1, MAX_WINDOW)
         longest = getattr(parameters.longest, step)
-        require_between(f"The longest {step} window", longest, shortest, _MAX_WINDOW)
+        require_between(f"The longest {step} window", longest, shortest, MAX_WINDOW)
     denominations = parameters.denominations
     require_between("The number of denominations", len(denominations), 0, _MAX_DENOMINATIONS)
     for denomination in denominations:
@@ -60,9 +60,11 @@ class _Table(Settings):
     longest: dict[str, StrictInt]
 
 
-def from_table(table: Mapping[str, Any], source: str) -> Parameters:
-    """What the table leaves out keeps its default."""
-    defaults = asdict(Parameters())
+def from_table(
+    table: Mapping[str, Any], source: str, picked: Mapping[str, Any] | None = None
+) -> Parameters:
+    """What the table leaves out is as in `picked`, or else keeps its default."""
+    defaults = asdict(Parameters()) | dict(picked or {})
     values = dict(parse_table(_Table, defaults | dict(table), source))
     for bound in ("shortest", "longest"):
         values[bound] = parse_table(Windows, defaults[bound] | values[bound], source)

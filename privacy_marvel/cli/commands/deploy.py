@@ -44,9 +44,10 @@ def deploy(
     password_file: PasswordFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Deploy the contracts to an EVM chain. If it is cut short, run it again to go on."""
+    """Deploy the contracts to a chain. If it is cut short, run it again to go on."""
     from privacy_marvel.chain.deployment.deploy import deploy as deploy_contracts
     from privacy_marvel.chain.deployment.deploy import read_settings
+    from privacy_marvel.chain.deployment.timing import describe, measure_block_time
     from privacy_marvel.chain.node import Node
     from privacy_marvel.chain.sending.sender import Sender
     from privacy_marvel.zk import Keys
@@ -57,6 +58,7 @@ def deploy(
         raise InputError(f"The keys are for {chosen.scheme}, not {quoted(scheme)}. Drop --scheme.")
     with Node(rpc_urls) as node:
         sender = Sender(node, credentials.open_wallet(wallet, password_file).account)
+        block_time = measure_block_time(node)
         with output.progress(f"Deploying to chain {node.chain_id} from {sender.address}") as update:
             deployment = deploy_contracts(
                 sender,
@@ -67,10 +69,12 @@ def deploy(
                 allow_development_keys=allow_development_keys,
                 progress=lambda name, made: update(f"{name} is in block {made.block}"),
             )
+    timing = describe(deployment, block_time)
     if as_json:
         output.show_json({"file": str(out), **deployment.to_table(out.expanduser().parent)})
+        output.tell("; ".join(f"{name}: {length}" for name, length in timing.items()))
     else:
         about = {"file": out, "chain": deployment.chain_id, "beacon": deployment.beacon}
-        output.show_fields({**about, "scheme": deployment.scheme, **deployment.addresses})
+        output.show_fields({**about, "scheme": deployment.scheme, **timing, **deployment.addresses})
     if chosen.is_development:
         output.warn("Whoever made the development keys can forge proofs. Risk no money on them.")
