@@ -1,4 +1,4 @@
-"""Buy computation from staked, anonymous computers on any EVM chain, or earn as one."""
+"""Buy computation from staked, anonymous computers on Ethereum or a rollup, or earn as one."""
 
 from typing import TYPE_CHECKING
 

@@ -1,1 +1,1 @@
-"""What talks to an EVM chain: the node, contracts, transactions, events and deployments."""
+"""What talks to the chain: the node, contracts, transactions, events and deployments."""

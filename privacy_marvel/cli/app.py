@@ -48,4 +48,4 @@ def _root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Buy computation from staked, anonymous computers on any EVM chain, or earn as one."""
+    """Buy computation from staked, anonymous computers on Ethereum or a rollup, or earn as one."""
