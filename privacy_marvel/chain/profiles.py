@@ -6,6 +6,7 @@ import logging
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
+from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.node import Block, Node, RpcError
 from privacy_marvel.chain.rollups import DataFee, is_op_stack, read_data_fee
 from privacy_marvel.protocol import budget
@@ -14,6 +15,10 @@ from privacy_marvel.protocol.terms import Terms
 _LEAST_TIPS = dict.fromkeys((137, 80_002), 25 * 10**9)  # Polygon PoS and its testnet
 _MESSAGE_BYTES = 810  # of calldata, less a response's ciphertext and a first release's entries
 _DECLINE_BYTES = 68
+# Creation code that returns the gas of writing a new slot:
+# GAS, PUSH1 1, PUSH0, SSTORE, GAS, SWAP1, SUB, PUSH0, MSTORE, PUSH1 32, PUSH0, RETURN.
+_SLOT_METER = Call(None, bytes.fromhex("5a60015f555a90035f5260205ff3"))
+_DEAR_SLOT = 44_200  # twice today's price
 _log = logging.getLogger(__name__)
 
 
@@ -27,7 +32,6 @@ class GasSchedule:
     contest_surcharge: int  # on top of the contracts' own bound
     margin: int  # the least over an estimate: a payout that depends on the gas price can be absent
     transfer: int  # to an account that exists
-    caps_total: bool  # whether the cap of 2^24 is on all of a transaction's gas, or on execution
 
 
 OSAKA = GasSchedule(
@@ -37,17 +41,15 @@ OSAKA = GasSchedule(
     contest_surcharge=0,
     margin=60_000,
     transfer=21_000,
-    caps_total=True,
 )
 # A new slot costs 110,020 and a new account 183,600 (EIP-8037, EIP-8038), a byte 64 (EIP-7976).
 GLAMSTERDAM = GasSchedule(
     message=900_000,
     byte=64,
-    decline=400_000,
+    decline=450_000,
     contest_surcharge=500_000,
     margin=250_000,
     transfer=21_000,
-    caps_total=False,
 )
 
 
@@ -58,9 +60,10 @@ class ChainProfile:
     gas: GasSchedule = OSAKA
     least_tip: int = 0
     data_fee: DataFee | None = None
+    caps_total: bool = True  # whether the cap of 2^24 is on all of a transaction's gas
 
     def gas_cap(self, block: Block) -> int:
-        return min(budget.MAX_GAS, block.gas_limit) if self.gas.caps_total else block.gas_limit
+        return min(budget.MAX_GAS, block.gas_limit) if self.caps_total else block.gas_limit
 
     def cost(self, gas: int, calldata: int, gas_price: int) -> int:
         return gas * gas_price + (self.data_fee.of(gas, calldata) if self.data_fee else 0)
@@ -104,8 +107,8 @@ def profile_of(node: Node, block: Block | None = None) -> ChainProfile:
     block = block or node.block()
     seen, profile = _known.get(node) or (None, _first_profile(node))
     if block != seen:
-        if profile.gas is OSAKA and _is_glamsterdam(node):
-            profile = replace(profile, gas=GLAMSTERDAM)
+        if profile.caps_total and _is_glamsterdam(node):
+            profile = replace(profile, gas=GLAMSTERDAM, caps_total=False)
         if profile.data_fee:
             try:
                 profile = replace(profile, data_fee=read_data_fee(node))
@@ -128,9 +131,19 @@ def message_cost(node: Node, ciphertext: int = budget.PLAIN_RESPONSE) -> int:
     return profile_of(node).message_cost(gas_price(node) * 9 // 8 + 1, ciphertext)
 
 
+def new_slot_gas(node: Node) -> int:
+    return node.ask(lambda eth: int.from_bytes(eth.call(_SLOT_METER.to_params(gas=2_000_000))))
+
+
 def _first_profile(node: Node) -> ChainProfile:
+    """Storage is measured, since a chain can have the fork's prices alone, as `geth --dev` does."""
+    try:
+        gas = GLAMSTERDAM if new_slot_gas(node) > _DEAR_SLOT else OSAKA
+    except RpcError as error:
+        _log.warning("The chain's price of storage could not be measured. %s", error)
+        gas = OSAKA
     data_fee = DataFee() if is_op_stack(node) else None
-    return ChainProfile(OSAKA, _LEAST_TIPS.get(node.chain_id, 0), data_fee)
+    return ChainProfile(gas, _LEAST_TIPS.get(node.chain_id, 0), data_fee)
 
 
 def _is_glamsterdam(node: Node) -> bool:

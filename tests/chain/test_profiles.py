@@ -5,6 +5,7 @@ from eth_account import Account
 
 from marvel_relayer.pricing import ChainView
 from privacy_marvel.chain.contracts import Call
+from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.profiles import (
     GLAMSTERDAM,
     OSAKA,
@@ -19,7 +20,6 @@ from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.protocol import Terms, budget
 from privacy_marvel.protocol.terms import ETHER
-from tests.nodes.launch import DevNode
 from tests.support.rpc_proxy import Reply, error, fail, result
 
 GWEI = 10**9
@@ -84,7 +84,7 @@ def test_an_oracle_that_fails_leaves_the_data_fee_as_it_was(local, caplog):
 
 
 def test_polygons_least_tip_is_paid_whatever_the_node_suggests():
-    with anvil(chain_id=137) as url, DevNode(url) as node:
+    with anvil(chain_id=137) as url, Node(url) as node:
         node.fund((account := Account.create()).address, ETHER)
         assert node.tip() < 25 * GWEI == gas_price(node) - node.base_fee()
         sent = Sender(node, account).send(Call(account.address))

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import subprocess
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,13 +18,14 @@ from tools import node_modules
 
 BLOCK_GAS = 60_000_000
 AMSTERDAM = {"hardfork": "amsterdam", "transactionGasCap": False}
+_GETH_ACCOUNT = "0x71562b71999873db5b286df957af199ec94617f7"  # which --dev unlocks
 _L1_BLOCK = "0x4200000000000000000000000000000000000015"
 
 
 class DevNode(Node):
     """Funds accounts and mines, on any node that has an unlocked account."""
 
-    is_local = True
+    is_anvil, mines_on_demand = True, False
 
     def mine(self, blocks=1):
         for _ in range(blocks):
@@ -57,8 +59,11 @@ def op_stack(**settings):
 
 
 @contextmanager
-def geth(block_time, *, amsterdam=False):
-    """Yields the URL of a development chain that is kept in memory."""
+def geth(block_time, fork=None):
+    """Yields the URL of a development chain at the fork "osaka" or "amsterdam".
+
+    With neither it is as geth makes it: Glamsterdam's price of storage under Osaka's cap.
+    """
     if not geth_build.binary().exists():
         pytest.skip("geth is not built: run `make geth`.")
     argv = [geth_build.binary(), "--dev", f"--dev.period={block_time}"]
@@ -66,11 +71,27 @@ def geth(block_time, *, amsterdam=False):
     argv += ["--http", "--http.addr=127.0.0.1", "--http.port=0", "--http.api=eth,net,web3"]
     argv += ["--nodiscover", "--discovery.dns=", "--bootnodes=", "--maxpeers=0", "--nat=none"]
     argv += ["--metrics=false", "--rpc.telemetry=false"]
-    argv += ["--override.amsterdam=0"] if amsterdam else []
     # geth reads any flag from a GETH_* variable too.
     environment = {name: value for name, value in os.environ.items() if "GETH_" not in name}
-    with _serving(argv, r"HTTP server started +endpoint=127.0.0.1:(\d+) ", env=environment) as url:
-        yield url
+    listening = r"HTTP server started +endpoint=127.0.0.1:(\d+) "
+    with tempfile.TemporaryDirectory() as folder:
+        if fork:
+            _write_genesis(Path(folder), fork, environment)
+        with _serving([*argv, f"--datadir={folder}"], listening, env=environment) as url:
+            yield url
+
+
+def _write_genesis(folder, fork, environment):
+    def run(*arguments):
+        argv = [geth_build.binary(), *arguments]
+        return subprocess.run(argv, env=environment, capture_output=True, check=True, timeout=60)
+
+    genesis = json.loads(run("--dev", "dumpgenesis").stdout) | {"gasLimit": hex(BLOCK_GAS)}
+    del genesis["config"]["bogotaTime"]
+    genesis["config"][f"{fork}Time"] = 0
+    genesis["alloc"][_GETH_ACCOUNT] = {"balance": hex(10**27)}
+    (folder / "genesis.json").write_text(json.dumps(genesis))
+    run(f"--datadir={folder}", "init", folder / "genesis.json")
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import pytest
 
 from privacy_marvel import Computer, Requester, Task, Wallet, connect
 from privacy_marvel.chain.deployment.deploy import deploy
+from privacy_marvel.chain.profiles import OSAKA, ChainProfile, profile_of
 from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.protocol.terms import ETHER
 from privacy_marvel.zk import Keys
@@ -32,8 +33,9 @@ def test_on_geth_the_commands_deploy_and_run_a_private_job_to_its_claims(tmp_pat
     (tmp_path / "settings.toml").write_text(SETTINGS)
     (tmp_path / "terms.toml").write_text(TERMS)
     with ExitStack() as stack:
-        url = stack.enter_context(geth(block_time=1))
+        url = stack.enter_context(geth(block_time=1, fork="osaka"))
         node = stack.enter_context(DevNode(url))
+        assert profile_of(node) == ChainProfile(OSAKA)
         users = [stack.enter_context(User(tmp_path / str(n), config=config)) for n in range(5)]
         operator, buyer, *computers = users
         wallets = [Wallet.generate() for _ in users]

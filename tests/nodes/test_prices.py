@@ -28,7 +28,8 @@ from tests.support.rpc_proxy import Reply, RpcProxy, fail
 pytestmark = pytest.mark.slow
 
 GLAMSTERDAM_NODES = {
-    "geth": partial(geth, block_time=0, amsterdam=True),
+    "geth": partial(geth, block_time=0, fork="amsterdam"),
+    "geth-dev": partial(geth, block_time=0),
     "hardhat": partial(hardhat, **AMSTERDAM),
 }
 
@@ -59,14 +60,15 @@ def test_glamsterdams_bounds_cover_each_transaction_and_osakas_do_not(start_node
         scene.relayer, calls = scene.requester.address, scene.calls
         profile, created = profile_of(scene.node), scene.deployment.creations["PrivateJobs"]
         assert profile.gas is GLAMSTERDAM
-        assert scene.node.receipt(created.transaction).gas_used > budget.MAX_GAS
+        over_the_cap = scene.node.receipt(created.transaction).gas_used > budget.MAX_GAS
+        assert over_the_cap != profile.caps_total
 
         direct, pooled = scene.closed_job(3, 2), scene.closed_job(3, 2, pooled=True)
         messages = [scene.settlement(direct, 0, "claim"), scene.settlement(direct, 2, "release")]
         used = [scene.carry([m]).gas_used for m in [*messages, *scene.pool_claims(pooled, 0)]]
         assert OSAKA.message < max(used) < GLAMSTERDAM.message
 
-        number = scene.drawn_job(3, 2)
+        number = scene.drawn_job(3, 3)
         job = scene.job(number)
         senders = [Sender(scene.node, scene.accounts[seat.address]) for seat in job.seats]
         assert senders[2].estimate(calls.decline(job, 2)) + profile.gas.margin < profile.gas.decline
@@ -74,7 +76,7 @@ def test_glamsterdams_bounds_cover_each_transaction_and_osakas_do_not(start_node
             assert scene.carry([response]).gas_used < GLAMSTERDAM.message
 
         envelopes = seal_envelopes(job.ref.context, JOB_KEY, [s.public_key for s in job.seats])
-        scene.requester.send(calls.reveal(scene.job(number), 0b110, True, envelopes))
+        scene.requester.send(calls.reveal(scene.job(number), 0b011, False, envelopes))
         secret = list(scene.accounts).index(job.seats[0].address) + 1
         opening = prove_opening(job.ref.context, envelopes, 0, secret)
         contest = senders[0].send(calls.contest(scene.job(number), 0, opening))
@@ -98,7 +100,7 @@ def test_chainlink_is_refused_where_its_callback_cannot_store_a_seed(fork_shows)
         sender = Sender(node, funded(url, ETHER))
         with pytest.raises(DeploymentError, match="100,000 gas, which cannot store a seed"):
             deploy(sender, Keys.development(), beacon=beacon, allow_development_keys=True)
-        assert (profile_of(node).gas is GLAMSTERDAM, node.nonce(sender.address)) == (fork_shows, 0)
+        assert (profile_of(node).caps_total, node.nonce(sender.address)) == (not fork_shows, 0)
 
 
 def test_a_relayer_on_a_rollup_counts_the_data_fee_and_loses_nothing(rollup, scene_on, tmp_path):

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import logging
 
-from privacy_marvel.chain.contracts import Call, read_words
+from privacy_marvel.chain.contracts import read_words
 from privacy_marvel.chain.deployment.beacons import BlockHash, Chainlink, Drand
 from privacy_marvel.chain.deployment.plan import DeploymentError, DeploymentPlan
 from privacy_marvel.chain.deployment.timing import least_draw_window
 from privacy_marvel.chain.node import Node, RpcError
-from privacy_marvel.chain.profiles import GLAMSTERDAM, profile_of
+from privacy_marvel.chain.profiles import GLAMSTERDAM, new_slot_gas, profile_of
 from privacy_marvel.chain.reverts import from_rpc
 from privacy_marvel.chain.rollups import is_arbitrum
 from privacy_marvel.errors import InputError
 
 _CALLBACK_GAS = 100_000  # fixed in ChainlinkBeacon.sol
 _CALLBACK_SLOTS, _CALLBACK_REST = 2, 10_000
-# Creation code that returns the gas of writing a new slot:
-# GAS, PUSH1 1, PUSH0, SSTORE, GAS, SWAP1, SUB, PUSH0, MSTORE, PUSH1 32, PUSH0, RETURN.
-_SLOT_METER = Call(None, bytes.fromhex("5a60015f555a90035f5260205ff3"))
 _log = logging.getLogger(__name__)
 
 
@@ -58,7 +55,8 @@ def _check_drand(beacon: Drand, window: int, block_time: float) -> None:
 
 
 def _check_chainlink(node: Node, beacon: Chainlink, window: int) -> None:
-    if profile_of(node).gas is GLAMSTERDAM or _callback_gas(node) > _CALLBACK_GAS:
+    callback = _CALLBACK_SLOTS * new_slot_gas(node) + _CALLBACK_REST
+    if callback > _CALLBACK_GAS or profile_of(node).gas is GLAMSTERDAM:
         raise DeploymentError(
             f"Chainlink's callback is given {_CALLBACK_GAS:,} gas, which cannot store a seed at "
             f"the prices of chain {node.chain_id}, so no job could be drawn. Use the drand beacon."
@@ -78,12 +76,6 @@ def _check_chainlink(node: Node, beacon: Chainlink, window: int) -> None:
         _log.warning(
             "The Chainlink beacon stops for good if this chain adopts Glamsterdam's gas prices."
         )
-
-
-def _callback_gas(node: Node) -> int:
-    """Measured, since a chain can raise the price of storage without Ethereum's fork."""
-    slot = node.ask(lambda eth: int.from_bytes(eth.call(_SLOT_METER.to_params(gas=2_000_000))))
-    return _CALLBACK_SLOTS * slot + _CALLBACK_REST
 
 
 def _check_coordinator(node: Node, beacon: Chainlink) -> None:
