@@ -17,7 +17,7 @@ from marvel_relayer.sending.packing import Packer
 from marvel_relayer.sending.schedule import Schedule
 from marvel_relayer.sending.submitter import Postponed, Submitter
 from privacy_marvel.chain.ledger import Ledger
-from privacy_marvel.chain.node import RpcError
+from privacy_marvel.chain.node import NodeError, NodeTimeout
 from privacy_marvel.chain.steps.calls import Calls
 from privacy_marvel.protocol.budget import MAX_GAS
 
@@ -70,7 +70,9 @@ class Batcher:
             return  # nothing has changed since it could not go
         try:
             self._send(view, entries)
-        except RpcError as error:
+        except NodeTimeout:
+            raise  # every other batch would wait as long
+        except NodeError as error:
             _log.warning("The batch %.40s waits. %s", name, error)
         except Postponed as reason:
             _log.warning("The batch %.40s waits: %s.", name, reason)
