@@ -1,5 +1,6 @@
 """A chain's profile against what real nodes charge."""
 
+import random
 from contextlib import closing
 from functools import partial
 
@@ -15,7 +16,7 @@ from privacy_marvel.chain.deployment.deploy import deploy
 from privacy_marvel.chain.deployment.plan import DeploymentError
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.profiles import GLAMSTERDAM, OSAKA, message_cost, profile_of
-from privacy_marvel.chain.sending.sender import Sender
+from privacy_marvel.chain.sending.sender import InsufficientFunds, Sender
 from privacy_marvel.crypto.envelopes import prove_opening, seal_envelopes
 from privacy_marvel.protocol import budget
 from privacy_marvel.protocol.terms import ETHER
@@ -101,6 +102,14 @@ def test_chainlink_is_refused_where_its_callback_cannot_store_a_seed(fork_shows)
         with pytest.raises(DeploymentError, match="100,000 gas, which cannot store a seed"):
             deploy(sender, Keys.development(), beacon=beacon, allow_development_keys=True)
         assert (profile_of(node).caps_total, node.nonce(sender.address)) == (not fork_shows, 0)
+
+
+def test_an_account_that_lacks_only_the_data_fee_is_told_how_much_to_add(rollup):
+    call = Call("0x" + "12" * 20, random.Random(0).randbytes(500))
+    with Node(rollup) as node:
+        sender = Sender(node, funded(rollup, ETHER // 2000))  # more than the gas needs
+        with pytest.raises(InsufficientFunds, match="Send it at least"):
+            sender.send(call)
 
 
 def test_a_relayer_on_a_rollup_counts_the_data_fee_and_loses_nothing(rollup, scene_on, tmp_path):

@@ -126,7 +126,7 @@ class Sender:
             gas = market.gas_limit(self._engine.estimate(call, market))
         except (Reverted, RpcError) as failure:
             gas, refusal = 0, failure
-        self._require_funds(call, gas * fees.ceiling)
+        self._require_funds(call, gas, fees)
         raise refusal
 
     def _quote(self, call: Call, gas: int | None, block: Block) -> tuple[int, Fees]:
@@ -137,12 +137,12 @@ class Sender:
         fees = replace(fees, ceiling=fees.ceiling + secrets.randbelow(1 << 16))
         return gas or market.gas_limit(self._estimate(call, market, fees)), fees
 
-    def _require_funds(self, call: Call, gas_cost: int) -> None:
-        needed, held = call.value + gas_cost, self.node.balance(self.address)
+    def _require_funds(self, call: Call, gas: int, fees: Fees) -> None:
+        needed, held = self._engine.funds_needed(call, gas, fees), self.node.balance(self.address)
         if held < needed:
             raise InsufficientFunds(
                 f"{self.address} holds {format_amount(held)}, but {call.title} needs "
-                f"{format_amount(needed)} {'with' if gas_cost else 'before'} its gas. "
+                f"{format_amount(needed)} {'with' if gas else 'before'} its gas. "
                 f"Send it at least {format_amount(needed - held)} more."
             )
 
@@ -154,7 +154,7 @@ class Sender:
             _log.warning("No node has confirmed %s yet. %s", sent.call.title, outage)
             return True  # it may have got through
         except RpcError:
-            self._require_funds(sent.call, sent.gas * sent.fees.ceiling)
+            self._require_funds(sent.call, sent.gas, sent.fees)
             raise
 
     def _may_be_ours(self, sent: _Sent) -> bool:
