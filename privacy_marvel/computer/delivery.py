@@ -10,12 +10,13 @@ import time
 from collections.abc import Callable
 from functools import lru_cache
 
+from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.computer.seat import Action, HeldSeat
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.network import Network
 from privacy_marvel.network.participant import Participant
-from privacy_marvel.protocol.budget import FLOOR_GAS_PER_BYTE, least_pooled_reward
+from privacy_marvel.protocol.budget import least_pooled_reward
 from privacy_marvel.protocol.messages import Message
 from privacy_marvel.protocol.vectors import Vector
 from privacy_marvel.relay import RelayerError, RelayerStatus, Undelivered
@@ -105,7 +106,10 @@ class Delivery(Participant):
         """Long public responses could drain the account that must pay for declines."""
         terms, size = response.seat.job.terms, len(response.ciphertext)
         expected = terms.reward * terms.rewarded // terms.committee if response.is_result else 0
-        if size > _CHEAP_BYTES and size * FLOOR_GAS_PER_BYTE * self._network.gas_price() > expected:
+        if size <= _CHEAP_BYTES:
+            return
+        profile = profile_of(self._network.node)
+        if profile.cost(size * profile.gas.byte, size, self._network.gas_price()) > expected:
             raise Undelivered("Posting this response would cost more gas than it can earn.")
 
     def _relay(

@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from typing import Any, Literal
 
 from privacy_marvel.chain.ledger.records import ComputerRecord
+from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.computer.delivery import Delivery, SealedResponse
 from privacy_marvel.computer.disputes import Finding, check_reveal
@@ -53,7 +54,8 @@ class ComputerSteps(Participant):
         tasks = installed_tasks() if tasks is None else tasks
         private = any(getattr(task, "reads_private_data", False) for task in tasks.values())
         public_jobs = public_jobs and not private
-        policy = Policy(parse_amount(cost), min_hiding_set, public_jobs, network.node.base_fee)
+        prices = network.node.base_fee, lambda: profile_of(network.node)
+        policy = Policy(parse_amount(cost), min_hiding_set, public_jobs, *prices)
         self._task_runner = TaskRunner(Runner(tasks, executor, time_limit), policy)
         self._delivery, self._notes = Delivery(network, wallet), RegistryNotes(network, wallet)
 

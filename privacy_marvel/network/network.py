@@ -14,6 +14,7 @@ from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import Node, NodeError, NodeUnavailable
 from privacy_marvel.chain.node.receipts import Receipt
+from privacy_marvel.chain.profiles import gas_price
 from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.chain.steps.calls import Calls
 from privacy_marvel.inputs import parse_address
@@ -77,7 +78,7 @@ class Network(LedgerPoller):
 
     def gas_price(self) -> int:
         """The base fee and the usual tip, in wei."""
-        return self.node.base_fee() + self.node.tip()
+        return gas_price(self.node)
 
     @cached_property
     def web3(self) -> Web3:
