@@ -70,7 +70,9 @@ def measure(jobs: int) -> Restart:
         settings = {"keystore": "relayer.json", "deployment": path, "rpc_urls": [url], "quiet": 0}
         relayer = stack.enter_context(RelayerProcess(folder, cache=cache, **settings))
         requester = Requester(stack.enter_context(connect(path, url, cache=cache)), buyer)
-        requester.draw(job := requester.request(TASK))
+        job = requester.request(TASK)
+        node.mine(2)
+        requester.draw(job)
         user = User(folder, deployment=path, rpc_url=url, relayer=relayer.url, event_cache=cache)
         winner.save(stack.enter_context(user).wallet, "a password for tests")
 

@@ -18,6 +18,7 @@ from eth_account import Account
 from privacy_marvel.chain.contracts import Contract
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.deployment.deploy import deploy
+from privacy_marvel.chain.events.cache import Cache
 from privacy_marvel.chain.events.follower import EventFollower
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.sending.sender import Sender
@@ -38,7 +39,6 @@ class Sync:
 
     events: int
     cold: float
-    restart: float
     blocks_read_on_restart: int
 
 
@@ -73,8 +73,8 @@ def measure_sync(sizes: Sequence[int] = (10_000, 100_000)) -> list[Sync]:
         rounds = [[_sync_twice(*chain) for chain in chains] for _ in range(RUNS)]
     results = []
     for size, runs in zip(sizes, zip(*rounds, strict=True), strict=True):
-        colds, restarts, blocks = zip(*runs, strict=True)
-        results.append(Sync(size, median(colds), median(restarts), max(blocks)))
+        colds, blocks = zip(*runs, strict=True)
+        results.append(Sync(size, median(colds), max(blocks)))
     return results
 
 
@@ -100,7 +100,7 @@ def measure() -> list[tuple[str, str, bool]]:
         ),
         (
             f"a restart reads only the {NEW_BLOCKS} new blocks",
-            f"{large.blocks_read_on_restart} blocks; {large.restart:.2f} s with 100,000 cached",
+            f"{large.blocks_read_on_restart} blocks",
             large.blocks_read_on_restart == NEW_BLOCKS,
         ),
         (
@@ -130,22 +130,22 @@ def _chain_with(events: int) -> Iterator[tuple[_CountingNode, Deployment]]:
         yield node, deployment
 
 
-def _sync_twice(
-    node: _CountingNode, deployment: Deployment, events: int
-) -> tuple[float, float, int]:
+def _sync_twice(node: _CountingNode, deployment: Deployment, events: int) -> tuple[float, int]:
     with tempfile.TemporaryDirectory() as folder:
 
         def start() -> None:
-            found = len(
-                EventFollower(node, deployment, Path(folder, "events.sqlite")).sync().events
-            )
+            cache = Cache(Path(folder, "events.sqlite"), deployment)
+            cache.refresh()
+            EventFollower(node, deployment, cache).follow(newest := node.head(), newest.number)
+            found = sum(1 for _ in cache.logs(-1, newest.number))
             if found != events:
                 raise RuntimeError(f"The sync found {found} of {events} events.")
 
         cold = _seconds(start)
         node.mine(NEW_BLOCKS)
         node.blocks_read = 0
-        return cold, _seconds(start), node.blocks_read
+        start()
+        return cold, node.blocks_read
 
 
 def _seconds(action: Callable[[], object]) -> float:

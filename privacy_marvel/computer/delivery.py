@@ -24,6 +24,7 @@ from privacy_marvel.wallet import Wallet
 
 PATIENCE = 900.0  # seconds for relayers, before a message goes directly or is tried again
 
+_MOST_MARKUP = 3  # an honest relayer quotes up to 1.65 times its cost
 _CHEAP_BYTES = 1024  # a public response of this size costs about as much as a decline
 _LONG_NUMBER = re.compile("(0x)?[0-9a-fA-F]{16,}")
 _log = logging.getLogger(__name__)
@@ -87,7 +88,13 @@ class Delivery(Participant):
 
     def claim_pooled_reward(self, seat: HeldSeat, payout: str) -> None:
         def build(relayer: RelayerStatus) -> Message:
-            fee = relayer.fees["reward_claim"]
+            fee, cost = relayer.fees["reward_claim"], self._network.message_cost()
+            if fee > _MOST_MARKUP * cost:
+                raise RelayerError(
+                    f"A relayer wants {format_amount(fee)} for gas that costs at most "
+                    f"{format_amount(cost)}. The pool keeps the reward: use another relayer.",
+                    "fee_too_high",
+                )
             if seat.job.terms.reward < least_pooled_reward(fee):
                 raise RelayerError(
                     f"A relayer wants {format_amount(fee)}, which is over half of the reward. "

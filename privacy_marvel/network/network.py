@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,7 +16,7 @@ from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import Node, NodeError, NodeUnavailable
 from privacy_marvel.chain.node.receipts import Receipt
-from privacy_marvel.chain.profiles import gas_price
+from privacy_marvel.chain.profiles import ChainProfile, gas_price, profile_of
 from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.chain.steps.calls import Calls
 from privacy_marvel.inputs import parse_address
@@ -27,6 +29,7 @@ from privacy_marvel.wallet import Wallet
 from privacy_marvel.zk import Prover
 
 LOCAL_POLL = 0.25  # seconds; any faster, and idle processes take the cores from the provers
+_PRICE_SECONDS = 600.0
 
 
 class Network(LedgerPoller):
@@ -53,6 +56,7 @@ class Network(LedgerPoller):
         self.confirmations = confirmations
         self.calls = Calls(node, deployment, proxy)
         self.prover = Prover(deployment.keys())
+        self._prices, self._prices_due = (ChainProfile(), 0), -math.inf
         self._senders: dict[str, Sender] = {}
 
     def __enter__(self) -> Self:
@@ -79,6 +83,17 @@ class Network(LedgerPoller):
     def gas_price(self) -> int:
         """The base fee and the usual tip, in wei."""
         return gas_price(self.node)
+
+    def message_cost(self) -> int:
+        """The most wei that a lone message costs a relayer. Asking the node now would date it."""
+        profile, tip = self._prices
+        return profile.message_cost(self.ledger.base_fee * 9 // 8 + max(tip, profile.least_tip))
+
+    def _read(self) -> None:
+        super()._read()
+        if self.relayers and time.monotonic() > self._prices_due:
+            self._prices = profile_of(self.node), self.node.tip()
+            self._prices_due = time.monotonic() + _PRICE_SECONDS
 
     @cached_property
     def web3(self) -> Web3:

@@ -91,16 +91,19 @@ def test_nobody_honest_loses_anything_and_nothing_is_paid_twice(tmp_path, jobs, 
 
 def assert_nothing_was_sent_twice(network, first_block, relayer):
     """No account took a step of a job twice, and the relayer paid for no message twice."""
-    steps, carried = Counter(), b""
-    for receipt in transactions_since(network, first_block):
+    steps, carried, receipts = Counter(), b"", list(transactions_since(network, first_block))
+    for receipt in receipts:
         sent = network.web3.eth.get_transaction(receipt.hash)
         if sent["from"] == relayer:
             carried += sent["input"]
         elif receipt.step != "request":
             steps[sent["from"], sent["input"][:36]] += 1
     assert set(steps.values()) == {1}
-    for job in network.ledger.jobs.values():
-        used = [each.author for each in job.responses] + [
-            each.nullifier for each in job.settlements.values()
-        ]
-        assert max(carried.count(nullifier.to_bytes(32)) for nullifier in used) == 1
+    logs = [log for receipt in receipts for log in receipt.logs]
+    events = [
+        e.args
+        for e in network.deployment.decoder.decode(logs)
+        if e.name in ("Responded", "Settled")
+    ]
+    used = [args.get("nullifier", args.get("author")) for args in events]
+    assert max(carried.count(nullifier.to_bytes(32)) for nullifier in used) == 1

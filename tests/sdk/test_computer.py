@@ -1,3 +1,4 @@
+import httpx
 import pytest
 
 from privacy_marvel import Computer, Task, connect
@@ -5,6 +6,9 @@ from privacy_marvel.chain import reverts
 from privacy_marvel.chain.ledger.records import Gap
 from privacy_marvel.demo import actors
 from privacy_marvel.errors import NoSeat, SetTooSmall, WrongStep
+from privacy_marvel.relay import Undelivered
+from tests.relay.doubles import FakeRelayer
+from tests.support.rpc_proxy import RpcProxy
 
 
 @pytest.mark.slow
@@ -75,6 +79,23 @@ def test_a_pooled_reward_waits_for_its_set_and_goes_to_a_fresh_address_once(mark
     assert job.terms.reward // 2 < market.network.web3.eth.get_balance(payout) < job.terms.reward
     with pytest.raises(WrongStep, match="claimed already"):
         computer.claim_pooled_reward(job)
+
+
+def test_a_relayer_that_quotes_more_than_the_gas_can_cost_is_passed_over(market):
+    job, network = market.answered(pooled=True, reward="1 ether"), market.network
+    market.requester.finish(job)
+    honest = httpx.get(f"{network.relayer_url}/v1/status", trust_env=False).json()
+    half = honest | {"fees": dict.fromkeys(honest["fees"], str(job.terms.reward // 2))}
+    with FakeRelayer(**half) as greedy, RpcProxy(network.rpc_url) as node:
+        with connect(network.deployment_path, node.url, greedy.url) as alone, alone.following():
+            node.requests.clear()
+            with pytest.raises(Undelivered, match=r"wants 0\.5 ether for gas that costs at most"):
+                market.computers(alone)[0].claim_pooled_reward(job)
+        assert "eth_maxPriorityFeePerGas" not in node.methods  # which would date the claim
+        with connect(network.deployment_path, node.url, [greedy.url, network.relayer_url]) as both:
+            payout = market.computers(both)[0].claim_pooled_reward(job)
+    assert greedy.messages == []
+    assert network.balance(payout) > job.terms.reward * 99 // 100
 
 
 def test_steps_out_of_turn_name_what_is_wrong(market):

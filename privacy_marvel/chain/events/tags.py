@@ -14,6 +14,8 @@ def job_of(event: Event) -> int | None:
 def tags_of(event: Event) -> Iterator[tuple[str, int]]:
     """Each tag, with a number that can be listed or summed without decoding the event."""
     args, name = event.args, event.name
+    if "nullifier" in args or (name == "Responded" and event.contract == "PrivateJobs"):
+        yield f"spent {args.get('nullifier', args.get('author')):x}", 0
     if (job := job_of(event)) is not None:
         yield f"job {job}", job
         if name == "Requested":
@@ -32,5 +34,4 @@ def tags_of(event: Event) -> Iterator[tuple[str, int]]:
     elif "member" in args:
         yield "membership", 0
     elif "nullifier" in args:
-        yield f"spent {args['nullifier']:x}", 0
         yield f"{name} {args['pool']}", 1

@@ -72,7 +72,7 @@ def apply(job: JobRecord, event: Event, members: Mapping[int, ComputerRecord]) -
         case "ReleasesOpened":
             job.release_root = args["root"]
         case "Settled":
-            fields = (args["claim"], args["nullifier"], args["payout"], args["reward"])
+            fields = (args["claim"], args["payout"], args["reward"])
             job.settlements[args["seat"]] = SettlementRecord(*fields)
         case "Swept":
             job.phase = "ended"

@@ -15,7 +15,7 @@ from privacy_marvel.chain.ledger.checker import can_advance
 from privacy_marvel.chain.ledger.pools import Pool
 from privacy_marvel.chain.ledger.records import ComputerRecord, JobRecord
 from privacy_marvel.chain.ledger.state import State
-from privacy_marvel.chain.ledger.statements import Refused, is_spent, statement_of
+from privacy_marvel.chain.ledger.statements import Refused, statement_of
 from privacy_marvel.chain.ledger.sync import Snapshots, Synchronizer
 from privacy_marvel.chain.node import Node
 from privacy_marvel.errors import InputError
@@ -49,6 +49,7 @@ class Ledger:
         self._syncing = threading.Lock()
         self.lock = threading.RLock()
         self.head = 0  # the last block whose events are included
+        self.base_fee = 0  # of the newest block at the last sync
 
     def sync(self) -> None:
         """A sync that raises loses nothing. With no new block, it costs one request."""
@@ -74,7 +75,7 @@ class Ledger:
             state = State(self._deployment, cache, head)
             with self.lock:
                 self._loaded, self.head = state, head
-        self._seen = newest.hash
+        self._seen, self.base_fee = newest.hash, newest.base_fee
 
     @property
     def _state(self) -> State:
@@ -126,11 +127,10 @@ class Ledger:
         return sorted({job for jobs in found for job in jobs})
 
     def is_spent(self, nullifier: int) -> bool:
-        """Whether a pool's claim has used it."""
         return self._state.is_spent(nullifier)
 
     def has_landed(self, message: Message) -> bool:
-        return is_spent(message, self._state)
+        return self.is_spent(message.nullifier)
 
     def deadline(self, message: Message) -> int | None:
         """The last block that can take the message: 0 once its step is over, None for a pool."""

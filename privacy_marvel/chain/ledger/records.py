@@ -63,7 +63,6 @@ class ResponseRecord:
 @dataclass(frozen=True)
 class SettlementRecord:
     claim: bool
-    nullifier: int
     payout: str
     reward: int
 

@@ -77,7 +77,6 @@ class State(Mapping[int, JobRecord]):
             yield record, is_busy
 
     def is_spent(self, nullifier: int) -> bool:
-        """Whether a pool's claim has used it."""
         return bool(self._cache.values(f"spent {nullifier:x}", self.head))
 
     def advance(self, head: int) -> list[Event]:

@@ -31,18 +31,9 @@ class Refused(MarvelError):
         self.code = code
 
 
-def is_spent(message: Message, state: State) -> bool:
-    if not isinstance(message, Response | Settlement):
-        return state.is_spent(message.nullifier)
-    if (job := state.get(message.job.id)) is None or job.terms.public:
-        return False
-    used = [response.author for response in job.responses]
-    return message.nullifier in (*used, *(each.nullifier for each in [*job.settlements.values()]))
-
-
 def statement_of(message: Message, state: State, block: int) -> tuple[Size, Statement]:
     _check_field(message.nullifier, "nullifier")
-    if is_spent(message, state):
+    if state.is_spent(message.nullifier):
         raise Refused("already_spent", "This nullifier has been used.")
     size: Size = "job"
     if isinstance(message, Response):

@@ -88,6 +88,7 @@ def test_the_routes_are_those_of_version_1(idle):
         "/v1/messages": ["post"],
         "/v1/messages/{id}": ["get"],
         "/v1/status": ["get"],
+        "/v1/snapshot": ["get"],
         "/healthz": ["get"],
         "/metrics": ["get"],
     }
