@@ -1,27 +1,26 @@
-"""Time and memory of a proof for a committee of 10. CPU time and memory come from Linux's /proc."""
+"""Time and memory of a proof for a committee of 10, by each prover."""
 
-import json
 import os
 import resource
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 from statistics import median
 
+from benchmarks import provers
+from benchmarks.provers import choosing, cpu_seconds, peak_megabytes
 from benchmarks.report import Report, Target, table
 from benchmarks.semaphore import GROUP, SemaphoreProver
 from privacy_marvel.crypto import MerkleTree, Note
 from privacy_marvel.crypto.field import hash_to_field
-from privacy_marvel.toolchain import node_binary, packages
-from privacy_marvel.zk import Keys, Prover
-from privacy_marvel.zk.circuits import circuit_files
+from privacy_marvel.zk import Keys, Proof, Prover, Statement, Verifier
+from privacy_marvel.zk.native import prover_name
 from privacy_marvel.zk.prover import circuit_inputs
 from privacy_marvel.zk.worker import shared_worker
 
-WARM_UP, ROUNDS = 3, 20
+WARM_UP, ROUNDS, STARTS = 3, 20, 5
+NATIVE_SPEED_UP, FIRST_PROOF = 8, 1.5
 SPEED_UP, MEGABYTES = 2.5, 500
 
 
@@ -31,10 +30,11 @@ class Contender:
     cpu_clock: Callable[[], float]
     seconds: list[float] = field(default_factory=list)
     cpu_seconds: list[float] = field(default_factory=list)
+    proofs: list[object] = field(default_factory=list)
 
-    def run(self, seat: int) -> None:
-        start, cpu = time.perf_counter(), self.cpu_clock()
-        self.prove(seat)
+    def run(self, turn: int) -> None:
+        cpu, start = self.cpu_clock(), time.perf_counter()
+        self.proofs.append(self.prove(turn))
         self.seconds.append(time.perf_counter() - start)
         self.cpu_seconds.append(self.cpu_clock() - cpu)
 
@@ -42,77 +42,105 @@ class Contender:
     def warm(self) -> float:
         return median(self.seconds[WARM_UP:])
 
-    def cells(self) -> list[str]:
+    def cells(self, reference: "Contender") -> list[str]:
         figures = (self.warm, median(self.cpu_seconds[WARM_UP:]))
-        return [f"{seconds * 1000:,.0f}" for seconds in figures]
+        return [*(f"{s * 1000:,.0f}" for s in figures), f"{reference.warm / self.warm:.1f}"]
 
 
 def report() -> Report:
-    if not Path("/proc/self/stat").exists():
-        return Report([], [Target("proving", "not measured: it needs Linux's /proc", met=False)])
+    if excuse := provers.unmeasurable("proving"):
+        return excuse
     keys, notes = Keys.development(), [Note.generate() for _ in range(GROUP)]
     tree, scope = MerkleTree([note.commitment() for note in notes]), hash_to_field(b"scope")
-
-    def case(seat: int) -> tuple[object, ...]:
-        return "job", notes[seat], tree.path(seat), scope, hash_to_field(os.urandom(32))
+    cases = [
+        ("job", notes[turn % GROUP], tree.path(turn % GROUP), scope, hash_to_field(os.urandom(32)))
+        for turn in range(WARM_UP + ROUNDS)
+    ]
+    inputs = [circuit_inputs(*case) for case in cases]
+    with choosing("native"):
+        by_native, name = Prover(keys), prover_name()
+    with choosing("snarkjs"):
+        by_snarkjs = Prover(keys)
+    by_portable = provers.portable_prover(keys, inputs[0])
 
     shared_worker.close()  # so that its peak memory is this section's
-    with SemaphoreProver.start() as semaphore:
-        ours = Contender(
-            lambda seat: Prover(keys).prove(*case(seat)),
-            lambda: time.process_time() + _cpu_seconds(shared_worker.pid),
+    with SemaphoreProver.start() as sdk, provers.stock_arkworks(keys, inputs[0]) as (by_stock, pid):
+        native = Contender(lambda turn: by_native.prove(*cases[turn]), time.process_time)
+        portable = Contender(lambda turn: by_portable(inputs[turn]), time.process_time)
+        stock = Contender(lambda turn: by_stock(inputs[turn]), lambda: cpu_seconds(pid))
+        snarkjs = Contender(
+            lambda turn: by_snarkjs.prove(*cases[turn]),
+            lambda: time.process_time() + cpu_seconds(shared_worker.pid),
         )
-        theirs = Contender(semaphore.prove, lambda: _cpu_seconds(semaphore.process.pid))
-        fresh = Contender(lambda seat: _snarkjs(keys, circuit_inputs(*case(seat))), _children_cpu)
+        semaphore = Contender(
+            lambda turn: sdk.prove(turn % GROUP), lambda: cpu_seconds(sdk.process.pid)
+        )
+        fresh = Contender(lambda turn: provers.snarkjs_process(keys, inputs[turn]), _children_cpu)
         # They take turns, so that a busy machine slows all alike.
         for turn in range(WARM_UP + ROUNDS):
-            for contender in (ours, theirs, fresh):
-                contender.run(turn % GROUP)
-        memory, their_memory = _peak_mb(shared_worker.pid), _peak_mb(semaphore.process.pid)
+            for contender in (native, portable, stock, snarkjs, semaphore, fresh):
+                contender.run(turn)
+        memory, sdk_memory = peak_megabytes(shared_worker.pid), peak_megabytes(sdk.process.pid)
+    for contender in (native, portable, stock, snarkjs, fresh):
+        _check(keys, inputs, contender.proofs)
+    building, cached, native_memory = _first_proofs()
 
     rows = [
-        ("ours", *ours.cells(), memory),
-        ("Semaphore's SDK and circuit", *theirs.cells(), their_memory),
-        ("our circuit, a snarkjs process per proof", *fresh.cells(), None),
+        (name, *native.cells(snarkjs), native_memory),
+        ("native (portable)", *portable.cells(snarkjs), None),
+        ("stock ark-groth16", *stock.cells(snarkjs), None),
+        ("snarkjs, warm", *snarkjs.cells(snarkjs), memory),
+        ("Semaphore's SDK and circuit", *semaphore.cells(snarkjs), sdk_memory),
+        ("snarkjs, a process per proof", *fresh.cells(snarkjs), None),
     ]
-    header = ("", "ms", "CPU ms", "peak memory, MB")
-    behind, ahead = ours.warm / theirs.warm, fresh.warm / ours.warm
-    return Report(
-        [table(f"A warm proof among {GROUP}; medians of {ROUNDS}, taken in turns.", header, rows)],
-        [
-            Target("a warm proof: no slower than Semaphore's", f"{behind:.2f} of it", behind <= 1),
-            Target(
-                f"a warm proof: {SPEED_UP} times as fast as a process per proof",
-                f"{ahead:.2f} times",
-                ahead >= SPEED_UP,
-            ),
-            Target(f"proving: under {MEGABYTES} MB", f"{memory} MB", memory < MEGABYTES),
-        ],
-    )
+    header = ("", "ms", "CPU ms", "times as fast as warm snarkjs", "peak memory, MB")
+    title = f"A proof among {GROUP}, with its witness; medians of {ROUNDS}, taken in turns."
+    gain, behind = snarkjs.warm / native.warm, snarkjs.warm / semaphore.warm
+    ahead = fresh.warm / snarkjs.warm
+    targets = [
+        (
+            f"native: {NATIVE_SPEED_UP} times as fast as snarkjs",
+            f"{gain:.1f}",
+            gain >= NATIVE_SPEED_UP,
+        ),
+        *(
+            (
+                f"native, the first proof, {how}: within {FIRST_PROOF} times warm snarkjs's",
+                f"{seconds * 1000:.0f} ms, {seconds / snarkjs.warm:.2f} times",
+                seconds <= FIRST_PROOF * snarkjs.warm,
+            )
+            for how, seconds in (("tables built", building), ("tables cached", cached))
+        ),
+        ("snarkjs: no slower than Semaphore's", f"{behind:.2f} of it", behind <= 1),
+        (
+            f"snarkjs: {SPEED_UP} times as fast as a process per proof",
+            f"{ahead:.2f}",
+            ahead >= SPEED_UP,
+        ),
+        (f"snarkjs: under {MEGABYTES} MB", f"{memory} MB", memory < MEGABYTES),
+    ]
+    return Report([table(title, header, rows)], [Target(*target) for target in targets])
 
 
-def _snarkjs(keys: Keys, inputs: object) -> None:
-    """The notes are throwaways, so they may touch the disk."""
-    script = packages("prover") / "node_modules/snarkjs/build/cli.cjs"
-    files = (circuit_files(keys.scheme).directory / "job.wasm", keys.files.directory / "job.zkey")
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "input.json").write_text(json.dumps(inputs), encoding="utf-8")
-        command = ["groth16", "fullprove", "input.json", *files, "proof.json", "public.json"]
-        subprocess.run([node_binary(), script, *command], cwd=folder, check=True)
+def _check(keys: Keys, inputs: list[provers.Inputs], proofs: list[Proof]) -> None:
+    statements = [Statement(*(int(each[name]) for name in Statement._fields)) for each in inputs]
+    with choosing("snarkjs"):
+        verifier = Verifier(keys.verification_key("job"))
+    if not all(verifier.verify_many(zip(statements, proofs, strict=True))):
+        raise AssertionError("A prover was timed on proofs that do not verify.")
 
 
-def _cpu_seconds(pid: int | None) -> float:
-    if pid is None:
-        return 0
-    fields = Path(f"/proc/{pid}/stat").read_text(encoding="utf-8").rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")  # utime and stime
+def _first_proofs() -> tuple[float, float, int]:
+    """The median seconds with an empty cache and with a filled one, and the peak memory."""
+    building, cached = [], []
+    for _ in range(STARTS):
+        with tempfile.TemporaryDirectory() as cache:
+            building.append(provers.first_native_proof(cache))
+            cached.append(provers.first_native_proof(cache))
+    memory = max(megabytes for _, megabytes in building + cached)
+    return median(s for s, _ in building), median(s for s, _ in cached), memory
 
 
 def _children_cpu() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime
-
-
-def _peak_mb(pid: int | None) -> int:
-    status = Path(f"/proc/{pid}/status").read_text(encoding="utf-8")
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 // 10**6

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from benchmarks import beacons, contest, examples, gas, growth, proving, relayer, sync
+from benchmarks import beacons, contest, daemon, examples, gas, growth, proving, relayer, sync
 from benchmarks.report import Report, Target, table
 
 
@@ -59,6 +59,7 @@ SECTIONS: dict[str, Callable[[], Report]] = {
     "growth": growth.report,
     "contest": _contest,
     "proving": proving.report,
+    "daemon": daemon.report,
     "sync": _sync,
     "relayer": _relayer,
     "demo": examples.demo,
