@@ -14,7 +14,7 @@ use sha2::{Digest, Sha256};
 use super::zkey::Zkey;
 use crate::curve::Curve;
 use crate::lanes::Engine;
-use crate::msm::Table;
+use crate::msm::{Aligned, Table};
 
 const MAGIC: &[u8] = b"marvel tables\n";
 const VERSION: u32 = 1;
@@ -122,7 +122,7 @@ impl Hashed {
         table.multiples = Vec::with_capacity(table.size());
         while let missing @ 1.. = table.size() - table.multiples.len() {
             for bytes in self.read(missing.min(POINTS_AT_ONCE) * C::BYTES)?.chunks(C::BYTES) {
-                table.multiples.push(C::decode(bytes).ok_or(ErrorKind::InvalidData)?);
+                table.multiples.push(Aligned(C::decode(bytes).ok_or(ErrorKind::InvalidData)?));
             }
         }
         Ok(())
@@ -132,7 +132,7 @@ impl Hashed {
         let mut bytes = Vec::new();
         for points in table.multiples.chunks(POINTS_AT_ONCE) {
             bytes.clear();
-            points.iter().for_each(|point| C::encode(point, &mut bytes));
+            points.iter().for_each(|point| C::encode(&point.0, &mut bytes));
             self.write(&bytes)?;
         }
         Ok(())

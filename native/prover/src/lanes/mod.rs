@@ -34,7 +34,7 @@ pub trait Lanes: Copy {
     /// Picks lanes by number: 0 to 7 are those of `self`, and 8 to 15 those of `other`.
     fn shuffle(&self, other: &Self, picks: [u8; LANES]) -> Self;
 
-    /// A hint that `value` is about to be read.
+    /// A hint that `value`, which starts on a cache line, is about to be read.
     #[inline(always)]
     fn prefetch<T>(_value: &T) {}
 

@@ -31,26 +31,32 @@ impl<F: Field> Array<F> {
 impl<F: Field> Lanes for Array<F> {
     type Element = F;
 
+    #[inline(always)]
     fn load(elements: [&F; LANES]) -> Self {
         Self(elements.map(|element| *element))
     }
 
+    #[inline(always)]
     fn store(&self) -> [F; LANES] {
         self.0
     }
 
+    #[inline(always)]
     fn add(&self, other: &Self) -> Self {
         self.update(other, |a, b| *a += b)
     }
 
+    #[inline(always)]
     fn sub(&self, other: &Self) -> Self {
         self.update(other, |a, b| *a -= b)
     }
 
+    #[inline(always)]
     fn mul(&self, other: &Self) -> Self {
         self.update(other, |a, b| *a *= b)
     }
 
+    #[inline(always)]
     fn square(&self) -> Self {
         self.update(self, |a, b| *a = b.square())
     }
@@ -59,6 +65,7 @@ impl<F: Field> Lanes for Array<F> {
         (0..LANES).fold(0, |mask, lane| mask | Mask::from(self.0[lane].is_zero()) << lane)
     }
 
+    #[inline(always)]
     fn blend(&self, mask: Mask, other: &Self) -> Self {
         Self(from_fn(|lane| [self, other][usize::from(mask >> lane & 1)].0[lane]))
     }

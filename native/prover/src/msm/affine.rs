@@ -9,6 +9,20 @@ use ark_ff::{AdditiveGroup, Field};
 use crate::curve::Curve;
 use crate::lanes::{LANES, Lanes, Mask};
 
+/// A point that starts on a cache line, so that reading it at random touches as few as possible.
+#[repr(align(64))]
+pub struct Aligned<C: Curve>(pub Affine<C>);
+
+impl<C: Curve> Aligned<C> {
+    pub const IDENTITY: Self = Self(Affine::identity());
+}
+
+impl<C: Curve> Clone for Aligned<C> {
+    fn clone(&self) -> Self {
+        Self(self.0)
+    }
+}
+
 /// Eight points, none of them the identity.
 #[derive(Clone, Copy)]
 pub struct Points<L> {

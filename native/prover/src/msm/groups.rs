@@ -9,15 +9,16 @@ use std::cmp::Reverse;
 use ark_ec::short_weierstrass::{Affine, Projective};
 use ark_ec::{AffineRepr, CurveGroup};
 
-use super::affine::{Batch, Points};
+use super::affine::{Aligned, Batch, Points};
 use crate::curve::Curve;
 use crate::lanes::{Backend, Engine, Kernel, LANES, Lanes, Mask};
 
-const MAX_CHAIN: usize = 12;
+const MIN_CHAIN: usize = 6;
+const MAX_CHAIN: usize = 16;
 /// The chains that share an inversion: enough to hide its cost, and few enough for the L2 cache.
 const BATCH: usize = 2048;
 /// How many vectors ahead points are prefetched.
-const LOOKAHEAD: usize = 2;
+const LOOKAHEAD: usize = 3;
 
 /// A point's index, and whether it is subtracted. The point must not be the identity.
 #[derive(Clone, Copy, Default)]
@@ -35,6 +36,11 @@ impl Term {
     fn is_negative(self) -> bool {
         self.0 & 1 == 1
     }
+
+    fn value<C: Curve>(self, points: &[Aligned<C>]) -> Affine<C> {
+        let point = points[self.index()].0;
+        if self.is_negative() { -point } else { point }
+    }
 }
 
 /// A run of terms that belong to one group.
@@ -48,15 +54,14 @@ struct Chain {
 /// The sum of each of `count` groups. `members` pairs a group's number with one of its terms.
 pub fn sum_groups<C: Curve>(
     engine: Engine,
-    points: &[Affine<C>],
+    points: &[Aligned<C>],
     count: usize,
     members: &[(u32, Term)],
-) -> Vec<Affine<C>> {
-    let mut totals = vec![Affine::identity(); count];
+) -> Vec<Aligned<C>> {
+    let mut totals = vec![Aligned::IDENTITY; count];
     let (terms, mut chains, lone) = arrange(count, members);
     for (group, term) in lone {
-        let point = points[term.index()];
-        totals[group as usize] = if term.is_negative() { -point } else { point };
+        totals[group as usize].0 = term.value(points);
     }
     if chains.is_empty() {
         return totals;
@@ -64,11 +69,11 @@ pub fn sum_groups<C: Curve>(
     chains.sort_unstable_by_key(|chain| Reverse(chain.length));
     let sums = engine.run(SumChains { points, terms: &terms, chains: &chains });
     let members: Vec<_> = (0..sums.len())
-        .filter(|&index| !sums[index].is_zero())
+        .filter(|&index| !sums[index].0.is_zero())
         .map(|index| (chains[index].group, Term::new(index, false)))
         .collect();
     for (total, rest) in totals.iter_mut().zip(sum_groups(engine, &sums, count, &members)) {
-        if !rest.is_zero() {
+        if !rest.0.is_zero() {
             *total = rest;
         }
     }
@@ -91,13 +96,15 @@ fn arrange(count: usize, members: &[(u32, Term)]) -> (Vec<Term>, Vec<Chain>, Vec
         ends[group as usize] += 1;
     }
 
+    // Each step costs an inversion, so few terms are better cut into short chains.
+    let longest = (members.len() / BATCH).clamp(MIN_CHAIN, MAX_CHAIN);
     let (mut chains, mut lone, mut start) = (Vec::new(), Vec::new(), 0);
     for (group, &end) in (0..).zip(&ends[..count]) {
         if end - start == 1 {
             lone.push((group, terms[start as usize]));
         } else {
-            for start in (start..end).step_by(MAX_CHAIN) {
-                chains.push(Chain { group, start, length: (end - start).min(MAX_CHAIN as u32) });
+            for start in (start..end).step_by(longest) {
+                chains.push(Chain { group, start, length: (end - start).min(longest as u32) });
             }
         }
         start = end;
@@ -107,13 +114,13 @@ fn arrange(count: usize, members: &[(u32, Term)]) -> (Vec<Term>, Vec<Chain>, Vec
 
 /// The chains are sorted, the longest first, so those still running are always a prefix.
 struct SumChains<'a, C: Curve> {
-    points: &'a [Affine<C>],
+    points: &'a [Aligned<C>],
     terms: &'a [Term],
     chains: &'a [Chain],
 }
 
 impl<C: Curve> Kernel for SumChains<'_, C> {
-    type Output = Vec<Affine<C>>;
+    type Output = Vec<Aligned<C>>;
 
     #[inline(always)]
     fn run<B: Backend>(self) -> Self::Output {
@@ -121,7 +128,7 @@ impl<C: Curve> Kernel for SumChains<'_, C> {
         let vectors = size.div_ceil(LANES);
         let mut batch = Batch::<C::Lanes<B>>::new(vectors);
         let mut running = Vec::with_capacity(vectors);
-        let mut sums = vec![Affine::identity(); self.chains.len()];
+        let mut sums = vec![Aligned::IDENTITY; self.chains.len()];
         for (chains, sums) in self.chains.chunks(size).zip(sums.chunks_mut(size)) {
             self.sum(chains, sums, &mut batch, &mut running);
         }
@@ -134,20 +141,22 @@ impl<C: Curve> SumChains<'_, C> {
     fn sum<L: Lanes<Element = C::BaseField>>(
         &self,
         chains: &[Chain],
-        sums: &mut [Affine<C>],
+        sums: &mut [Aligned<C>],
         batch: &mut Batch<L>,
         running: &mut Vec<Points<L>>,
     ) {
+        let schedule = self.schedule(chains);
+        let mut position = 0;
         let mut exceptional = vec![0 as Mask; chains.len().div_ceil(LANES)];
         let mut active = chains.len();
         running.clear();
         for step in 0..chains[0].length {
             for (vector, lanes) in chains[..active].chunks(LANES).enumerate() {
-                for chain in chains[..active].iter().skip((vector + LOOKAHEAD) * LANES).take(LANES)
-                {
-                    L::prefetch(&self.points[self.terms[(chain.start + step) as usize].index()]);
+                for term in schedule.get(position + LOOKAHEAD).into_iter().flatten() {
+                    L::prefetch(&self.points[term.index()]);
                 }
-                let next = self.gather(lanes, step, batch);
+                let next = self.gather(&schedule[position], batch);
+                position += 1;
                 if step == 0 {
                     running.push(next);
                 } else {
@@ -164,7 +173,7 @@ impl<C: Curve> SumChains<'_, C> {
                 for (index, sum) in (vector * LANES..).zip(running[vector].store()) {
                     if ended.contains(&index) {
                         let failed = exceptional[vector] >> (index % LANES) & 1 == 1;
-                        sums[index] = if failed { self.sum_slowly(chains[index]) } else { sum };
+                        sums[index].0 = if failed { self.sum_slowly(chains[index]) } else { sum };
                     }
                 }
             }
@@ -172,20 +181,26 @@ impl<C: Curve> SumChains<'_, C> {
         }
     }
 
-    /// Each chain's point for this step. Lanes without a chain repeat the last one.
+    /// The terms in the order in which `sum` needs them. Lanes without a chain repeat the last one.
+    fn schedule(&self, chains: &[Chain]) -> Vec<[Term; LANES]> {
+        let longest = chains[0].length;
+        let mut schedule = Vec::with_capacity((chains.len() + LANES) * longest as usize);
+        for step in 0..longest {
+            let active = &chains[..chains.partition_point(|chain| chain.length > step)];
+            schedule.extend(active.iter().map(|chain| self.terms[(chain.start + step) as usize]));
+            schedule.resize(schedule.len().next_multiple_of(LANES), schedule[schedule.len() - 1]);
+        }
+        schedule.as_chunks().0.to_vec()
+    }
+
     #[inline(always)]
-    fn gather<L>(&self, chains: &[Chain], step: u32, batch: &Batch<L>) -> Points<L>
+    fn gather<L>(&self, terms: &[Term; LANES], batch: &Batch<L>) -> Points<L>
     where
         L: Lanes<Element = C::BaseField>,
     {
-        let (mut points, mut negative) = ([&self.points[0]; LANES], 0);
-        for (lane, point) in points.iter_mut().enumerate() {
-            let term = self.terms[(chains[lane.min(chains.len() - 1)].start + step) as usize];
-            *point = &self.points[term.index()];
-            negative |= Mask::from(term.is_negative()) << lane;
-        }
-        let mut points = Points::load(points);
-        batch.negate(&mut points, negative);
+        let mut points = Points::load(terms.map(|term| &self.points[term.index()].0));
+        let signs = terms.iter().rev().map(|term| Mask::from(term.is_negative()));
+        batch.negate(&mut points, signs.fold(0, |mask, sign| mask << 1 | sign));
         points
     }
 
@@ -194,8 +209,7 @@ impl<C: Curve> SumChains<'_, C> {
     fn sum_slowly(&self, chain: Chain) -> Affine<C> {
         let mut sum = Projective::<C>::default();
         for term in &self.terms[chain.start as usize..][..chain.length as usize] {
-            let point = self.points[term.index()];
-            sum += if term.is_negative() { -point } else { point };
+            sum += term.value(self.points);
         }
         sum.into_affine()
     }

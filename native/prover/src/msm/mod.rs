@@ -18,6 +18,7 @@ use ark_ff::{AdditiveGroup, PrimeField};
 use crate::curve::{Curve, Word};
 use crate::lanes::{Backend, Engine, Kernel, LANES};
 use crate::parallel;
+pub use affine::Aligned;
 use affine::{Batch, Points};
 use groups::{Term, sum_groups};
 
@@ -39,7 +40,7 @@ pub struct Table<C: Curve> {
     /// The bases other than the identity, each with the index of its scalar.
     bases: Vec<(usize, Affine<C>)>,
     /// For each of those bases in turn, `2^(2 window row)` times it, for each row.
-    pub multiples: Vec<Affine<C>>,
+    pub multiples: Vec<Aligned<C>>,
 }
 
 impl<C: Curve> Table<C> {
@@ -64,7 +65,7 @@ impl<C: Curve> Table<C> {
 
     pub fn build(&mut self, engine: Engine) {
         let window = self.window;
-        self.multiples = vec![Affine::identity(); self.size()];
+        self.multiples = vec![Aligned::IDENTITY; self.size()];
         let outputs = self.multiples.chunks_mut(BUILD_BATCH * rows(window));
         parallel::for_each(self.bases.chunks(BUILD_BATCH).zip(outputs), |(bases, multiples)| {
             engine.run(Build { window, bases, multiples });
@@ -110,11 +111,11 @@ fn digit(scalar: &Word, window: usize, place: usize) -> i32 {
 
 /// `sum(i * buckets[i])`. With the buckets laid out as a square, that is a weighted sum of its rows'
 /// totals and one of its columns', so nearly all additions can be batched.
-fn weighted_sum<C: Curve>(engine: Engine, buckets: &[Affine<C>]) -> Projective<C> {
+fn weighted_sum<C: Curve>(engine: Engine, buckets: &[Aligned<C>]) -> Projective<C> {
     let bits = buckets.len().ilog2() as usize / 2;
     let width = 1 << bits;
     let mut members = Vec::with_capacity(2 * buckets.len());
-    for (index, _) in buckets.iter().enumerate().filter(|(_, bucket)| !bucket.is_zero()) {
+    for (index, _) in buckets.iter().enumerate().filter(|(_, bucket)| !bucket.0.is_zero()) {
         let groups = [index % width, width + index / width];
         members.extend(groups.map(|group| (group as u32, Term::new(index, false))));
     }
@@ -124,10 +125,10 @@ fn weighted_sum<C: Curve>(engine: Engine, buckets: &[Affine<C>]) -> Projective<C
 }
 
 /// `sum(i * points[i])`, in two additions a point.
-fn running_sum<C: Curve>(points: &[Affine<C>]) -> Projective<C> {
+fn running_sum<C: Curve>(points: &[Aligned<C>]) -> Projective<C> {
     let (mut suffix, mut sum) = (Projective::ZERO, Projective::ZERO);
     for point in points[1..].iter().rev() {
-        suffix += point;
+        suffix += point.0;
         sum += suffix;
     }
     sum
@@ -140,7 +141,7 @@ fn shifted<C: Curve>(point: Projective<C>, bits: usize) -> Projective<C> {
 struct Build<'a, C: Curve> {
     window: usize,
     bases: &'a [(usize, Affine<C>)],
-    multiples: &'a mut [Affine<C>],
+    multiples: &'a mut [Aligned<C>],
 }
 
 impl<C: Curve> Kernel for Build<'_, C> {
@@ -164,7 +165,7 @@ impl<C: Curve> Kernel for Build<'_, C> {
             for (points, multiples) in vectors.iter().zip(self.multiples.chunks_mut(LANES * rows)) {
                 for (point, multiples) in points.store().into_iter().zip(multiples.chunks_mut(rows))
                 {
-                    multiples[row] = point;
+                    multiples[row].0 = point;
                 }
             }
         }

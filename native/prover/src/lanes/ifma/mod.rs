@@ -128,7 +128,7 @@ impl<C: MontConfig<4>> Lanes for Prime<C> {
     #[inline(always)]
     fn prefetch<T>(value: &T) {
         let start = std::ptr::from_ref(value).cast::<i8>();
-        for offset in (0..size_of::<T>()).step_by(64).chain([size_of::<T>() - 1]) {
+        for offset in (0..size_of::<T>()).step_by(64) {
             // SAFETY: every x86-64 has SSE, and a prefetch neither reads a value nor faults.
             unsafe { _mm_prefetch::<_MM_HINT_T0>(start.wrapping_add(offset)) }
         }
