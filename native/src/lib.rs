@@ -10,6 +10,7 @@ use marvel_prover::{Claim, Engine, Error, Program, wiping_stack};
 use num_bigint::BigUint;
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
+use sha3::{Digest, Keccak256};
 use zeroizing_alloc::ZeroAlloc;
 
 /// Wipes every block when it is freed: the witness, and all that any crate derived from it.
@@ -20,10 +21,10 @@ static ALLOCATOR: ZeroAlloc<System> = ZeroAlloc(System);
 mod privacy_marvel_native {
     /// Raised whenever the interface changes, so that the library can tell a build of another age.
     #[pymodule_export]
-    const INTERFACE: u32 = 1;
+    const INTERFACE: u32 = 2;
 
     #[pymodule_export]
-    use super::{Prover, Verifier, arithmetic, multiply, poseidon};
+    use super::{Prover, Verifier, arithmetic, keccak, multiply, poseidon};
 }
 
 #[pyclass(frozen, module = "privacy_marvel_native")]
@@ -96,6 +97,13 @@ fn arithmetic() -> &'static str {
 #[pyfunction]
 fn poseidon(left: BigUint, right: BigUint) -> PyResult<BigUint> {
     wiping_stack(|| Ok(marvel_prover::poseidon(scalar(left)?, scalar(right)?).into()))
+}
+
+/// Keeps the GIL for short inputs, where a switch of threads would cost more than the hash.
+#[pyfunction]
+fn keccak(py: Python<'_>, data: &[u8]) -> [u8; 32] {
+    let hash = || Keccak256::digest(data).into();
+    if data.len() < 1 << 14 { hash() } else { py.detach(hash) }
 }
 
 #[pyfunction]

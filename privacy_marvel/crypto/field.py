@@ -7,12 +7,15 @@ from typing import SupportsIndex
 
 from Crypto.Hash import keccak as _keccak
 
+from privacy_marvel.crypto import native
 from privacy_marvel.errors import InputError
 
 FIELD_ORDER = 0x30644E72E131A029B85045B68181585D2833E84879B9709143E1F593F0000001
 
 
 def keccak(*parts: bytes) -> bytes:
+    if native.INSTALLED:
+        return native.extension.keccak(b"".join(parts))
     return _keccak.new(data=b"".join(parts), digest_bits=256).digest()
 
 

@@ -2,7 +2,7 @@
 
 __all__ = ["INSTALLED", "extension"]
 
-_INTERFACE = 1
+_INTERFACE = 2
 
 try:
     import privacy_marvel_native as extension

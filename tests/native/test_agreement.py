@@ -8,7 +8,7 @@ from py_ecc import optimized_bn128 as bn
 from privacy_marvel.chain.node import Node
 from privacy_marvel.crypto import curve, native, poseidon
 from privacy_marvel.crypto.curve import PRIME
-from privacy_marvel.crypto.field import FIELD_ORDER
+from privacy_marvel.crypto.field import FIELD_ORDER, keccak
 from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.zk import Keys, Proof, Statement, Verifier
 from privacy_marvel.zk.circuits import MAX_DEPTHS, circuit_files
@@ -131,13 +131,14 @@ def test_the_portable_arithmetic_makes_proofs_that_snarkjs_accepts():
     assert snarkjs_verdicts(keys.verification_key("job"), items) == [True, False]
 
 
-def test_poseidon_and_multiplication_agree_with_python(monkeypatch):
+def test_the_hashes_and_multiplication_agree_with_python(monkeypatch):
     draw = random.Random(2)
     numbers = [1, 2, 2**128, FIELD_ORDER - 1, *(draw.randrange(1, FIELD_ORDER) for _ in range(16))]
     point = tuple(map(int, bn.normalize(bn.multiply(bn.G1, draw.randrange(FIELD_ORDER)))))
 
     def results():
         hashes = [poseidon(left, right) for left in (0, *numbers) for right in (0, *numbers[:6])]
+        hashes += [keccak(b"x" * size, b"") for size in (0, 1, 135, 136, 137, 20_000)]
         return hashes, [curve.multiply(point, number) for number in numbers]
 
     found = results()
