@@ -2,7 +2,18 @@
 
 from collections.abc import Callable
 
-from benchmarks import beacons, contest, daemon, examples, gas, growth, proving, relayer, sync
+from benchmarks import (
+    beacons,
+    contest,
+    daemon,
+    examples,
+    gas,
+    growth,
+    proving,
+    relayer,
+    sync,
+    verifying,
+)
 from benchmarks.report import Report, Target, table
 
 
@@ -62,6 +73,7 @@ SECTIONS: dict[str, Callable[[], Report]] = {
     "daemon": daemon.report,
     "sync": _sync,
     "relayer": _relayer,
+    "verifying": verifying.report,
     "demo": examples.demo,
     "federated": examples.federated,
 }
