@@ -20,6 +20,7 @@ from privacy_marvel.network import Network
 from privacy_marvel.network.connection import ConnectionSettings
 from privacy_marvel.relay import RelayerClient
 from privacy_marvel.zk import Keys, Prover, Statement, Verifier
+from privacy_marvel.zk.native import prover_name
 
 _STALE_SECONDS = 300
 _LAGGING_BLOCKS = 50
@@ -85,7 +86,7 @@ def _toolchain() -> str:
     statement = Statement(path.root, path.depth, 1, note.nullifier(1), 2)
     if Verifier(keys.verification_key("job")).verify_many([(statement, proof)]) != [True]:
         raise MarvelError("A fresh proof does not verify. Reinstall the library.")
-    return "Node and snarkjs made and verified a proof."
+    return f"The prover is {prover_name()}. It made and verified a proof."
 
 
 def _rpc(url: str) -> str:

@@ -11,6 +11,7 @@ from privacy_marvel.chain.steps import calls
 from privacy_marvel.cli import main
 from privacy_marvel.demo import actors
 from privacy_marvel.toolchain import cache_directory, packages
+from privacy_marvel.zk.native import uses_native
 from tests.daemon.shell import PASSWORD
 from tests.daemon.town import REWARD
 from tests.relay.doubles import FakeRelayer, RecordingProxy, closed_port
@@ -213,6 +214,7 @@ def test_the_doctor_passes_a_sound_set_up(town, cli):
     names = ["artifacts", "toolchain", "rpc", "proxy", "deployment", "relayer", "balance"]
     assert states(report) == [(name, "ok") for name in names]
     assert [host for host, _ in tor.circuits] == ["relayer.test"]
+    assert f"The prover is {'native' if uses_native() else 'snarkjs'}" in str(report)
 
 
 def test_the_doctor_names_every_fault(town, cli):
