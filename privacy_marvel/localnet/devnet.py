@@ -27,6 +27,7 @@ from privacy_marvel.relay import Relayers
 from privacy_marvel.toolchain import packages, spawn
 from privacy_marvel.wallet import Wallet
 from privacy_marvel.zk import Keys
+from privacy_marvel.zk.native import uses_native
 
 LOCAL_PARAMETERS = Parameters(
     shortest=Windows(draw=10, respond=20, reveal=20, contest=15, claim=20),
@@ -125,7 +126,8 @@ def devnet(
 
 @contextmanager
 def _relayer(folder: Path, node: Node, rpc_url: str, batch_wait: float) -> Iterator[str]:
-    packages("prover")  # here, where the user sees the line about a first use
+    if not uses_native():
+        packages("prover")  # here, where the user sees the line about a first use
     wallet, password = Wallet.generate(), secrets.token_hex(16)
     node.fund(wallet.address, 100 * ETHER)
     wallet.save(folder / "relayer.json", password)

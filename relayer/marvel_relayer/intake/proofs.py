@@ -52,7 +52,7 @@ class ProofChecker:
         self._worker: asyncio.Task[None] | None = None
 
     def warm_up(self) -> None:
-        """Starts the snarkjs process in the background, so that the first message need not."""
+        """Starts the verifier in the background, so that the first message need not."""
         nothing = (Statement(0, 0, 0, 0, 0), Proof.from_words([0] * 8))
         self._thread.submit(self._verifiers["job"].verify_many, [nothing])
 
