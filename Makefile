@@ -9,11 +9,11 @@ PYTEST := $(BIN)/python -m pytest -n 3 --dist loadgroup --no-loadscope-reorder
 # The tests start hundreds of processes, each of which would compile the library again.
 unexport PYTHONDONTWRITEBYTECODE
 # The tests use the native prover where it can be built.
-NATIVE := $(if $(shell command -v cargo),.venv/.native)
+NATIVE := $(shell cargo --version 2>/dev/null | awk -F'[ .]' '$$2 > 1 || $$3 >= 89 { print ".venv/.native" }')
 RUST := native/pyproject.toml native/Cargo.lock $(wildcard native/*.pyi) \
 	$(shell find native -name target -prune -o -name '*.rs' -print -o -name Cargo.toml -print)
 
-.PHONY: native native-lint native-test geth
+.PHONY: native native-lint native-test native-fuzz geth
 .PHONY: demo test test-slow test-long lint artifacts bench snapshot fuzz slither mutate constraints
 
 demo: .venv/.runtime
@@ -40,12 +40,15 @@ geth: .venv/.runtime
 
 native: .venv/.native
 
-native-lint: .venv/.dev
+native-lint:
 	cd native && cargo fmt --all --check
 	cd native && PYO3_NO_PYTHON=1 cargo clippy --locked --release --workspace --all-targets -- -D warnings
 
 native-test:
-	cd native && cargo test --locked --release --package marvel-prover
+	cd native && PYO3_NO_PYTHON=1 cargo test --locked --release
+
+native-fuzz:
+	cd native && PYO3_NO_PYTHON=1 FUZZ_INPUTS=5000000 FUZZ_SEED=$(or $(SEED),2) cargo test --locked --release fuzzed
 
 # Keys are made again only for a scheme whose constraints changed.
 artifacts: .venv/.runtime
@@ -86,7 +89,7 @@ $(BIN)/python:
 	@touch $@ .venv/.runtime
 
 .venv/.native: $(RUST) | .venv/.runtime
-	@command -v cargo >/dev/null || { echo "The native prover needs Rust 1.89 or later: see docs/native.md."; exit 1; }
+	@test -n "$(NATIVE)" || { echo "The native prover needs Rust 1.89 or later: see docs/native.md."; exit 1; }
 	$(call install,maturin)
 	rm -rf native/target/wheels
 	cd native && "$(CURDIR)/$(BIN)/maturin" build --release --quiet --interpreter "$(CURDIR)/$(BIN)/python"
