@@ -12,6 +12,7 @@ unexport PYTHONDONTWRITEBYTECODE
 NATIVE := $(shell cargo --version 2>/dev/null | awk -F'[ .]' '$$2 > 1 || $$3 >= 89 { print ".venv/.native" }')
 RUST := native/pyproject.toml native/Cargo.lock $(wildcard native/*.pyi) \
 	$(shell find native -name target -prune -o -name '*.rs' -print -o -name Cargo.toml -print)
+CARGO := PYO3_NO_PYTHON=1 PYO3_BUILD_EXTENSION_MODULE=1 cargo
 
 .PHONY: native native-lint native-test native-fuzz geth
 .PHONY: demo test test-slow test-long lint artifacts bench snapshot fuzz slither mutate constraints
@@ -42,13 +43,13 @@ native: .venv/.native
 
 native-lint:
 	cd native && cargo fmt --all --check
-	cd native && PYO3_NO_PYTHON=1 cargo clippy --locked --release --workspace --all-targets -- -D warnings
+	cd native && $(CARGO) clippy --locked --release --workspace --all-targets -- -D warnings
 
 native-test:
-	cd native && PYO3_NO_PYTHON=1 cargo test --locked --release
+	cd native && $(CARGO) test --locked --release
 
 native-fuzz:
-	cd native && PYO3_NO_PYTHON=1 FUZZ_INPUTS=5000000 FUZZ_SEED=$(or $(SEED),2) cargo test --locked --release fuzzed
+	cd native && FUZZ_INPUTS=5000000 FUZZ_SEED=$(or $(SEED),2) $(CARGO) test --locked --release fuzzed
 
 # Keys are made again only for a scheme whose constraints changed.
 artifacts: .venv/.runtime
