@@ -49,7 +49,7 @@ native-test:
 	cd native && $(CARGO) test --locked --release
 
 native-fuzz:
-	cd native && FUZZ_INPUTS=5000000 FUZZ_SEED=$(or $(SEED),2) $(CARGO) test --locked --release fuzzed
+	cd native && FUZZ_INPUTS=5000000 FUZZ_SEED=$(or $(SEED),2) $(CARGO) test --locked --release -- fuzzed
 
 # Keys are made again only for a scheme whose constraints changed.
 artifacts: .venv/.runtime

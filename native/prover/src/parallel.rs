@@ -7,7 +7,7 @@ use std::thread;
 /// A proof has six large tasks, so more threads would idle.
 const MAX_THREADS: usize = 6;
 /// More than any task uses.
-const WIPED_STACK_BYTES: usize = 96 << 10;
+pub const WIPED_STACK_BYTES: usize = 96 << 10;
 
 pub fn threads() -> usize {
     thread::available_parallelism().map_or(1, |cores| cores.get().min(MAX_THREADS))
@@ -58,4 +58,31 @@ pub fn wiping_stack<T>(work: impl FnOnce() -> T) -> T {
 pub fn for_each<T: Send>(items: impl IntoIterator<Item = T>, work: impl Fn(T) + Sync) {
     let tasks: Vec<_> = items.into_iter().map(|item| LazyLock::new(|| work(item))).collect();
     run(&tasks.iter().map(|task| task as &dyn Task).collect::<Vec<_>>());
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use std::hint::black_box;
+    use std::os::unix::fs::FileExt;
+
+    use super::*;
+
+    /// Leaves a pattern deep in the stack, and returns its address.
+    #[inline(never)]
+    fn leak() -> u64 {
+        let secret = [0x5e_u8; WIPED_STACK_BYTES / 2];
+        black_box(&secret).as_ptr() as u64
+    }
+
+    #[test]
+    fn the_stack_is_wiped_after_the_work() {
+        let memory = std::fs::File::open("/proc/self/mem").unwrap();
+        let read = |address| {
+            let mut bytes = [0; 32];
+            memory.read_exact_at(&mut bytes, address).unwrap();
+            bytes
+        };
+        assert_eq!(read(leak()), [0x5e; 32]);
+        assert_eq!(read(wiping_stack(leak)), [0; 32]);
+    }
 }

@@ -6,6 +6,7 @@ use ark_std::rand::Rng;
 
 use super::{Places, Table, digit, rows};
 use crate::curve::Curve;
+use crate::parallel::WIPED_STACK_BYTES;
 use crate::testing::{engines, seeded};
 
 fn agrees_with_arkworks<C: Curve<ScalarField = Fr>>(bases: &[Affine<C>], scalars: &[Fr]) {
@@ -79,5 +80,19 @@ fn digits_of_every_width_add_up_to_their_scalar() {
             }
             assert_eq!(sum, scalar);
         }
+    }
+}
+
+/// Sums in G2 have the largest frames of a proof. An overflow aborts the tests.
+#[test]
+fn a_sum_fits_the_part_of_the_stack_that_is_wiped() {
+    let (bases, scalars) = (random_points::<g2::Config>(500), [(-Fr::ONE).into_bigint(); 500]);
+    for engine in engines() {
+        let mut table = Table::plan(&bases);
+        table.build(engine);
+        let expected = table.sum(engine, &scalars, Places::Odd);
+        let sum = move || table.sum(engine, &scalars, Places::Odd);
+        let thread = std::thread::Builder::new().stack_size(WIPED_STACK_BYTES).spawn(sum);
+        assert_eq!(thread.unwrap().join().unwrap(), expected);
     }
 }
