@@ -1,6 +1,7 @@
 //! The Python module `privacy_marvel_native`. `privacy_marvel_native.pyi` describes its interface.
 
-use std::alloc::System;
+mod heap;
+
 use std::path::PathBuf;
 
 use ark_bn254::{Fr, G1Projective};
@@ -11,15 +12,10 @@ use num_bigint::BigUint;
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 use sha3::{Digest, Keccak256};
-use zeroizing_alloc::ZeroAlloc;
-
-/// Wipes every block when it is freed: the witness, and all that any crate derived from it.
-#[global_allocator]
-static ALLOCATOR: ZeroAlloc<System> = ZeroAlloc(System);
 
 #[pymodule]
 mod privacy_marvel_native {
-    /// Raised whenever the interface changes, so that the library can tell a build of another age.
+    /// Goes up whenever the interface changes, so that the library can refuse another release's.
     #[pymodule_export]
     const INTERFACE: u32 = 2;
 
@@ -53,7 +49,7 @@ impl Prover {
     fn prove(&self, py: Python<'_>, inputs: Vec<BigUint>) -> PyResult<Option<[BigUint; 8]>> {
         wiping_stack(|| {
             let inputs = inputs.into_iter().map(scalar).collect::<PyResult<Vec<_>>>()?;
-            match py.detach(|| self.0.prove(&inputs)) {
+            match py.detach(|| self.0.prove(&inputs).inspect(|_| heap::release_freed_pages())) {
                 Ok(proof) => Ok(Some(proof.map(BigUint::from))),
                 Err(Error::Unsatisfied) => Ok(None),
                 Err(error) => Err(exception(error)),

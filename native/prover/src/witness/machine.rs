@@ -6,7 +6,7 @@ use super::module::{Function, Module, Role};
 use super::trace::Recorder;
 use crate::error::{Error, Result};
 
-/// Our largest circuit takes a fraction of this.
+/// About a second, after which a damaged calculator is taken to loop for ever.
 const MAX_INSTRUCTIONS: u32 = 1 << 26;
 const MAX_CALL_DEPTH: usize = 64;
 const MAX_STACK: usize = 1 << 16;

@@ -1,4 +1,4 @@
-//! Lanes on AVX-512 IFMA. All `unsafe` code of the prover is in this file.
+//! Lanes on AVX-512 IFMA. All `unsafe` code of this crate is in this file.
 //!
 //! Calling a function of [`limbs`] is sound only if the processor has the instructions. The types
 //! that call them are private to this module, and other code can name them only as the backend that
