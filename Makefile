@@ -89,10 +89,10 @@ $(BIN)/python:
 	$(call install,-e '.[dev]')
 	@touch $@ .venv/.runtime
 
-.venv/.native: $(RUST) | .venv/.runtime
+.venv/.native: Makefile $(RUST) | .venv/.runtime
 	@test -n "$(NATIVE)" || { echo "The native prover needs Rust 1.89 or later: see docs/native.md."; exit 1; }
 	$(call install,maturin)
-	rm -rf native/target/wheels
-	cd native && "$(CURDIR)/$(BIN)/maturin" build --release --quiet --interpreter "$(CURDIR)/$(BIN)/python"
-	$(PIP) --force-reinstall --no-index native/target/wheels/*.whl
+	rm -rf native/target/dist
+	cd native && "$(CURDIR)/$(BIN)/maturin" build --release --quiet --out target/dist --interpreter "$(CURDIR)/$(BIN)/python"
+	$(PIP) --force-reinstall --no-index native/target/dist/*.whl
 	@touch $@
