@@ -11,6 +11,7 @@ from benchmarks import (
     growth,
     proving,
     relayer,
+    restart,
     sync,
     verifying,
 )
@@ -72,6 +73,7 @@ SECTIONS: dict[str, Callable[[], Report]] = {
     "proving": proving.report,
     "daemon": daemon.report,
     "sync": _sync,
+    "restart": restart.report,
     "relayer": _relayer,
     "verifying": verifying.report,
     "demo": examples.demo,

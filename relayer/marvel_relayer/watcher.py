@@ -37,4 +37,4 @@ class Watcher:
 
     @property
     def stale(self) -> bool:
-        return self.is_stalled or self.age > self._config.stale_after
+        return self.age > self._config.stale_after

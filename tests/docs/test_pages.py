@@ -40,9 +40,9 @@ def test_the_readme_lists_every_page():
     assert [page for page in PAGES[1:] if f"]({page})" not in text("README.md")] == []
 
 
-def test_the_security_page_names_a_real_test_for_each_of_the_31_rules():
+def test_the_security_page_names_a_real_test_for_each_rule():
     rows = re.findall(r"^\| (\d+) \|.*\| (.*) \|$", text("docs/security.md"), re.MULTILINE)
-    assert [int(number) for number, _ in rows] == list(range(1, 32))
+    assert [int(number) for number, _ in rows] == [*range(1, 32), 34, 35]
     sources = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
     for number, cell in rows:
         names = re.findall(r"`(test_\w+)`", cell)

@@ -58,6 +58,8 @@ class Admission:
         return wire.message_id(message)
 
     def require_fresh_view(self) -> None:
+        if self._watcher.is_stalled:
+            raise Refusal("chain_unreachable", "The relayer's nodes have stopped at one block.")
         if self._watcher.stale:
             age = int(self._watcher.age)
             raise Refusal("chain_unreachable", f"The relayer has not read the chain for {age} s.")

@@ -54,6 +54,16 @@ def test_every_kind_is_admitted_without_a_request_to_the_node(world, rig, proxy)
     assert (proxy.requests, relayer.states(messages)) == ([], {"queued"})
 
 
+def test_a_relayer_whose_only_node_has_stalled_refuses_messages(world, rig, monkeypatch):
+    monkeypatch.setattr("privacy_marvel.chain.node.heads._LONGEST_STALL", 0)
+    relayer = rig()
+    relayer.poll()
+    assert codes(relayer, world.answers[1]) == ["accepted"]  # it may have nothing to mine
+    monkeypatch.setattr("privacy_marvel.chain.node.client._DEVELOPMENT_CHAINS", ())
+    relayer.poll()
+    assert codes(relayer, world.answers[0]) == ["chain_unreachable"]
+
+
 def test_a_bad_message_is_refused_with_its_cause_and_costs_no_gas(world, rig):
     answer, other, claim = world.answers[0], world.answers[1], world.claims[0]
     cases = [
