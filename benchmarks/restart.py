@@ -114,14 +114,13 @@ def _copy_it(node: Node, deployment: Deployment, path: Path, jobs: int) -> None:
     logs = [(log, deployment.decoder.decode_one(log)) for log in cache.logs(-1, ledger.head)]
     own = [log for log, event in logs if event.args.get("job")]
     (claim,) = [log for log, event in logs if event.name == "RewardClaimed"]
+    old = ledger.pools[first.pool].tree().root
     root = MerkleTree(first.good_reg_ids * jobs).root
     for start in range(2, jobs + 1, JOBS_A_BLOCK):
         node.mine()
         block, numbers = node.block(), range(start, min(start + JOBS_A_BLOCK, jobs + 1))
         copies = (
-            log
-            for n in numbers
-            for log in _copies(own, claim, n, first.pool_root, root if n == jobs else n)
+            log for n in numbers for log in _copies(own, claim, n, old, root if n == jobs else n)
         )
         placed = (
             block.number.to_bytes(8) + i.to_bytes(4) + log[12:] for i, log in enumerate(copies)
@@ -135,7 +134,7 @@ def _copy_it(node: Node, deployment: Deployment, path: Path, jobs: int) -> None:
         node.request("anvil_setStorageAt", where)
 
     pool = type(ledger.pools[first.pool])(ledger.pools[first.pool].ref, cache, block.number)
-    for expected in (*of_pool(pool), of_pool_root(pool, root)):
+    for expected in (*of_pool(pool), of_pool_root(pool, root, pool.size)):
         store(expected.contract, expected.slot, expected.value)
     store(
         "Registry",

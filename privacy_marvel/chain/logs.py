@@ -59,7 +59,7 @@ class EventDecoder:
             args = read(log[body:])
         except abi.MalformedData:
             raise MalformedLog from None
-        if max(index << 8, args.get("job", 0), block >> 6) >> 32:  # beyond what the cache stores
+        if max(index << 8, block >> 6) >> 32 or not 0 < args.get("job", 1) < 1 << 32:
             raise MalformedLog
         return Event(contract, name, args, block, index, "0x" + transaction.hex())
 

@@ -118,7 +118,7 @@ class HeldSeat:
     @property
     def has_pooled_reward(self) -> bool:
         pool = self.pool
-        return pool is not None and self._is_unspent(pool.ref.reward_scope)
+        return pool is not None and self._is_unspent(pool, pool.ref.reward_scope)
 
     @property
     def has_pooled_reputation(self) -> bool:
@@ -127,7 +127,7 @@ class HeldSeat:
             return False
         if self._network.ledger.computers[self._wallet.address].status != "active":
             return False  # the point would be lost
-        return self._is_unspent(pool.ref.reputation_scope)
+        return self._is_unspent(pool, pool.ref.reputation_scope)
 
     @property
     def fresh_payout(self) -> str:
@@ -211,8 +211,8 @@ class HeldSeat:
     def _response_note(self) -> Note:
         return self._wallet.response_note(self.job.ref.context + words(self.job.root))
 
-    def _is_unspent(self, scope: int) -> bool:
-        return not self._network.ledger.is_spent(self._response_note.nullifier(scope))
+    def _is_unspent(self, pool: Pool, scope: int) -> bool:
+        return not self._network.ledger.is_spent(self._response_note.nullifier(scope), pool.ref.id)
 
     def _pool_path(self) -> tuple[Pool, MerklePath]:
         pool = self.pool

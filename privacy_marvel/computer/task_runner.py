@@ -21,6 +21,11 @@ class TaskRunner:
 
     def compute(self, job: JobRecord, time_limit: float | None = None) -> Vector | None:
         """None means abstain."""
+        if not job.task_confirmed:
+            _log.info(
+                "Job %d: abstaining, since the node is too pruned to confirm its task.", job.id
+            )
+            return None
         if objection := self.policy.objection(job.terms):
             _log.info("Job %d: abstaining, since %s.", job.id, objection)
             return None

@@ -14,7 +14,7 @@ from privacy_marvel.inputs import printable
 from privacy_marvel.relay import RelayerClient, RelayerError, Relayers
 
 _WORTH_A_DOWNLOAD = 10_000  # blocks; a pruned node keeps about as many
-_TRIES = 6
+_TRIES = 4
 _log = logging.getLogger(__name__)
 
 
@@ -31,7 +31,7 @@ def _download(client: RelayerClient, limit: int, tries: int = _TRIES) -> IO[byte
     try:
         return client.snapshot(limit)
     except RelayerError as error:
-        if error.code == "unreachable" or error.retry_after is None or tries == 1:
+        if error.retry_after is None or tries == 1:
             raise BadSnapshot(str(error).rstrip(".")) from None
         time.sleep(error.retry_after)
     return _download(client, limit, tries - 1)

@@ -5,8 +5,10 @@ from eth_account import Account
 
 from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import Call
+from privacy_marvel.chain.node import Node, RpcError
 from privacy_marvel.chain.sending.sender import InsufficientFunds, NotMined, Sender
 from privacy_marvel.protocol.budget import MAX_GAS
+from tests.relay.doubles import closed_port
 from tests.support.rpc_proxy import Reply, error, fail, result
 
 SEND, RECEIPT = "eth_sendRawTransaction", "eth_getTransactionReceipt"
@@ -147,9 +149,51 @@ def test_a_gateway_that_sends_twice_and_reports_the_refusal_costs_nothing(local,
         SEND, lambda request: request.forward() and error(-32000, "nonce too low"), times=1
     )
     lagging = fail(RECEIPT, result(None), times=25), fail("eth_getTransactionByHash", result(None))
-    _, node = local.through(twice, *lagging)
+    behind = fail("eth_getTransactionCount", result("0x1"), times=1, after=1)
+    _, node = local.through(twice, behind, *lagging)
     assert Sender(node, local.account).send(counter.call("bump")).succeeded
     assert counter.read("count") == 1
+
+
+def test_a_transaction_that_is_mined_beside_a_forks_head_is_not_sent_twice(local, counter):
+    def sibling(request):
+        """The head is of a fork, at the height of the block that will hold the transaction."""
+        block = request.forward()["result"]
+        return result(block | {"number": hex(int(block["number"], 16) + 1)})
+
+    fork = fail("eth_getBlockByNumber", sibling, times=1)
+    _, node = local.through(fork, fail(RECEIPT, result(None), times=25))
+    Sender(node, local.account).send(counter.call("bump"))
+    assert counter.read("count") == 1
+
+
+def test_a_nonce_that_is_ahead_of_its_block_does_not_send_the_call_twice(local, counter):
+    head = local.node.request("eth_getBlockByNumber", ["latest", False])
+
+    def ahead(request):
+        if request.params[:1] == ["latest"]:
+            return result(head)
+        if request.method == "eth_getTransactionCount" and request.params[1] == head["number"]:
+            request.params[1] = "latest"
+        return None
+
+    _, node = local.through(ahead, fail(RECEIPT, result(None), times=25))
+    Sender(node, local.account).send(counter.call("bump"))
+    assert counter.read("count") == 1
+
+
+def test_a_transaction_that_every_node_refuses_holds_up_no_other(local, counter):
+    refuses = local.proxy(
+        fail(SEND, lambda r: error(-32000, "oversized data") if len(r.params[0]) > 999 else None)
+    )
+    with (
+        closed_port() as port,
+        Node([refuses.url, f"http://127.0.0.1:{port}"], backoff=0.001) as node,
+    ):
+        sender = Sender(node, local.account)
+        with pytest.raises(RpcError, match="oversized data"):
+            sender.send(Call(local.account.address, bytes(1000)))
+        assert sender.send(counter.call("bump")).succeeded
 
 
 def test_a_transaction_that_a_node_accepts_and_drops_is_sent_again(local, counter):

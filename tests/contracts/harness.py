@@ -51,9 +51,7 @@ class World(Actors):
         # A Sender offers random fees, which would change every block hash and so every draw.
         deployer = SimpleNamespace(node=node, address=self.account())
         deployer.send_at = lambda call, *_: self.transact(call, deployer.address)
-        self.deployment = deploy(
-            deployer, prover.keys, parameters, "blockhash", allow_development_keys=True
-        )
+        self.deployment = deploy(deployer, prover.keys, parameters, "blockhash")
         self.calls, self.ledger = Calls(node, self.deployment), Ledger(node, self.deployment)
         self.registry, self.pools = self.calls.registry, self.calls.pools
         self.private_jobs, self.public_jobs = self.calls.private_jobs, self.calls.public_jobs

@@ -1,5 +1,7 @@
 """A ledger behind a node that leaves out logs must end up as one behind a sound node."""
 
+import threading
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -147,6 +149,63 @@ def test_a_log_whose_content_a_node_changed_is_not_kept(world, behind):
     world.respond(job, [RIGHT])
     ledger.sync()
     assert contents(ledger) == contents(world.ledger)
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_forks_log_that_passed_its_check_is_taken_out_again(world, behind, tmp_path, restarts):
+    """A gateway serves the headers of one backend, and the logs and storage of another."""
+    tape, mode = {}, []
+
+    def gateway(request):
+        if mode and request.method in (LOGS, "eth_call"):
+            if mode == ["record"]:
+                tape[request.method] = request.forward()["result"]
+            return result(tape[request.method])
+        return None
+
+    witness, ledger = behind(gateway), behind(gateway, cache=tmp_path / "cache")
+    assert contents(witness) == contents(ledger)
+    with world.fork():
+        world.request()
+        mode[:] = ["record"]
+        witness.sync()
+    world.node.mine()
+    mode[:] = ["play"]
+    ledger.sync()
+    assert len(ledger.jobs) == 1
+    mode.clear()
+    world.request(committee=3, rewarded=3)
+    ledger = behind(cache=tmp_path / "cache") if restarts else ledger
+    ledger.sync()
+    assert contents(ledger) == contents(world.ledger)
+
+
+def test_a_node_that_flaps_between_two_forks_is_asked_again(world, behind):
+    flaps = []
+
+    def other_fork(request):
+        if flaps and request.params[:1] == flaps[:1]:
+            return flaps.pop() and result(request.forward()["result"] | {"hash": "0x" + "11" * 32})
+        return None
+
+    ledger = behind(other_fork)
+    ledger.sync()
+    flaps.append(hex(ledger.head))
+    world.node.mine(3)
+    ledger.sync()
+    assert (ledger.head, flaps) == (world.node.block_number(), [])
+
+
+def test_a_question_during_the_first_sync_waits_for_it(world, behind):
+    world.request()
+    reading = threading.Event()
+    ledger = behind(fail(LOGS, lambda _: reading.set() or time.sleep(0.3), times=1))
+    threading.Thread(target=ledger.sync, daemon=True).start()
+    reading.wait(30)
+    question = threading.Thread(target=ledger.busy_jobs, daemon=True)
+    question.start()
+    question.join(30)
+    assert not question.is_alive()
 
 
 def test_a_node_without_state_overrides_is_checked_slot_by_slot(world, behind):

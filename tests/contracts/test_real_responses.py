@@ -147,10 +147,10 @@ def test_a_proof_for_another_deployment_is_refused(world, responses):
 
 
 def test_a_proof_for_another_chain_is_refused(world, responses):
-    with World.start(real_proofs=True, chain_id=5) as other:
+    with World.start(real_proofs=True, chain_id=1337) as other:
         other.register(3)
         job = drawn_with_root(other, world.job(1).root)
-        assert job.ref == replace(responses[0].job, chain_id=5)
+        assert job.ref == replace(responses[0].job, chain_id=1337)
         with pytest.raises(reverts.InvalidProof):
             other.relay(responses[0])
         other.respond(job, [WRONG])

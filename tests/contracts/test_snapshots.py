@@ -11,6 +11,7 @@ from privacy_marvel.chain.events.snapshots import Snapshot
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import Node, NodeUnavailable
 from privacy_marvel.chain.node.receipts import LOG_HEADER
+from privacy_marvel.computer.task_runner import TaskRunner
 from tests.contracts.actors import RIGHT
 from tests.contracts.harness import WINDOWS
 from tests.support.ledgers import contents
@@ -57,7 +58,8 @@ class History:
             logs, rest = [*logs, rest[4 : 4 + size]], rest[4 + size :]
         decode = self.world.deployment.decoder.decode_one
         at = [index for index, log in enumerate(logs) if decode(log).name == name][which]
-        logs[at : at + 1] = [change(logs[at])] if change else []
+        changed = change(logs[at]) if change else []
+        logs[at : at + 1] = changed if isinstance(changed, list) else [changed]
         body = b"".join(len(log).to_bytes(4) + log for log in logs)
         return gzip.compress(b"\n".join([first, second, body + bytes(4)]))
 
@@ -83,6 +85,16 @@ def flip(word):
     return change
 
 
+def put(word, value):
+    at = LOG_HEADER.size + 32 * (word + 1)
+    return lambda log: log[:at] + value.to_bytes(32) + log[at + 32 :]
+
+
+def moved(log):
+    """To a free place in its block."""
+    return log[:8] + (999).to_bytes(4) + log[12:]
+
+
 FORGERIES = {
     "a computer is left out": ("Registered", 0, None),
     "a public key": ("Registered", 0, flip(4)),
@@ -96,6 +108,11 @@ FORGERIES = {
     "a live response": ("Responded", -1, flip(7)),
     "an envelope": ("Revealed", 0, flip(10)),
     "a settlement is left out": ("Settled", 0, None),
+    "a job under another number": ("Requested", 1, put(0, 10**6)),
+    "an event of a job to come": ("Swept", 0, lambda log: [log, put(0, 6)(moved(log))]),
+    "a reward of another job": ("Pooled", 0, put(1, 10**6)),
+    "a reward in no pool": ("Pooled", 0, put(0, 7)),
+    "an old pooled seat's regID": ("Drawn", 2, flip(10)),
     "a pool's leaf": ("Pooled", 0, flip(5)),
     "a pool's root": ("Pooled", 0, flip(3)),
     "a pool's claim is left out": ("RewardClaimed", 0, None),
@@ -144,6 +161,29 @@ def test_a_file_that_is_no_snapshot_of_ours_is_refused_with_its_cause(
         history.world.ledger
     )
     assert cause in caplog.text
+
+
+def test_a_pool_claim_that_is_planted_in_a_settlement_spends_nothing(history):
+    ledger = history.start_from(history.forged("Settled", 0, put(3, 77)))
+    assert not any(ledger.is_spent(77, pool) for pool in ledger.pools)
+
+
+def test_a_task_that_a_pruned_node_cannot_confirm_is_not_computed(history, monkeypatch):
+    monkeypatch.setattr("privacy_marvel.chain.ledger.checker._KEPT_LOGS", 10)
+    monkeypatch.setattr(history, "kept_from", history.world.ledger.head - 40)
+    job = history.start_from(history.data).job(history.live.id)
+    assert (job.task_confirmed, job.responses) == (False, history.live.responses)
+    assert TaskRunner(runner=None, policy=None).compute(job) is None
+
+
+def test_a_snapshot_that_failed_through_the_nodes_fault_is_tried_again(history, monkeypatch):
+    monkeypatch.setattr("privacy_marvel.chain.ledger.sync._FIRST_OFFER_GAP", 0)
+    ledger = history.start_from(history.data)
+    history.proxy.rules.insert(0, fail(LOGS, result([])))
+    with pytest.raises(NodeUnavailable):
+        ledger.sync()
+    del history.proxy.rules[0]
+    assert contents(ledger) == contents(history.world.ledger)
 
 
 def test_a_snapshot_cannot_fill_the_disk(history, caplog):

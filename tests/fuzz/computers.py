@@ -65,7 +65,8 @@ def owners(stage, job):
 
 def is_unclaimed(stage, job, seat, scope="reward_scope"):
     pool = stage.ledger.pools[job.pool].ref
-    return not stage.ledger.is_spent(stage.response_note(job, seat).nullifier(getattr(pool, scope)))
+    nullifier = stage.response_note(job, seat).nullifier(getattr(pool, scope))
+    return not stage.ledger.is_spent(nullifier, pool.id)
 
 
 def claim_reward(stage, job, seats=None):

@@ -24,6 +24,10 @@ _CHECKPOINTS = 256  # a reorg past all of them reads the chain again from the st
 _INDEX_BITS = 24
 _NEVER = 1 << 62
 _PAGE = 2000
+_TAGGED = (
+    "SELECT position, log, checksum FROM tags LEFT JOIN events USING (position) "
+    "WHERE tag = ? AND position > ? AND position <= ? ORDER BY position"
+)
 
 
 class Checkpoint(NamedTuple):
@@ -105,6 +109,11 @@ class Cache:
             rows = [(block, unswept, job) for job, unswept in jobs]
             self._database.insert("UPDATE jobs SET idle_from = ?, unswept = ? WHERE id = ?", rows)
 
+    def add_tag(self, tag: str, event: Event) -> None:
+        with self._writing():
+            place = _position(event.block, event.index)
+            self._rows("INSERT OR IGNORE INTO tags VALUES (?, ?, 1)", tag, place)
+
     def mark_checked(self, block: int) -> None:
         with self._writing():
             self._rows("UPDATE progress SET checked = ?, foreign_import = 0", block)
@@ -128,15 +137,23 @@ class Cache:
     def events(self, after: int, block: int) -> Iterator[Event]:
         return filter(None, map(self._decoder.decode_one, self.logs(after, block)))
 
-    def tagged(self, tag: str, block: int, after: int = -1, *, last: bool = False) -> list[Event]:
-        """In the chain's order; or only the newest."""
-        rows = self._rows(
-            "SELECT log, checksum FROM tags LEFT JOIN events USING (position) "  # noqa: S608
-            "WHERE tag = ? AND position > ? AND position <= ? "
-            f"ORDER BY position {'DESC LIMIT 1' if last else ''}",
-            *(tag, _end(after), _end(block)),
-        )
-        return list(self._decoder.decode(self._whole(*row) for row in rows))
+    def tagged(self, tag: str, block: int, after: int = -1) -> Iterator[Event]:
+        place = _end(after)
+        while page := self._rows(f"{_TAGGED} LIMIT {_PAGE}", tag, place, _end(block)):
+            place = page[-1][0]
+            yield from self._decoder.decode(self._whole(*row[1:]) for row in page)
+            if len(page) < _PAGE:
+                return
+
+    def last_tagged(self, tag: str, block: int, after: int = -1) -> tuple[Event, ...]:
+        """The newest such event, if there is one."""
+        rows = self._rows(f"{_TAGGED} DESC LIMIT 1", tag, _end(after), _end(block))
+        return self._decoder.decode(self._whole(*row[1:]) for row in rows)
+
+    def last_value(self, tag: str, block: int, index: int | None = None) -> int:
+        """Zero if there is none. With `index`, only up to that log within the block."""
+        query = "(SELECT value FROM tags WHERE tag = ? AND position <= ? ORDER BY position DESC)"
+        return self._one(query, tag, _end(block) if index is None else _position(block, index)) or 0
 
     def values(self, tag: str, block: int, having: str | None = None) -> list[int]:
         """With `having`, only the values v for which some event has the tag "having v"."""

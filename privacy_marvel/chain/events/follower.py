@@ -37,6 +37,8 @@ class EventFollower:
             stale = bisect_left(
                 cache.checkpoints, True, key=lambda each: not self._is_canonical(each, newest)
             )
+            if stale == len(cache.checkpoints):
+                raise ChainChanged  # and back again
             cache.roll_back(cache.checkpoints[stale].number - 1)
         while cache.tip.number < target:
             end = min(target, cache.tip.number + self.reader.reach)

@@ -11,15 +11,19 @@ def job_of(event: Event) -> int | None:
     return event.args.get("job")
 
 
+def spent_tag(nullifier: int, pool: int | None) -> str:
+    return f"spent {pool} {nullifier:x}"
+
+
 def tags_of(event: Event) -> Iterator[tuple[str, int]]:
     """Each tag, with a number that can be listed or summed without decoding the event."""
     args, name = event.args, event.name
     if "nullifier" in args or (name == "Responded" and event.contract == "PrivateJobs"):
-        yield f"spent {args.get('nullifier', args.get('author')):x}", 0
+        yield spent_tag(args.get("nullifier", args.get("author")), args.get("pool")), 0
     if (job := job_of(event)) is not None:
         yield f"job {job}", job
         if name == "Requested":
-            yield "requested", 1
+            yield "requested", job
             yield f"requester {args['requester']}", job
         elif name == "Drawn":
             yield from ((f"seat {member}", job) for member in args["members"])

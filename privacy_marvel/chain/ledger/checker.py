@@ -6,6 +6,7 @@ Every client asks for the same slots, so the node learns nothing about who is as
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -17,12 +18,13 @@ from privacy_marvel.chain.events.ranges import RangeReader
 from privacy_marvel.chain.events.tags import job_of
 from privacy_marvel.chain.ledger import storage
 from privacy_marvel.chain.ledger.records import Gap, JobRecord
-from privacy_marvel.chain.ledger.state import State
+from privacy_marvel.chain.ledger.state import State, folding
 from privacy_marvel.chain.ledger.storage import Expected
-from privacy_marvel.chain.node import Node, RpcError
+from privacy_marvel.chain.node import Node, NodeError, RpcError
 
 _SLOTS_AT_ONCE = 4000  # about 10 million gas
 _JOBS_AT_ONCE = 200
+_KEPT_LOGS = 8000  # blocks whose logs even a pruned node has
 _LONGEST_STEP = 2000  # blocks; beyond it, a state is loaded anew and not advanced
 
 
@@ -48,6 +50,7 @@ class Checker:
         else:
             state = State(self._deployment, cache, block)
             changed, members = None, set(state.members)
+            self._check_numbering(state)
         expected = [*storage.of_registry(state)]
         expected += [e for member in members for e in storage.of_member(state.members[member])]
         expected += [e for pool in state.pools.values() for e in storage.of_pool(pool)]
@@ -56,35 +59,58 @@ class Checker:
             for job, _ in some:
                 expected += storage.of_progress(job)
                 expected += storage.of_content(job) if changed is None or job.id in changed else ()
-                expected += self._of_foreign(state, job) if cache.is_foreign else ()
             self._compare(expected, block)
             expected = []
+            for job, _ in some if cache.is_foreign else ():
+                self._check_foreign(state, job)
             if idle := [(job.id, job.phase == "closed") for job, is_busy in some if not is_busy]:
                 cache.mark_idle(block, idle)
         if cache.is_foreign:
             self._compare(self._of_foreign_pools(state), block)
+            state = None  # it holds the pools' trees, which few clients need
         cache.mark_checked(block)
         self._state, self.has_passed = state, True
 
-    def _of_foreign(self, state: State, job: JobRecord) -> Iterator[Expected]:
+    def _check_numbering(self, state: State) -> None:
+        """Else the right count of jobs could hide one, or an event wait for a job to come."""
+        cache, count = self._cache, len(state)
+        later = (job for job in cache.busy_jobs(state.head) if job > count)
+        in_order = all(n == job for n, job in enumerate(cache.values("requested", state.head), 1))
+        if not in_order or any(cache.values(f"job {job}", state.head) for job in later):
+            raise Gap("a job's request is missing")
+
+    def _check_foreign(self, state: State, job: JobRecord) -> None:
         """What a snapshot's maker could forge, and a node that only drops logs would not."""
-        if job.pool is not None:
-            yield storage.of_pool_root(state.pools[job.pool], job.pool_root)
-        if job.root and job.is_busy(state.head):
-            job.committee_tree()
+        if job.pool not in (None, *state.pools):
+            raise Gap(f"job {job.id} names no pool of this deployment")
+        if job.root and (job.pool is not None or job.is_busy(state.head)):
+            with folding():
+                job.committee_tree()
         last_use = job.reveal_deadline if job.phase == "drawn" else job.deadline
-        if job.phase in ("requested", "drawn") and state.head <= last_use:
-            # Storage holds nothing of the task or the key's salt, so the node must vouch for them.
-            request = self._cache.tagged(f"job {job.id}", state.head)[0]
+        if job.phase not in ("requested", "drawn") or state.head > last_use:
+            return
+        # Storage holds nothing of the task or the key's salt, so the node must vouch for them.
+        request = next(self._cache.tagged(f"job {job.id}", state.head))
+        drawn = job.deadline - job.terms.windows.respond
+        may_be_pruned = job.phase == "drawn" and state.head - drawn > _KEPT_LOGS
+        with suppress(*[NodeError] * may_be_pruned):
             logs = self._reader.read(request.block, request.block) or ()
-            if request not in self._deployment.decoder.decode(logs):
-                raise Gap(f"the node does not confirm the request of job {job.id}")
+            if request in self._deployment.decoder.decode(logs):
+                return
+        if not may_be_pruned:
+            raise Gap(f"the node does not confirm the request of job {job.id}")
+        self._cache.add_tag(f"unconfirmed {job.id}", request)
 
     def _of_foreign_pools(self, state: State) -> Iterator[Expected]:
-        for pool in state.pools.values():
-            pool.tree()
+        for number, pool in state.pools.items():
+            with folding():
+                pool.tree()
+            size = 0
+            for event in self._cache.tagged(f"pool {number}", state.head):
+                size += len(event.args["regIds"])
+                yield storage.of_pool_root(pool, event.args["root"], size)
             for name in ("RewardClaimed", "ReputationClaimed"):
-                claims = self._cache.tagged(f"{name} {pool.ref.id}", state.head)
+                claims = self._cache.tagged(f"{name} {number}", state.head)
                 yield from (storage.of_pool_claim(claim.args["nullifier"]) for claim in claims)
 
     def _compare(self, expected: Iterable[Expected], block: int) -> None:

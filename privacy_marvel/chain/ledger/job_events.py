@@ -68,12 +68,12 @@ def apply(job: JobRecord, event: Event, members: Mapping[int, ComputerRecord]) -
         case "Pooled":
             if list(args["regIds"]) != job.good_reg_ids:
                 raise ValueError("a pool takes exactly the good responses")
-            job.pool, job.pool_root = args["pool"], args["root"]
+            job.pool = args["pool"]
         case "ReleasesOpened":
             job.release_root = args["root"]
         case "Settled":
-            fields = (args["claim"], args["payout"], args["reward"])
-            job.settlements[args["seat"]] = SettlementRecord(*fields)
+            settled = SettlementRecord(args["claim"], args["payout"], args["reward"])
+            job.settlements[args["seat"]] = settled
         case "Swept":
             job.phase = "ended"
         case "Finalized":

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,7 +16,7 @@ from privacy_marvel.chain.ledger.checker import can_advance
 from privacy_marvel.chain.ledger.pools import Pool
 from privacy_marvel.chain.ledger.records import ComputerRecord, JobRecord
 from privacy_marvel.chain.ledger.state import State
-from privacy_marvel.chain.ledger.statements import Refused, statement_of
+from privacy_marvel.chain.ledger.statements import Refused, is_spent, statement_of
 from privacy_marvel.chain.ledger.sync import Snapshots, Synchronizer
 from privacy_marvel.chain.node import Node
 from privacy_marvel.errors import InputError
@@ -83,6 +84,13 @@ class Ledger:
             self.sync()
         return self._loaded
 
+    @contextmanager
+    def _locked(self) -> Iterator[State]:
+        if self._loaded is None:
+            self.sync()  # which needs the lock too
+        with self.lock:
+            yield self._state
+
     @property
     def jobs(self) -> Mapping[int, JobRecord]:
         """Walking all of them reads the whole cache; see `busy_jobs`."""
@@ -109,8 +117,8 @@ class Ledger:
 
     def busy_jobs(self) -> list[JobRecord]:
         """The jobs in which someone may still have a step to take, oldest first."""
-        with self.lock:
-            return [job for job, is_busy in self._state.busy_jobs() if is_busy]
+        with self._locked() as state:
+            return [job for job, is_busy in state.busy_jobs() if is_busy]
 
     def unswept_jobs(self, count: int) -> list[JobRecord]:
         """Some of the jobs that have long awaited only their sweep."""
@@ -121,16 +129,16 @@ class Ledger:
 
     def seats_of(self, address: str, having: str | None = None) -> list[int]:
         """The ids of an account's jobs, oldest first; or only the "pooled" or "settled" ones."""
-        with self.lock:
-            members = [n for n, each in self._state.members.items() if each.address == address]
+        with self._locked() as state:
+            members = [n for n, each in state.members.items() if each.address == address]
         found = (self._cache.values(f"seat {member}", self.head, having) for member in members)
         return sorted({job for jobs in found for job in jobs})
 
-    def is_spent(self, nullifier: int) -> bool:
-        return self._state.is_spent(nullifier)
+    def is_spent(self, nullifier: int, pool: int) -> bool:
+        return self._state.is_spent(nullifier, pool)
 
     def has_landed(self, message: Message) -> bool:
-        return self.is_spent(message.nullifier)
+        return is_spent(message, self._state)
 
     def deadline(self, message: Message) -> int | None:
         """The last block that can take the message: 0 once its step is over, None for a pool."""
@@ -142,8 +150,8 @@ class Ledger:
 
     def statement(self, message: Message) -> tuple[Size, Statement]:
         """What the message's proof must prove. Raises Refused if the contract would not take it."""
-        with self.lock:
-            return statement_of(message, self._state, self.head + 1)
+        with self._locked() as state:
+            return statement_of(message, state, self.head + 1)
 
     def export(self, file: BinaryIO) -> int:
         """Writes a snapshot, and returns its last block."""

@@ -9,8 +9,6 @@ from privacy_marvel.chain.ledger.records import checked_tree
 from privacy_marvel.crypto.merkle import MerklePath, MerkleTree
 from privacy_marvel.protocol.messages import PoolRef
 
-_STRETCH = 10_000  # blocks whose leaves are read at a time
-
 
 class Pool:
     def __init__(self, ref: PoolRef, cache: Cache, block: int) -> None:
@@ -23,19 +21,19 @@ class Pool:
 
     def size_at(self, root: int) -> int | None:
         """The number of leaves when the pool had this root, if it ever did."""
-        for event in self._cache.tagged(f"root {self.ref.id} {root:x}", self.block, last=True):
+        for event in self._cache.last_tagged(f"root {self.ref.id} {root:x}", self.block):
             return self._cache.total(self._tag, event.block, event.index)
         return None
 
     def tree(self) -> MerkleTree:
         """The newest tree, hashed only as far as it has grown since the last call."""
         with self._hashing:
-            while self._hashed_to < self.block:
-                end = min(self.block, self._hashed_to + _STRETCH)
-                if events := self._cache.tagged(self._tag, end, self._hashed_to):
-                    self._tree.extend(leaf for event in events for leaf in event.args["regIds"])
-                    self._root = events[-1].args["root"]
-                self._hashed_to = end
+            block, leaves, root = self.block, [], self._root
+            for event in self._cache.tagged(self._tag, block, self._hashed_to):
+                leaves += event.args["regIds"]
+                root = event.args["root"]
+            self._tree.extend(leaves)
+            self._hashed_to, self._root = block, root
             return checked_tree(self._tree, self._root)
 
     def path(self, reg_id: int) -> MerklePath:

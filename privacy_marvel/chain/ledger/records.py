@@ -78,6 +78,7 @@ class JobRecord:
     task: bytes = field(repr=False)
     deadline: int  # the last block of the window that this phase opened
     phase: Phase = "requested"
+    task_confirmed: bool = True  # False if only a snapshot's maker says what the task is
     seed: bytes = b""
     seats: tuple[Seat, ...] = ()
     root: int = 0
@@ -91,7 +92,6 @@ class JobRecord:
     expired: bool = False
     forfeited: bool = False
     pool: int | None = None  # where the rewards went
-    pool_root: int = 0  # once they were in
     good_root: int = 0
     release_root: int = 0
     owes_compensation: bool = False

@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.events.cache import Cache
-from privacy_marvel.chain.events.tags import job_of
+from privacy_marvel.chain.events.tags import job_of, spent_tag
 from privacy_marvel.chain.ledger import job_events
 from privacy_marvel.chain.ledger.pools import Pool
 from privacy_marvel.chain.ledger.records import ComputerRecord, Gap, JobRecord, Status
@@ -30,7 +30,7 @@ class State(Mapping[int, JobRecord]):
         self.members: dict[int, ComputerRecord] = {}
         self.computers: dict[str, ComputerRecord] = {}  # each account's newest registration
         self._lock = threading.RLock()
-        self._count = cache.total("requested", head)
+        self._count = cache.last_value("requested", head)
         self._busy: dict[int, JobRecord | None] = dict.fromkeys(cache.busy_jobs(head))
         self._loaded: WeakValueDictionary[int, JobRecord] = WeakValueDictionary()
         self._recent: deque[JobRecord] = deque(maxlen=_RECENT_JOBS)
@@ -39,14 +39,15 @@ class State(Mapping[int, JobRecord]):
             2 * size + earns for size in deployment.parameters.denominations for earns in (0, 1)
         ]
         self.pools = {number: Pool(PoolRef(*where, number), cache, head) for number in numbers}
-        with _folding():
+        with folding():
             for event in cache.tagged("membership", head):
                 self._apply_to_registry(event)
-            for tag in (
-                f"{e} {m}" for m in self.members for e in ("WeightChanged", "RegIdReplaced")
-            ):
-                for event in cache.tagged(tag, head, last=True):
-                    self._apply_to_registry(event)
+                for name in (
+                    ("WeightChanged", "RegIdReplaced") if event.name == "Registered" else ()
+                ):
+                    tag = f"{name} {event.args['member']}"
+                    for latest in cache.last_tagged(tag, head, event.block - 1):
+                        self._apply_to_registry(latest)
 
     def __len__(self) -> int:
         return self._count
@@ -59,11 +60,12 @@ class State(Mapping[int, JobRecord]):
             if (record := self._loaded.get(job)) is None:
                 if not (isinstance(job, int) and 0 < job <= self._count):
                     raise KeyError(job)
-                with _folding():
+                with folding():
                     first, *rest = self._cache.tagged(f"job {job}", self.head)
                     record = self._loaded[job] = job_events.requested(self._deployment, first)
                     for event in rest:
                         job_events.apply(record, event, self.members)
+                record.task_confirmed = not self._cache.values(f"unconfirmed {job}", self.head)
                 self._recent.append(record)
             return record
 
@@ -76,13 +78,13 @@ class State(Mapping[int, JobRecord]):
                     del self._busy[job]
             yield record, is_busy
 
-    def is_spent(self, nullifier: int) -> bool:
-        return bool(self._cache.values(f"spent {nullifier:x}", self.head))
+    def is_spent(self, nullifier: int, pool: int | None) -> bool:
+        return bool(self._cache.values(spent_tag(nullifier, pool), self.head))
 
     def advance(self, head: int) -> list[Event]:
         """Applies the events up to this block, and returns them."""
         events = list(self._cache.events(self.head, head))
-        with self._lock, _folding():
+        with self._lock, folding():
             old = {job for event in events if (job := job_of(event)) and job <= self._count}
             self._busy |= {job: self[job] for job in old}  # loaded as they were before
             for event in events:
@@ -98,6 +100,8 @@ class State(Mapping[int, JobRecord]):
             record = job_events.requested(self._deployment, event)
             self._busy[record.id] = self._loaded[record.id] = record
             self._count += 1
+            if record.id != self._count:
+                raise ValueError("jobs are numbered in order")
         elif (job := job_of(event)) is not None:
             job_events.apply(self._loaded[job], event, self.members)
         elif "member" in args:
@@ -119,11 +123,12 @@ class State(Mapping[int, JobRecord]):
         record.reg_id = args.get("regId", record.reg_id)
         record.status = _STATUS_AFTER.get(event.name, record.status)
         if event.name == "Left":
-            record.left_after = self._cache.total("requested", event.block, event.index)
+            record.left_after = self._cache.last_value("requested", event.block, event.index)
 
 
 @contextmanager
-def _folding() -> Iterator[None]:
+def folding() -> Iterator[None]:
+    """Events that are missing or false make lookups fail."""
     try:
         yield
     except (LookupError, ValueError):

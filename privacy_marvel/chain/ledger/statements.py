@@ -31,9 +31,14 @@ class Refused(MarvelError):
         self.code = code
 
 
+def is_spent(message: Message, state: State) -> bool:
+    pool = None if isinstance(message, Response | Settlement) else message.pool.id
+    return state.is_spent(message.nullifier, pool)
+
+
 def statement_of(message: Message, state: State, block: int) -> tuple[Size, Statement]:
     _check_field(message.nullifier, "nullifier")
-    if state.is_spent(message.nullifier):
+    if is_spent(message, state):
         raise Refused("already_spent", "This nullifier has been used.")
     size: Size = "job"
     if isinstance(message, Response):

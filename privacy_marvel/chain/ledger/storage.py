@@ -42,6 +42,8 @@ def of_member(record: ComputerRecord) -> Iterator[Expected]:
     subject, base = f"computer {record.address}", _slot(_MEMBERS, record.member)
     identity = [int(record.address, 16), _STATUS[record.status]]
     yield Expected(subject, "Registry", base, identity, _fields(160, 8))
+    if record.status == "leaving":
+        yield Expected(subject, "Registry", base, record.left_after, lambda word: word >> 200)
     yield Expected(subject, "Registry", base + 1, record.reg_id)
     yield Expected(subject, "Registry", base + 2, _digest(*record.public_key))
     leaf, lane = _slot(_WEIGHTS, record.member >> 2), _fields(*[_LANE] * 4)
@@ -54,9 +56,9 @@ def of_pool(pool: Pool) -> Iterator[Expected]:
     yield Expected("a pool", "RewardPools", base + 22, balance * pool.ref.denomination)
 
 
-def of_pool_root(pool: Pool, root: int) -> Expected:
+def of_pool_root(pool: Pool, root: int, size: int) -> Expected:
     slot = _slot(_slot(_POOLS, pool.ref.id) + 23, root)
-    return Expected("a pool", "RewardPools", slot, tree_depth(pool.size_at(root) or 0))
+    return Expected("a pool", "RewardPools", slot, tree_depth(size))
 
 
 def of_pool_claim(nullifier: int) -> Expected:

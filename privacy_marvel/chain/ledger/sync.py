@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import time
 from collections.abc import Callable, Iterable
 
@@ -18,10 +19,11 @@ from privacy_marvel.chain.node import Block, Node, NodeUnavailable
 # Given how many blocks there are to read, it offers snapshots to start from, best first.
 Snapshots = Callable[[int], Iterable[Snapshot]]
 
-_ATTEMPTS = 12
+_ATTEMPTS = 14
 _DEEPEST = 64  # blocks behind the head; full nodes keep the storage of only 128
 _RECENT_READS = 4  # tries before an older gap is suspected
 _LONGEST_REREAD = 1024  # blocks; once a check has passed, the nodes are the likelier cause
+_FIRST_OFFER_GAP = 30.0
 _PAUSE = 0.02  # seconds
 _log = logging.getLogger(__name__)
 
@@ -34,7 +36,9 @@ class Synchronizer:
         self._follower = EventFollower(node, deployment, cache)
         self._checker = Checker(node, deployment, cache, self._follower.reader)
         self._snapshots = snapshots
-        self._offered: list[Snapshot] | None = None
+        self._offered: list[Snapshot] = []
+        # A snapshot may have failed through a node's fault, so it is offered again, ever later.
+        self._next_offer, self._offer_gap = -math.inf, _FIRST_OFFER_GAP
         self._gaps = 0  # checks that failed in a row
 
     def catch_up(self, newest: Block, confirmations: int) -> Block:
@@ -51,7 +55,8 @@ class Synchronizer:
                 self._follower.follow(newest, newest.number - min(confirmations, _DEEPEST))
                 if cache.tip.number - began > _DEEPEST and not attempt:
                     continue  # the chain has moved on meanwhile, perhaps past its storage
-                self._check()
+                # anvil's newest state can be a moment ahead of its block, which is no gap.
+                self._check(may_race=self._node.is_local and not cause)
                 return newest
             except (ChainChanged, Overtaken):
                 cause = "the chain keeps changing while it is read"
@@ -64,7 +69,7 @@ class Synchronizer:
             "dropped old logs, delete the event cache and start from a snapshot."
         )
 
-    def _check(self) -> None:
+    def _check(self, *, may_race: bool) -> None:
         cache = self._cache
         if cache.checkpoints and not (
             cache.checked == cache.tip.number and self._checker.has_passed
@@ -74,6 +79,9 @@ class Synchronizer:
             try:
                 self._checker.check()
             except Gap as gap:
+                if may_race:
+                    time.sleep(_PAUSE)
+                    raise
                 self._gaps += 1
                 self._node.move_on(f"may have left out events, since {gap.cause}")
                 raise
@@ -88,24 +96,37 @@ class Synchronizer:
             self._gaps = 0
             cache.roll_back(-1)
             raise ChainChanged
-        # Merging cannot take out a false log, so now and then the blocks are read afresh.
-        period = 3 if cache.tip.number - first < _DEEPEST else 15
-        can_return = first == cache.start or cache.checkpoints[0].number < first
-        if gaps % period == 0 and first <= cache.tip.number and can_return:
+        # The fault may be older than it seems, or from an earlier run.
+        back = 0 if gaps <= _RECENT_READS else _DEEPEST << 2 * min(12, gaps - _RECENT_READS)
+        if gaps % (3 if cache.tip.number - first < _DEEPEST else 15) == 0:
             self._gaps += 1
-            cache.roll_back(first - 1)
+            self._forget_after(first - 1 - min(back, _LONGEST_REREAD))
             raise ChainChanged
-        if gaps > _RECENT_READS:  # the gap may be older than it seems, or from an earlier run
-            back = _DEEPEST << 2 * min(12, gaps - _RECENT_READS)
-            first -= min(back, _LONGEST_REREAD) if self._checker.has_passed else back
-        self._follower.read_again(first)
+        self._follower.read_again(
+            first - (min(back, _LONGEST_REREAD) if self._checker.has_passed else back)
+        )
+
+    def _forget_after(self, block: int) -> None:
+        """Merging cannot take out a false log. What a node might no longer have is kept."""
+        cache = self._cache
+        is_young = cache.imported < 0 and cache.tip.number - cache.start < _LONGEST_REREAD
+        if cache.checked >= cache.start and not is_young:
+            block = max(block, cache.checkpoints[0].number)
+        cache.roll_back(max(block, cache.imported))
 
     def _start_from_snapshot(self, newest: Block) -> None:
-        if self._offered is None:
-            self._offered = list(self._snapshots(newest.number - self._cache.start))
-        while self._offered and not self._cache.checkpoints:
+        cache = self._cache
+        is_stuck = self._gaps > _RECENT_READS and cache.checked < cache.start
+        if cache.checkpoints and (cache.is_foreign or not is_stuck):
+            return
+        if not self._offered and time.monotonic() >= self._next_offer:
+            self._offered = list(self._snapshots(newest.number - cache.start))
+            self._next_offer = time.monotonic() + self._offer_gap
+            self._offer_gap = min(3600, 2 * self._offer_gap)
+        while self._offered and not cache.is_foreign:
             try:
-                import_snapshot(self._offered[0], self._node, self._deployment, self._cache)
+                import_snapshot(self._offered[0], self._node, self._deployment, cache)
+                self._gaps = 0
             except BadSnapshot as refusal:
                 _log.warning("%s", refusal)
             del self._offered[0]

@@ -36,3 +36,7 @@ class RpcError(NodeError):
     ) -> None:
         super().__init__(message)
         self.code, self.reason, self.data = code, reason, data
+
+    @property
+    def refuses_transaction(self) -> bool:
+        return self.method == "eth_sendRawTransaction"

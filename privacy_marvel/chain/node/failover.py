@@ -117,7 +117,7 @@ class FailoverProvider(JSONBaseProvider):
             failures = [error for error in errors if isinstance(error, NodeUnavailable)]
             silent = silent or bool(failures)
             for refusal in (error for error in errors if isinstance(error, RpcError)):
-                if silent and refusal.method == "eth_sendRawTransaction":
+                if silent and refusal.refuses_transaction:
                     raise NodeUnavailable(str(refusal))  # perhaps only because a try got through
                 if refusal.is_final or not retry_timeouts or attempt >= min(3, self._attempts):
                     raise refusal

@@ -26,8 +26,10 @@ from privacy_marvel.chain.sending.fees import Fees, GasMarket
 P = TypeVar("P", bound="PendingTransaction")
 
 _OUT_OF_GAS = re.compile("out ?of ?gas|gas required exceeds", re.IGNORECASE)
-_ALREADY_SENT = re.compile("already ?(known|imported|exists)|known transaction", re.IGNORECASE)
-_NONCE_IN_USE = re.compile("nonce (is )?too low|old ?nonce|replace", re.IGNORECASE)
+_NONCE_IN_USE = re.compile(
+    "already ?(known|imported|exists)|known transaction|nonce (is )?too low|old ?nonce|replace",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -84,16 +86,13 @@ class TransactionEngine:
         hashes = (*pending.hashes, signed.hash.to_0x_hex())
         return replace(pending, fees=fees, raw=bytes(signed.raw_transaction), hashes=hashes)
 
-    def broadcast(self, pending: PendingTransaction) -> bool:
-        """False if another transaction holds the nonce. Any other refusal raises RpcError."""
+    def broadcast(self, pending: PendingTransaction) -> None:
+        """Raises RpcError, unless the nonce is said to be in use: that may be by this very one."""
         try:
             self.node.ask(lambda eth: eth.send_raw_transaction(pending.raw))
         except RpcError as error:
-            if _NONCE_IN_USE.search(error.reason):
-                return False
-            if not _ALREADY_SENT.search(error.reason):
+            if not _NONCE_IN_USE.search(error.reason):
                 raise
-        return True
 
     def look_up(self, pending: PendingTransaction) -> TxData | None:
         """The latest version, if the node has it in its pool or in a block."""

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 
 from privacy_marvel.chain.profiles import ChainProfile
 
+# A stuck transaction's prices go up by one part in so many. Nodes want at least a tenth.
+SENDER_RISE, RELAYER_RISE = 4, 8
+
 
 @dataclass(frozen=True)
 class Fees:
@@ -41,11 +44,10 @@ class GasMarket:
         usual = self.usual_offer(min(tip, self.min_tip + (limit - self.least_price) // 2))
         return Fees(usual.tip, min(limit, usual.ceiling))
 
-    def next_offer(self, tip: int, previous: Fees, limit: int, rise: int = 8) -> Fees | None:
-        """None if no price up to `limit` would both replace `previous` and be mined.
-
-        Both prices go up by 1/`rise` or more. Nodes want at least a tenth.
-        """
+    def next_offer(
+        self, tip: int, previous: Fees, limit: int, rise: int = RELAYER_RISE
+    ) -> Fees | None:
+        """None if no price up to `limit` would both replace `previous` and be mined."""
         least = max(_raised(previous.ceiling, rise), self.least_price)
         if limit < least:
             return None

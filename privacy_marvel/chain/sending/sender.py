@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import secrets
 import threading
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,7 +16,7 @@ from privacy_marvel.chain.node import Block, Node, NodeError, NodeUnavailable, R
 from privacy_marvel.chain.node.receipts import Receipt, polls
 from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.chain.sending.engine import PendingTransaction, TransactionEngine
-from privacy_marvel.chain.sending.fees import Fees, GasMarket
+from privacy_marvel.chain.sending.fees import SENDER_RISE, Fees, GasMarket
 from privacy_marvel.chain.sending.nonces import is_displaced
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import format_amount
@@ -26,6 +25,7 @@ Remember = Callable[[str], None]
 
 _NONCE_ATTEMPTS = 20
 _MOST_BUMPS = 8
+_MOST_REFUSALS = 6
 _CHECK_GAP = 5.0  # the most seconds between looks at whether it was dropped or displaced
 _NO_LIMIT = 1 << 255
 _log = logging.getLogger(__name__)
@@ -75,11 +75,10 @@ class Sender:
             with self._lock:
                 nonce = self._engine.free_nonce(used + 1, self._waiting)
                 sent = _Sent(nonce, call, limit, signed_block=block.number)
-                accepted = self._broadcast(sent := self._engine.sign(sent, fees))
+                self._broadcast(sent := self._engine.sign(sent, fees))
                 self._waiting.add(nonce)
             try:
-                if accepted or self._may_be_ours(sent):
-                    return self._checked(call, self._await(sent))
+                return self._checked(call, self._await(sent))
             except NonceTaken:
                 used = nonce
             finally:
@@ -146,36 +145,27 @@ class Sender:
                 f"Send it at least {format_amount(needed - held)} more."
             )
 
-    def _broadcast(self, sent: _Sent) -> bool:
-        """False if another transaction seems to hold the nonce."""
+    def _broadcast(self, sent: _Sent) -> None:
         try:
-            return self._engine.broadcast(sent)
+            self._engine.broadcast(sent)
         except NodeUnavailable as outage:
             _log.warning("No node has confirmed %s yet. %s", sent.call.title, outage)
-            return True  # it may have got through
         except RpcError:
             self._require_funds(sent.call, sent.gas, sent.fees)
             raise
 
-    def _may_be_ours(self, sent: _Sent) -> bool:
-        """A gateway that sends a transaction twice passes on the refusal of the second."""
-        time.sleep(0.02 if self.node.is_local else 2.0)
-        try:
-            known = self._engine.look_up(sent)
-            return bool(known) or self.node.nonce(self.address) > sent.nonce
-        except NodeError:
-            return True
-
     def _finish_earlier(self) -> None:
         """A new transaction would queue behind one that was given up on, and might repeat it."""
         while (sent := next(iter(self._unfinished.copy().values()), None)) is not None:
-            with suppress(NonceTaken):
-                self._await(sent)
+            # If no node has it, the new one takes its nonce, and only one of them can be mined.
+            if self.node.nonce(self.address, "pending") > sent.nonce:
+                with suppress(NonceTaken):
+                    self._await(sent)
             self._unfinished.pop(sent.nonce, None)
 
     def _await(self, sent: _Sent, remember: Remember = lambda _: None) -> Receipt:
         """No failure of a node ends the wait: the transaction may be mined all the same."""
-        offered, checked, trouble = 0.0, 0.0, ""
+        offered, checked, trouble, refusals = 0.0, 0.0, "", 0
         for waited in polls(self._patience):
             try:
                 if receipt := self._engine.receipt(sent):
@@ -187,6 +177,10 @@ class Sender:
                     self._keep_in_pool(sent)
             except NodeError as error:
                 trouble = f" {error}"
+                refusals += isinstance(error, RpcError) and error.refuses_transaction
+                if refusals == _MOST_REFUSALS:  # no node has it, and none will take it
+                    self._require_funds(sent.call, sent.gas, sent.fees)
+                    raise
         self._unfinished[sent.nonce] = sent
         raise NotMined(
             f"Transaction {sent.hashes[-1]} ({sent.call.title}) was not mined within "
@@ -196,14 +190,14 @@ class Sender:
     def _keep_in_pool(self, sent: _Sent) -> None:
         if is_displaced(self.node, self.address, sent, sent.signed_block):
             raise self._nonce_taken(sent)
-        if not self._engine.look_up(sent):
+        if not self._engine.look_up(sent) and self.node.nonce(self.address) <= sent.nonce:
             self._engine.broadcast(sent)
 
     def _bumped(self, sent: _Sent, remember: Remember) -> _Sent:
         market = self._engine.market(self.node.block())
         if len(sent.hashes) > _MOST_BUMPS and sent.fees.ceiling >= market.least_price:
             return sent
-        fees = market.next_offer(self.node.tip(), sent.fees, _NO_LIMIT, rise=4)
+        fees = market.next_offer(self.node.tip(), sent.fees, _NO_LIMIT, rise=SENDER_RISE)
         dearer = self._engine.sign(sent, fees or sent.fees)
         remember(dearer.hashes[-1])
         try:

@@ -55,6 +55,7 @@ class Daemon:
         self._busy: set[int] = set()
         self._past: deque[int] = deque()  # idle jobs that may have left something in a pool
         self._listed: set[int] = set()
+        self._searched: object = None  # the ledger's state that `_listed` is from
         self._notes = RegistryNotes(network, wallet)
         self._balance_due = self._search_due = -math.inf
 
@@ -96,18 +97,22 @@ class Daemon:
     def _for_past_seats(self) -> Iterator[Step]:
         """Rewards wait in their pools for ever. Old seats take turns, a few in each round."""
         ledger, end = self._network.ledger, time.monotonic() + _PAST_SECONDS
+        if ledger.jobs is not self._searched:  # a reorg may have undone a claim
+            self._searched, self._listed, self._search_due = ledger.jobs, set(), -math.inf
         if time.monotonic() >= self._search_due:
-            self._search_due = time.monotonic() + _SEARCH_SECONDS
             pooled = ledger.seats_of(self._wallet.address, "pooled")
-            self._past.extend(sorted({*pooled} - self._listed - self._busy, reverse=True))
-            self._listed = {*pooled}
+            self._past.extend(
+                sorted({*pooled} - self._listed - self._busy - {*self._past}, reverse=True)
+            )
+            self._listed, self._search_due = {*pooled}, time.monotonic() + _SEARCH_SECONDS
         for _ in range(len(self._past)):
             if time.monotonic() > end:
                 return
+            self._past.rotate(-1)
             with ledger.lock:
-                job = ledger.jobs.get(self._past.popleft())
-                if job and job.id not in self._busy and (yield from self._for_seat(job)):
-                    self._past.append(job.id)
+                job = ledger.jobs.get(self._past[-1])
+                if not (job and job.id not in self._busy and (yield from self._for_seat(job))):
+                    self._past.pop()
 
     def _for_seat(self, job: JobRecord) -> Generator[Step, None, bool]:
         """Returns whether the seat has more to do."""

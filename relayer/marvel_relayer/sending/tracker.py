@@ -25,7 +25,6 @@ from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.chain.sending.nonces import is_displaced
 
 _RECEIPT_POLLS = 10
-_MARGIN = 16  # blocks
 _log = logging.getLogger(__name__)
 
 
@@ -94,10 +93,8 @@ class Tracker:
     def _was_displaced(self, sent: RelayedTransaction) -> bool:
         address = self._submitter.engine.address
         try:
-            # An earlier version may have been mined unseen, just before the last was signed.
-            since = max(0, sent.signed_block - _MARGIN * (len(sent.hashes) > 1))
-            return is_displaced(self._node, address, sent, since)
-        except NodeError:  # after a long stop, the node has dropped the states that would tell
+            return is_displaced(self._node, address, sent, sent.signed_block)
+        except NodeError:  # after a long stop, the search would take too long
             self._missed[sent.nonce] += 1
             return self._missed[sent.nonce] >= _RECEIPT_POLLS and bool(self._missed.pop(sent.nonce))
 

@@ -1,7 +1,6 @@
 import pytest
 
 from marvel_relayer.database.lease import LeaseLost
-from privacy_marvel.chain.node import NodeUnavailable
 from privacy_marvel.protocol.terms import ETHER
 from tests.support.relay_scene import GWEI
 from tests.support.relayer_process import eventually
@@ -53,8 +52,8 @@ def test_a_crash_during_the_broadcast_neither_loses_nor_repeats_it(world, rig, p
     proxy.rules.append(fail("eth_sendRawTransaction", hang_up))
     crashed = rig(rpc_urls=[proxy.url])
     crashed.put(*world.answers)
-    with pytest.raises(NodeUnavailable):
-        crashed.poll()
+    crashed.poll()
+    assert proxy.sent("eth_sendRawTransaction")
     finish(world, rig(), world.answers)
 
 
