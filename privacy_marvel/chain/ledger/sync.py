@@ -59,7 +59,7 @@ class Synchronizer:
                 self._check(may_race=self._node.is_local and not cause)
                 return newest
             except (ChainChanged, Overtaken):
-                cause = "the chain keeps changing while it is read"
+                cause = cause or "the chain keeps changing while it is read"
             except CacheFailed as failure:
                 cause = str(failure).rstrip(".")
             except Gap as gap:
