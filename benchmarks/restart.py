@@ -2,7 +2,7 @@
 
 Playing 100,000 jobs would take days. So one real pooled job is played, its events are copied into
 the cache under new numbers, and the contracts' counters are set to match. The daemon holds a seat
-in every copy, and an unclaimed reward in the pool that they all fill.
+in every tenth copy, and an unclaimed reward in the pool that they all fill.
 """
 
 import shutil
@@ -64,7 +64,7 @@ def measure(jobs: int) -> Restart:
         )
         winner, payout, buyer, carrier = _play_one_job(url, path)
         node = stack.enter_context(Node(url))
-        _copy_it(node, Deployment.load(path), cache, jobs)
+        _copy_it(node, Deployment.load(path), cache, jobs, winner.address)
 
         save_keystore(carrier, folder / "relayer.json")
         settings = {"keystore": "relayer.json", "deployment": path, "rpc_urls": [url], "quiet": 0}
@@ -106,13 +106,16 @@ def _play_one_job(url: str, path: Path) -> tuple[Wallet, str, Wallet, Wallet]:
         return winner, good[0].payout_account(job).address, buyer, network.wallet()
 
 
-def _copy_it(node: Node, deployment: Deployment, path: Path, jobs: int) -> None:
+def _copy_it(node: Node, deployment: Deployment, path: Path, jobs: int, computer: str) -> None:
     ledger = Ledger(node, deployment, path)
     first = ledger.job(1)
     cache = Cache(path, deployment)
     cache.refresh()
     logs = [(log, deployment.decoder.decode_one(log)) for log in cache.logs(-1, ledger.head)]
     own = [log for log, event in logs if event.args.get("job")]
+    seat, other = first.seat_of(computer), first.seats[first.seat_of(computer) - 1].member
+    at = LOG_HEADER.size + 32 * (7 + seat)  # of that seat's member in `Drawn`, the second log
+    unseated = [own[0], own[1][:at] + words(other) + own[1][at + 32 :], *own[2:]]
     (claim,) = [log for log, event in logs if event.name == "RewardClaimed"]
     old = ledger.pools[first.pool].tree().root
     root = MerkleTree(first.good_reg_ids * jobs).root
@@ -120,7 +123,9 @@ def _copy_it(node: Node, deployment: Deployment, path: Path, jobs: int) -> None:
         node.mine()
         block, numbers = node.block(), range(start, min(start + JOBS_A_BLOCK, jobs + 1))
         copies = (
-            log for n in numbers for log in _copies(own, claim, n, old, root if n == jobs else n)
+            log
+            for n in numbers
+            for log in _copies(unseated if n % 10 else own, claim, n, old, root if n == jobs else n)
         )
         placed = (
             block.number.to_bytes(8) + i.to_bytes(4) + log[12:] for i, log in enumerate(copies)

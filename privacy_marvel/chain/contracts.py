@@ -20,6 +20,7 @@ class Call:
     data: bytes = field(default=b"", repr=False)
     value: int = 0
     step: str = ""
+    spare_slots: int = 0  # that it may come to write beyond those of its estimate
 
     @property
     def title(self) -> str:

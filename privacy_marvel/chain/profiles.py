@@ -31,6 +31,7 @@ class GasSchedule:
     decline: int  # with its margin
     contest_surcharge: int  # on top of the contracts' own bound
     margin: int  # the least over an estimate: a payout that depends on the gas price can be absent
+    slot: int  # a new one in storage
     transfer: int  # to an account that exists
 
 
@@ -40,6 +41,7 @@ OSAKA = GasSchedule(
     decline=150_000,
     contest_surcharge=0,
     margin=60_000,
+    slot=22_100,
     transfer=21_000,
 )
 # A new slot costs 110,020 and a new account 183,600 (EIP-8037, EIP-8038), a byte 64 (EIP-7976).
@@ -49,6 +51,7 @@ GLAMSTERDAM = GasSchedule(
     decline=450_000,
     contest_surcharge=500_000,
     margin=250_000,
+    slot=110_020,
     transfer=21_000,
 )
 

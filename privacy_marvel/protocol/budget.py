@@ -49,10 +49,15 @@ def contest_gas(terms: Terms, byte_gas: int = FLOOR_GAS_PER_BYTE) -> int:
     return max(execution, 21_000 + byte_gas * size)
 
 
+def tree_height(registered: int) -> int:
+    """Of the registry's weight tree."""
+    return max(1, (registered.bit_length() + 1) // 2)
+
+
 def step_gas(terms: Terms, registered: int) -> dict[str, int]:
     """Bounds on the dear steps. `registered` counts every registration so far, which sets the
     weight tree's height."""
-    seats, height = terms.committee, max(1, (registered.bit_length() + 1) // 2)
+    seats, height = terms.committee, tree_height(registered)
     draw = 600_000 + seats * (5000 + 2000 * height) + 12_000 * _nodes_above(seats, height)
     close = 300_000 + _COMPENSATION_GAS + seats * (10_000 + 40 * seats)
     if terms.public:

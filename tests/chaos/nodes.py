@@ -1,6 +1,7 @@
 """A node whose faults change every few seconds, on a schedule that a seed fixes."""
 
 import random
+import threading
 import time
 from collections import Counter
 
@@ -34,13 +35,14 @@ class Faults:
     def __init__(self, node, seed):
         self._node, self._dice, self.seen = node, random.Random(seed), Counter()
         self._plan, self._until, self._moods = random.Random(seed), 0, []
-        self.active = False
+        self.active, self._lock = False, threading.Lock()
 
     def __call__(self, request):
         if not self.active:
             return None
-        if time.monotonic() > self._until:
-            self._next_mood()
+        with self._lock:
+            if time.monotonic() > self._until:
+                self._next_mood()
         if self._mood in ("lags", "stalls"):
             self.seen[self._mood] += 1
             head = self._frozen if self._mood == "stalls" else self._node.block_number() - self._lag

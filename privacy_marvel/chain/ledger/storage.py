@@ -13,6 +13,7 @@ from privacy_marvel.chain.ledger.records import ComputerRecord, JobRecord, Phase
 from privacy_marvel.chain.ledger.state import State
 from privacy_marvel.crypto.field import keccak, words
 from privacy_marvel.crypto.merkle import tree_depth
+from privacy_marvel.protocol.budget import tree_height
 
 _JOBS, _ROOTS, _ENVELOPE_DIGESTS = 4, 5, 8  # of PrivateJobs; PublicJobs has the first only
 _COUNTERS, _MEMBERS, _WEIGHTS = 1, 2, 7  # of Registry
@@ -33,7 +34,7 @@ def of_registry(state: State) -> Iterator[Expected]:
     members = state.members.values()
     counts = [len(members), sum(each.status == "active" for each in members), len(state)]
     yield Expected("the registry", "Registry", _COUNTERS, counts, _fields(32, 32, 32))
-    top = _slot(_WEIGHTS, max(0, len(members).bit_length() - 1) // 2 << 32)
+    top = _slot(_WEIGHTS, tree_height(len(members)) - 1 << 32)
     total, lanes = sum(each.weight for each in members), _fields(*[_LANE] * 4)
     yield Expected("the total weight", "Registry", top, total, lambda node: sum(lanes(node)))
 

@@ -54,10 +54,12 @@ class GasMarket:
         tip = max(_raised(previous.tip, rise), min(max(tip, self.min_tip), limit - self.base_fee))
         return Fees(tip, min(limit, max(least, 2 * self.base_fee + tip)))
 
-    def gas_limit(self, estimate: int) -> int:
+    def gas_limit(self, estimate: int, spare_slots: int = 0) -> int:
         if estimate == self.profile.gas.transfer:
             return estimate
-        return min(self.gas_cap, estimate + max(self.profile.gas.margin, estimate // 5))
+        prices = self.profile.gas
+        spare = max(prices.margin, estimate // 5, spare_slots * prices.slot)
+        return min(self.gas_cap, estimate + spare)
 
 
 def _raised(price: int, rise: int = 8) -> int:

@@ -134,7 +134,7 @@ class Sender:
         # Without a few random wei, two processes with one key could sign the very same
         # transaction, and each would take it for its own.
         fees = replace(fees, ceiling=fees.ceiling + secrets.randbelow(1 << 16))
-        return gas or market.gas_limit(self._estimate(call, market, fees)), fees
+        return gas or market.gas_limit(self._estimate(call, market, fees), call.spare_slots), fees
 
     def _require_funds(self, call: Call, gas: int, fees: Fees) -> None:
         needed, held = self._engine.funds_needed(call, gas, fees), self.node.balance(self.address)

@@ -14,6 +14,7 @@ from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.steps.seeds import seed_proof
 from privacy_marvel.crypto.curve import Point
 from privacy_marvel.crypto.envelopes import Envelopes, Opening
+from privacy_marvel.protocol.budget import tree_height
 from privacy_marvel.protocol.messages import Message, Response, RewardClaim, Settlement
 from privacy_marvel.protocol.terms import Terms
 
@@ -97,9 +98,13 @@ class Calls:
             return self.private_jobs.call("respond", first.job.id, items)
         if isinstance(first, Settlement):
             if first.action == "claim":
-                return self.private_jobs.call("claim", first.job.id, items)
-            job = ledger.job(first.job.id)
-            return self._step(job, "release", [] if job.release_root else _entries(job), items)
+                call = self.private_jobs.call("claim", first.job.id, items)
+            else:
+                job = ledger.job(first.job.id)
+                call = self._step(job, "release", [] if job.release_root else _entries(job), items)
+            # If a job is requested meanwhile, the registry saves each regID and weight it changes.
+            levels = tree_height(ledger.registrations) if first.action == "claim" else 0
+            return replace(call, spare_slots=len(items) * (3 + 2 * levels))
         function = "claimRewards" if isinstance(first, RewardClaim) else "claimReputation"
         return _renamed(self.pools.call(function, first.pool.id, first.root, items))
 

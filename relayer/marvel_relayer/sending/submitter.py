@@ -43,7 +43,10 @@ class Submitter:
         taken = {sent.nonce for sent in self.pending(view)}
         if len(taken) >= self.config.in_flight:
             raise Postponed(f"{len(taken)} transactions are in flight already")
-        nonce, gas = self.engine.free_nonce(view.nonce, taken), view.gas_limit(estimate)
+        nonce, gas = (
+            self.engine.free_nonce(view.nonce, taken),
+            view.gas_limit(estimate, call.spare_slots),
+        )
         draft = RelayedTransaction(nonce, call, gas, income=sum(fee_of(e.message) for e in entries))
         cause, limit = self._price_limit(view, draft)
         break_even = (draft.income - view.data_fee(draft)) // gas

@@ -218,6 +218,19 @@ def test_a_mined_revert_counts_as_a_loss_and_is_not_repeated(world, in_flight):
     assert (receipt.succeeded, relayer.transactions()[0].loss) == (False, receipt.fee)
 
 
+def test_claims_do_not_run_out_of_gas_when_a_job_is_requested_before_they_are_mined(
+    world, in_flight
+):
+    relayer = in_flight(world.claims)
+    [sent] = relayer.transactions()
+    world.drop_pending()
+    world.node.request("evm_setAutomine", [True])
+    world.request(3, 2)
+    world.node.request("eth_sendRawTransaction", ["0x" + sent.raw.hex()])
+    eventually(world.mined)
+    world.assert_each_paid_for_once(world.claims)
+
+
 def test_a_batch_that_ran_out_of_gas_goes_again_one_by_one(world, rig, proxy):
     proxy.rules.append(fail("eth_estimateGas", result(hex(100_000)), times=1))
     relayer = rig(rpc_urls=[proxy.url])
