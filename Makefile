@@ -24,7 +24,7 @@ test: .venv/.dev $(NATIVE)
 	$(PYTEST) -m "not slow"
 
 test-slow: .venv/.dev $(NATIVE)
-	$(PYTEST) -m "slow and not long"
+	$(PYTEST) -n 4 -m "slow and not long"
 
 test-long: .venv/.dev $(NATIVE)
 	$(PYTEST) -m long

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import os
 import random
+import socket
 import statistics
 import subprocess
 import tempfile
@@ -19,9 +20,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import httpx
+
 from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.protocol.messages import Response
-from privacy_marvel.relay import RelayerClient, RelayerError, Relayers
+from privacy_marvel.relay import RelayerClient, RelayerError, Relayers, wire
 from privacy_marvel.wallet import Wallet
 from tests.support.relay_scene import Scene
 from tests.support.relayer_process import PASSWORD, RelayerProcess, eventually, hand_over
@@ -82,10 +85,21 @@ def measure_relayer(messages: int = 64, rounds: int = 3) -> RelayerFigures:
 
 
 def _admission_rate(url: str, valid: Sequence[Response]) -> float:
-    client, start = RelayerClient(url), time.perf_counter()
+    """On bare sockets: the library's client would take as much of the cores as the relayer."""
+    address = httpx.URL(url).host, httpx.URL(url).port
+    head = b"POST /v1/messages HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n"
+    requests = [head % len(body) + body for body in map(wire.encode, valid)]
+
+    def submit(request: bytes) -> None:
+        with socket.create_connection(address) as connection:
+            connection.sendall(request)
+            if not connection.recv(4096).startswith(b"HTTP/1.1 202"):
+                raise AssertionError("The relayer refused a valid message.")
+
+    start = time.perf_counter()
     with ThreadPoolExecutor(_CLIENTS) as clients:
-        ids = set(clients.map(client.submit, valid))
-    return len(ids) / (time.perf_counter() - start)
+        list(clients.map(submit, requests))
+    return len(requests) / (time.perf_counter() - start)
 
 
 def _flood(scene: Scene, url: str, valid: Sequence[Response], forged: Sequence[Response]) -> float:

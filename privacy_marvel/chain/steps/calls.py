@@ -15,7 +15,13 @@ from privacy_marvel.chain.steps.seeds import seed_proof
 from privacy_marvel.crypto.curve import Point
 from privacy_marvel.crypto.envelopes import Envelopes, Opening
 from privacy_marvel.protocol.budget import tree_height
-from privacy_marvel.protocol.messages import Message, Response, RewardClaim, Settlement
+from privacy_marvel.protocol.messages import (
+    Message,
+    ReputationClaim,
+    Response,
+    RewardClaim,
+    Settlement,
+)
 from privacy_marvel.protocol.terms import Terms
 
 # The steps that are not named as their contract function is.
@@ -106,7 +112,10 @@ class Calls:
             levels = tree_height(ledger.registrations) if first.action == "claim" else 0
             return replace(call, spare_slots=len(items) * (3 + 2 * levels))
         function = "claimRewards" if isinstance(first, RewardClaim) else "claimReputation"
-        return _renamed(self.pools.call(function, first.pool.id, first.root, items))
+        call = _renamed(self.pools.call(function, first.pool.id, first.root, items))
+        # A relayer carries these for nothing, within a limit on what it may lose.
+        is_own = isinstance(first, ReputationClaim) and first.relayer == first.computer
+        return replace(call, spare_slots=2 * tree_height(ledger.registrations) * is_own)
 
     def _step(self, job: JobRecord, function: str, *args: Any) -> Call:
         return self.jobs(job.terms).call(function, job.id, *args)
