@@ -11,7 +11,7 @@ from privacy_marvel.errors import InputError, MarvelError
 from privacy_marvel.inputs import printable, write_atomically
 from privacy_marvel.simulation.market import Snapshot
 
-_BLUE, _ORANGE, _RED = "#0072b2", "#e69f00", "#d55e00"
+_BLUE, _ORANGE, _RED, _GREEN, _PINK = "#0072b2", "#e69f00", "#d55e00", "#009e73", "#cc79a7"
 
 
 def milestones(history: Sequence[Snapshot]) -> list[Snapshot]:
@@ -46,9 +46,13 @@ def save_plot(history: Sequence[Snapshot], path: Path) -> None:
     selection, payoffs = figure.subplots(1, 2)
     jobs = [row.jobs for row in history]
 
-    selection.plot(jobs, [row.byzantine_selection for row in history], color=_RED)
+    for role, colour in (("byzantine", _RED), ("free_rider", _GREEN), ("self_dealer", _PINK)):
+        shares = [getattr(row, f"{role}_selection") for row in history]
+        if shares[0] or role == "byzantine":
+            selection.plot(jobs, shares, color=colour, label=_label(role))
+    selection.legend(frameon=False)
     selection.set(
-        title="Chance that a draw picks a Byzantine computer",
+        title="Chance that a draw picks such a computer",
         xlabel="jobs (log scale)",
         ylim=(0, None),
     )
@@ -60,10 +64,11 @@ def save_plot(history: Sequence[Snapshot], path: Path) -> None:
         ("honest", _BLUE, "-"),
         ("lazy", _ORANGE, "-"),
         ("byzantine", _RED, "--"),
+        ("free_rider", _GREEN, "-"),
     ):
         series = [getattr(row, f"{role}_payoff") for row in history]
         if series[0] is not None:
-            payoffs.plot(jobs, series, style, color=colour, label=role.capitalize())
+            payoffs.plot(jobs, series, style, color=colour, label=_label(role))
     payoffs.set(
         title="Mean payoff of one computer", xlabel="jobs", ylabel="profit so far, in task costs"
     )
@@ -76,3 +81,7 @@ def save_plot(history: Sequence[Snapshot], path: Path) -> None:
     image = io.BytesIO()
     figure.savefig(image, format=path.suffix[1:].lower())
     write_atomically(path, image.getvalue())
+
+
+def _label(role: str) -> str:
+    return role.replace("_", "-").capitalize()

@@ -2,7 +2,7 @@ import pytest
 
 from privacy_marvel.errors import InputError
 from privacy_marvel.protocol import rational_majority_probability
-from privacy_marvel.simulation import Market, simulate
+from privacy_marvel.simulation import Market, Network, simulate
 
 
 def test_byzantine_selection_falls_and_honesty_pays_best():
@@ -40,6 +40,46 @@ def test_payoff_is_rewards_less_costs():
     assert (last.honest_payoff, last.lazy_payoff) == (4 * (5 * 3 - 10) / 10, None)
 
 
+def test_default_run_gives_the_manuals_figures():
+    last = simulate(Market(), 100)[-1]
+    assert (round(last.byzantine_selection, 4), round(last.honest_payoff, 2)) == (0.0803, 3.29)
+
+
+def test_free_riding_beats_work_only_where_the_answer_is_easy_to_guess():
+    easy, hard = (
+        simulate(Market(adversary=0, lazy=0, free_riders=0.1, guessable=guessable), 500)[-1]
+        for guessable in (0.9, 0)
+    )
+    assert easy.free_rider_payoff > 2 * easy.honest_payoff > 0
+    assert hard.free_rider_payoff < hard.honest_payoff / 10
+    assert hard.free_rider_selection < 0.02 < easy.free_rider_selection
+
+
+def test_free_riders_agree_and_so_outvote_the_honest_where_guessers_do_not():
+    riders = simulate(Market(adversary=0, lazy=0, free_riders=0.7, guessable=0), 100)[-1]
+    guessers = simulate(Market(adversary=0, lazy=0.7), 100)[-1]
+    assert riders.wrong_results > 80 > 25 > guessers.wrong_results
+
+
+def test_market_jobs_below_the_earning_committee_move_no_weight():
+    assert simulate(Market(network=Network(11)), 50)[-1].byzantine_selection == 0.25
+
+
+def test_cap_keeps_a_floor_under_the_adversarys_share():
+    last = simulate(Market(20, lazy=0, committee=20, network=Network(max_weight=3)), 50)[-1]
+    assert last.byzantine_selection == 5 / (5 + 15 * 3)
+
+
+def test_self_dealer_takes_over_unless_the_deployment_bounds_it():
+    def share(**options):
+        market = Market(100, adversary=0, lazy=0, self_dealers=10, own_jobs=40, **options)
+        return simulate(market, 50)[-1].self_dealer_selection
+
+    assert share() > 0.5
+    assert share(network=Network(earning_committee=10)) < 0.2
+    assert share(network=Network(max_weight=10)) <= 10 * 10 / (10 * 10 + 100)
+
+
 def test_seed_fixes_the_run():
     assert simulate(Market(), 20, 1) == simulate(Market(), 20, 1) != simulate(Market(), 20, 2)
 
@@ -51,6 +91,10 @@ def test_seed_fixes_the_run():
         {"computers": 10**9},
         {"rewarded": 0},
         {"lazy": 0.8},
+        {"free_riders": 0.7},
+        {"guessable": 2},
+        {"self_dealers": -1},
+        {"own_jobs": -1},
         {"reward": float("nan")},
     ],
 )
