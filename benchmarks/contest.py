@@ -20,7 +20,7 @@ from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.field import hash_to_field, keccak
 from privacy_marvel.localnet.anvil import anvil
-from privacy_marvel.protocol.costs import rating_gas
+from privacy_marvel.protocol.gas.costs import rating_gas
 from privacy_marvel.protocol.responses import seal_response
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.protocol.vectors import VectorFormat

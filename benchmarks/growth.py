@@ -5,7 +5,8 @@ from functools import partial
 from benchmarks.gas import steps_table
 from benchmarks.report import Report, Target, at_most, table
 from benchmarks.scene import LARGEST_BATCH, Bill, Scene, job_terms
-from privacy_marvel.protocol.budget import MAX_GAS, largest_committee
+from privacy_marvel.protocol.gas.budget import largest_committee
+from privacy_marvel.protocol.rules import MAX_GAS
 
 SIZES = (100, 1_000, 10_000)
 COMMITTEES_AT = 1_000

@@ -122,9 +122,7 @@ class Scene(World):
             others = [seat for seat in range(terms.committee) if releases and seat not in good]
             for seats in _batches(others, batch):
                 self.release(job, *seats)
-            self.pass_deadline(job)
-            self.sweep(job)
-        if job.phase != "ended" or len(job.good) != terms.rewarded:
+        if job.needs_sweep or not job.is_final or len(job.good) != terms.rewarded:
             raise RuntimeError("The benchmark's job did not end with a full good set.")
 
     def _collect(self, job: JobRecord, seats: Sequence[int]) -> None:

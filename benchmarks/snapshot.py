@@ -51,6 +51,7 @@ def _contested(scene: Scene) -> None:
     job = scene.answered(job_terms())
     scene.reveal(job, good=0)
     scene.contest(job, 0)
+    scene.pass_deadline(job)
     scene.close(job)
 
 
@@ -63,12 +64,14 @@ def _silent(scene: Scene) -> None:
 
 
 def _idle(scene: Scene) -> None:
-    """A computer joins and leaves while a draw is pending, and the job is never drawn."""
+    """A computer joins, excuses itself and leaves during a draw that never comes."""
     job = scene.request(job_terms())
     (computer,) = scene.register(1)
+    scene.excuse(computer)
     scene.leave(computer)
     scene.pass_deadline(job)
     scene.expire(job)
+    scene.node.mine(scene.parameters.rest)
     scene.withdraw(computer)
 
 

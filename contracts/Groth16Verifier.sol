@@ -3,6 +3,7 @@ pragma solidity ^0.8.28;
 
 import {Curve} from "./libraries/Curve.sol";
 import {Field} from "./libraries/Field.sol";
+import {Words} from "./libraries/Words.sol";
 import {Membership} from "./Types.sol";
 
 /// @notice Verifies membership proofs, whose public inputs are root, depth, scope, nullifier and message.
@@ -66,7 +67,12 @@ contract Groth16Verifier {
         Field.check(depth);
         Field.check(scope);
         (uint256 x, uint256 y) = _addScaled(_constantX, _constantY, _rootX, _rootY, root);
-        (x, y) = _addScaled(x, y, _depthX, _depthY, depth);
+        // A depth is small, so doubling and adding is cheaper than a multiplication.
+        (uint256 powerX, uint256 powerY) = (_depthX, _depthY);
+        for (; depth != 0; depth >>= 1) {
+            if (depth & 1 == 1) (x, y) = _add(x, y, powerX, powerY);
+            if (depth > 1) (powerX, powerY) = _add(powerX, powerY, powerX, powerY);
+        }
         (folded[0], folded[1]) = _addScaled(x, y, _scopeX, _scopeY, scope);
     }
 
@@ -74,14 +80,14 @@ contract Groth16Verifier {
     /// @dev Checks one random linear combination of the proofs' equations. The coefficients hash the whole call, so no
     /// proof can be chosen to cancel another's error. The first is 1, which loses nothing and makes a lone proof cheap.
     function verify(uint256[2] calldata folded, Membership[] calldata items) external view {
-        bytes32 entropy = items.length > 1 ? keccak256(msg.data) : bytes32(0);
+        bytes32 entropy = items.length > 1 ? Words.hash(msg.data) : bytes32(0);
         bytes memory pairs;
         Sums memory sums;
         // Calldata bounds the number of items.
         unchecked {
             pairs = new bytes(PAIR_BYTES * (3 + items.length));
             for (uint256 i; i < items.length; ++i) {
-                uint256 coefficient = i == 0 ? 1 : uint256(keccak256(abi.encode(entropy, i))) >> 128;
+                uint256 coefficient = i == 0 ? 1 : uint256(Words.hash(uint256(entropy), i)) >> 128;
                 _accumulate(sums, pairs, 3 + i, items[i], coefficient);
             }
         }
@@ -115,7 +121,9 @@ contract Groth16Verifier {
     ) private view {
         Field.check(item.nullifier);
         Field.check(item.message);
-        sums.coefficients += coefficient;
+        unchecked {
+            sums.coefficients += coefficient; // each has 128 bits
+        }
         sums.nullifiers = addmod(sums.nullifiers, mulmod(coefficient, item.nullifier, Field.ORDER), Field.ORDER);
         sums.messages = addmod(sums.messages, mulmod(coefficient, item.message, Field.ORDER), Field.ORDER);
         // The addition also checks C, which is never handed to the pairing by itself.
@@ -148,6 +156,10 @@ contract Groth16Verifier {
         returns (uint256, uint256)
     {
         (x, y) = _scale(x, y, scalar);
+        return _add(sumX, sumY, x, y);
+    }
+
+    function _add(uint256 sumX, uint256 sumY, uint256 x, uint256 y) private view returns (uint256, uint256) {
         bool ok;
         assembly ("memory-safe") {
             let input := mload(0x40)

@@ -7,166 +7,129 @@ import {Groth16Verifier} from "./Groth16Verifier.sol";
 import {IBeacon} from "./interfaces/IBeacon.sol";
 import {IJudge} from "./interfaces/IJudge.sol";
 import {IPoseidon} from "./interfaces/IPoseidon.sol";
-import {Jobs} from "./Jobs.sol";
+import {Jobs} from "./jobs/Jobs.sol";
+import {Outcomes} from "./jobs/Outcomes.sol";
+import {Proofs} from "./jobs/Proofs.sol";
+import {Requests} from "./jobs/Requests.sol";
 import {Batches} from "./libraries/Batches.sol";
-import {Bitmap} from "./libraries/Bitmap.sol";
 import {Budget} from "./libraries/Budget.sol";
-import {Curve} from "./libraries/Curve.sol";
 import {Field} from "./libraries/Field.sol";
 import {MerkleTrees} from "./libraries/MerkleTrees.sol";
 import {Messages} from "./libraries/Messages.sol";
-import {TermsLib} from "./libraries/TermsLib.sol";
+import {Nullifiers} from "./libraries/Nullifiers.sol";
 import {Transcript} from "./libraries/Transcript.sol";
+import {PrivateVerdicts} from "./PrivateVerdicts.sol";
 import {Registry} from "./Registry.sol";
 import {RewardPools} from "./RewardPools.sol";
-import {Settlements} from "./Settlements.sol";
-import {Entry, Envelopes, Limits, Opening, Response, Terms, Verdict} from "./Types.sol";
+import {GasCosts, Limits, Response, Rules, Shape, Terms} from "./Types.sol";
 
-/// @notice Jobs whose responses nobody can attribute: respond, reveal, contest and close.
-contract PrivateJobs is Settlements {
+/// @notice Jobs whose responses nobody can attribute. Every step is sent to this address.
+/// @dev The steps are too many for one contract. This one has them up to the response, and delegates the rest to two
+/// others, whose addresses are fixed at deployment. Nothing can be upgraded.
+contract PrivateJobs is Requests, Proofs {
     using Batches for Batches.Batch;
-    using Bitmap for uint256;
+    using Nullifiers for Nullifiers.List;
 
-    /// @notice A seat's case against a reveal. `entries` and `ciphertexts` may be empty if its envelope is junk.
-    struct Contest {
-        uint256 seat;
-        uint256[2] seatKey;
-        Envelopes envelopes;
-        Opening opening;
-        Entry[] entries;
-        bytes ciphertexts;
-    }
+    bytes4 private constant PLAIN_REVEAL =
+        bytes4(keccak256("reveal(uint256,bytes32,(uint256,bool),(uint256[2],bytes32[],uint256[2]))"));
+    bytes4 private constant REVEAL_WITH_ROOT =
+        bytes4(keccak256("reveal(uint256,bytes32,(uint256,bool),(uint256[2],bytes32[],uint256[2]),uint256)"));
 
-    RewardPools public immutable pools;
-    uint256 public immutable contestBond;
+    address public immutable verdicts;
+    address public immutable settlements;
 
-    /// @dev The public inputs that all of a job's responses share, folded at the draw.
-    mapping(uint256 id => uint256[2]) private _folded;
-    mapping(uint256 id => bytes32) private _envelopeDigests;
-
-    event Revealed(uint256 indexed job, Verdict verdict, Envelopes envelopes);
-    /// @param key The decryption key, now public; zero if the envelope was junk.
-    event Contested(uint256 indexed job, uint256 seat, bool upheld, uint256 key, Verdict verdict);
-    event Closed(uint256 indexed job, bool forfeited, bool pooled, uint256 goodRoot);
-
-    /// @notice A relay fee of {fee} wei is below the {least} that covers its gas at this base fee.
-    error RelayFeeTooLow(uint256 fee, uint256 least);
     /// @notice A bounty of {bounty} wei is below the {least} that covers a contest at this base fee.
     error BountyTooLow(uint256 bounty, uint256 least);
     /// @notice No pool takes rewards of {reward} wei; choose one of the deployment's denominations.
     error UnknownDenomination(uint256 reward);
-    /// @notice The good set names a response that does not exist, or more than the terms reward.
-    error InvalidGoodSet();
-    /// @notice This job cannot earn reputation: its terms or its number of responses rule that out.
-    error CannotEarnReputation();
-    /// @notice A reveal needs one envelope for each of the {committee} seats, not {count}.
-    error WrongEnvelopeCount(uint256 count, uint256 committee);
-    /// @notice A contest takes a bond of exactly {bond} wei, not {sent}.
-    error WrongBond(uint256 sent, uint256 bond);
-    /// @notice These are not the envelopes that the requester revealed.
-    error WrongEnvelopes();
-    /// @notice This is not the public key that the seat's computer registered.
-    error WrongSeatKey();
+    /// @notice This contract takes money only with a request or a contest.
+    error NoStepNamed();
 
     constructor(
         Registry registry_,
         IBeacon beacon_,
         IJudge judge_,
+        Rules memory rules_,
         Limits memory limits_,
         Groth16Verifier verifier_,
         IPoseidon poseidon_,
         RewardPools pools_,
-        uint256 contestBond_
-    ) Jobs(registry_, beacon_, judge_, limits_) Settlements(verifier_, poseidon_) {
-        pools = pools_;
-        contestBond = contestBond_;
+        uint256 contestBond_,
+        address[2] memory parts_
+    ) Jobs(registry_, beacon_, judge_, rules_) Requests(limits_) Proofs(verifier_, poseidon_, pools_, contestBond_) {
+        (verdicts, settlements) = (parts_[0], parts_[1]);
     }
 
-    /// @notice Each item proves "I hold a seat". The caller is the relayer that the items name, and earns their fees.
+    receive() external payable {
+        revert NoStepNamed();
+    }
+
+    /// @dev OpenZeppelin's `Proxy` is not memory-safe, which would cost every other step its optimisations.
+    // solhint-disable-next-line no-complex-fallback
+    fallback() external payable {
+        address part = _partFor(msg.sig);
+        assembly ("memory-safe") {
+            let data := mload(0x40)
+            calldatacopy(data, 0, calldatasize())
+            let ok := delegatecall(gas(), part, data, calldatasize(), 0, 0)
+            returndatacopy(data, 0, returndatasize())
+            if ok { return(data, returndatasize()) }
+            revert(data, returndatasize())
+        }
+    }
+
+    /// @notice Each item proves "I hold a seat". The caller is the relayer that the items name. It earns the tariff, up
+    /// to the sum of their fees.
     function respond(uint256 id, Response[] calldata items) external {
         Job storage job = _inWindow(id, Phase.Drawn);
         Batches.Batch memory batch = Batches.withRoomFor(items.length);
+        Nullifiers.List memory spent = Nullifiers.load(job.nullifiers, job.responses, items.length);
         (uint256 size, uint256 feeLimit) = (job.terms.responseSize(), job.terms.relayFee);
         bytes32 transcript = job.transcript;
         for (uint256 i; i < items.length; ++i) {
             Response calldata item = items[i];
-            if (spent[item.nullifier]) continue;
-            bytes calldata ciphertext = item.ciphertext;
-            _checkSize(ciphertext, size);
+            if (!spent.add(item.nullifier)) continue;
             batch.charge(item.fee, feeLimit);
-            transcript = _log(id, transcript, _take(batch, item, keccak256(ciphertext)), ciphertext);
+            transcript = _take(id, batch, transcript, item, size);
         }
-        batch.verify(verifier, _folded[id]);
+        batch.verify(verifier, job.phased);
 
+        spent.store(job.nullifiers);
         job.transcript = transcript;
-        _count(job, batch.count);
-        _spend(job, batch.fees);
-        _pay(msg.sender, batch.fees);
+        _count(job, spent.count);
+        if (_isComputer(block.coinbase)) job.owesCompensation = true;
+        _pay(msg.sender, _chargeTariff(id, _responseTariff(batch.count, size), batch.fees));
     }
 
-    /// @notice Posts the requester's rating, and the key with which each seat can check it.
-    /// @param transcript Of the responses that were rated. After a reorg, the same bitmap could name others.
-    function reveal(uint256 id, bytes32 transcript, Verdict calldata verdict, Envelopes calldata envelopes) external {
-        Job storage job = _inRevealWindow(id);
-        require(transcript == job.transcript, Transcript.WrongResponses());
-        require(verdict.good >> job.responses == 0 && verdict.good.count() <= job.terms.rewarded, InvalidGoodSet());
-        require(
-            !verdict.earnsReputation || TermsLib.canEarnReputation(job.terms.shape(), job.responses),
-            CannotEarnReputation()
-        );
-        uint256 committee = job.terms.committee;
-        require(envelopes.sealedKeys.length == committee, WrongEnvelopeCount(envelopes.sealedKeys.length, committee));
-        judge.checkEnvelopes(Messages.context(id), envelopes);
-
-        _enter(job, Phase.Revealed, job.terms.contestWindow);
-        _record(job, verdict);
-        _envelopeDigests[id] = keccak256(abi.encode(envelopes));
-        emit Revealed(id, verdict, envelopes);
-    }
-
-    /// @notice Opens the caller's envelope in public and has the job rated on chain. The reveal falls if the envelope
-    /// is junk or the verdicts differ; otherwise the bond is burnt.
-    function contest(uint256 id, Contest calldata plea) external payable {
-        Job storage job = _inWindow(id, Phase.Revealed);
-        require(msg.value == contestBond, WrongBond(msg.value, contestBond));
-        uint256 key = _openEnvelope(id, plea);
-        Verdict memory verdict;
-        if (key != 0) verdict = _rate(id, key, plea.entries, plea.ciphertexts);
-        bool upheld = key == 0 || verdict.good != job.good || verdict.earnsReputation != job.earnsReputation;
-
-        emit Contested(id, plea.seat, upheld, key, verdict);
-        if (!upheld) return _pay(BURN, msg.value);
-        job.phase = Phase.Convicted;
-        _record(job, verdict);
-        _spend(job, job.terms.bounty);
-        _pay(msg.sender, msg.value + job.terms.bounty);
-    }
-
-    /// @notice Makes the outcome final and opens claims: after the contest window, after an upheld contest, or when the
-    /// reveal is overdue. In the first case the escrow goes back; in the others it pays every responder, and is lost.
-    function close(uint256 id, Entry[] calldata entries) external {
+    /// @return committee Of the seats' regID1s.
+    /// @return good Of the regID2s that can claim here, once the job is closed.
+    /// @return responses Of all regID2s, once someone has needed it.
+    function roots(uint256 id) external view returns (uint256 committee, uint256 good, uint256 responses) {
         Job storage job = _jobs[id];
-        uint256 burnt = _decide(id);
-        Transcript.check(job.transcript, job.seed, entries);
-
-        _enter(job, Phase.Closed, job.terms.claimWindow);
-        bool pooled = _placeRewards(id, entries);
-        // Built now only if a seat must release, so that its relay fee need not pay for the tree.
-        bool mustRelease = job.forfeited || entries.length < job.terms.committee;
-        if (mustRelease && entries.length != 0) _openReleases(id, entries);
-        _conclude(id, entries);
-        emit Closed(id, job.forfeited, pooled, roots[id].good);
-        _refund(job, burnt, uint256(job.unclaimed) * job.terms.reward + entries.length * job.terms.relayFee);
+        bool isClosed = job.phase >= Phase.Closed;
+        return (job.committeeRoot, isClosed ? job.phased[GOOD_ROOT] : 0, job.responseRoot);
     }
 
-    function _admit(Terms memory terms, uint256 height) internal view override returns (uint256) {
-        uint256 judgeGas = judge.ratingGas(terms.shape);
-        uint256 fee = Budget.MARGIN * block.basefee * Budget.relayGas(terms.shape);
-        require(terms.relayFee >= fee, RelayFeeTooLow(terms.relayFee, fee));
-        uint256 bounty = Budget.MARGIN * block.basefee * Budget.contestGas(terms.shape, judgeGas);
+    function _partFor(bytes4 step) private view returns (address) {
+        bool isVerdict = step == REVEAL_WITH_ROOT || step == PLAIN_REVEAL || step == PrivateVerdicts.close.selector
+            || step == PrivateVerdicts.contest.selector || step == PrivateVerdicts.contestRoot.selector
+            || step == PrivateVerdicts.closeNeedsEntries.selector || step == Outcomes.compensate.selector;
+        return isVerdict ? verdicts : settlements;
+    }
+
+    function _admit(Terms memory terms, uint256 judgeGas, GasCosts memory costs) internal view override {
+        uint256 bounty = Budget.leastBounty(terms.shape, judgeGas, costs);
         require(terms.bounty >= bounty, BountyTooLow(terms.bounty, bounty));
         require(!terms.pooled || pools.isDenomination(terms.reward), UnknownDenomination(terms.reward));
-        return Budget.privateGas(terms.shape, height, judgeGas);
+    }
+
+    function _dearestStep(Shape memory shape, uint256 height, uint256 judgeGas, GasCosts memory costs)
+        internal
+        pure
+        override
+        returns (uint256)
+    {
+        return Budget.privateGas(shape, height, judgeGas, costs);
     }
 
     function _seat(uint256 id, uint32[] memory members)
@@ -174,58 +137,24 @@ contract PrivateJobs is Settlements {
         override
         returns (uint256[] memory regIds, uint256 root)
     {
+        Job storage job = _jobs[id];
         regIds = registry.regIdsAt(id, members);
-        root = MerkleTrees.root(poseidon, Arrays.slice(regIds, 0));
-        roots[id].committee = root;
+        root = job.committeeRoot = MerkleTrees.root(poseidon, Arrays.slice(regIds, 0));
         uint256 scope = Messages.jobScope(Messages.RESPOND, id, root);
-        _folded[id] = verifier.fold(root, MerkleTrees.depth(members.length), scope);
+        job.phased = verifier.fold(root, MerkleTrees.depth(members.length), scope);
+        Nullifiers.prepare(job.nullifiers, members.length);
     }
 
-    function _take(Batches.Batch memory batch, Response calldata item, bytes32 ciphertextHash)
+    /// @return The transcript that includes `item`.
+    function _take(uint256 id, Batches.Batch memory batch, bytes32 transcript, Response calldata item, uint256 size)
         private
-        returns (Entry memory)
+        returns (bytes32)
     {
+        bytes calldata ciphertext = item.ciphertext;
+        bytes32 ciphertextHash = _hashOf(ciphertext, size);
         Field.check(item.regId);
-        spent[item.nullifier] = true;
         batch.add(item.proof, item.nullifier, Messages.responseDigest(item, ciphertextHash));
-        return Entry(item.nullifier, item.regId, block.coinbase, ciphertextHash);
-    }
-
-    /// @return The job's decryption key, or zero if the envelope holds anything else.
-    function _openEnvelope(uint256 id, Contest calldata plea) private view returns (uint256) {
-        Job storage job = _jobs[id];
-        _checkHolder(job, plea.seat, msg.sender);
-        require(Curve.digest(plea.seatKey) == registry.keyDigestOf(job.members[plea.seat]), WrongSeatKey());
-        require(keccak256(abi.encode(plea.envelopes)) == _envelopeDigests[id], WrongEnvelopes());
-        uint256 key = judge.openEnvelope(Messages.context(id), plea.envelopes, plea.seat, plea.seatKey, plea.opening);
-        return _isKey(job, key) ? key : 0;
-    }
-
-    /// @dev Checks that the outcome is final, and returns what is to be burnt.
-    function _decide(uint256 id) private returns (uint256) {
-        Job storage job = _jobs[id];
-        if (job.phase == Phase.Revealed) {
-            _checkAfter(job.deadline);
-            return 0;
-        }
-        job.forfeited = true;
-        if (job.phase == Phase.Convicted) return _escrowLeft(job) - job.terms.bounty;
-        _checkAfter(_revealDeadline(_at(id, Phase.Drawn)));
-        return _escrowLeft(job);
-    }
-
-    /// @dev Moves the good set's rewards to a pool, or sets them aside for claims. A full pool takes none.
-    function _placeRewards(uint256 id, Entry[] calldata entries) private returns (bool pooled) {
-        Job storage job = _jobs[id];
-        uint256[] memory good = _regIds(entries, job.good);
-        uint256 pool = (uint256(job.terms.reward) << 1) | (job.earnsReputation ? 1 : 0);
-        if (good.length != 0 && job.terms.pooled && !job.forfeited && pools.hasRoom(pool, good.length)) {
-            uint256 rewards = good.length * job.terms.reward;
-            _spend(job, rewards);
-            pools.append{value: rewards}(pool, id, good);
-            return true;
-        }
-        job.unclaimed = uint16(job.forfeited ? entries.length : good.length); // at most 256
-        if (good.length != 0) roots[id].good = MerkleTrees.root(poseidon, good);
+        emit Responded(id, item.nullifier, item.regId, block.coinbase, ciphertext);
+        return Transcript.extend(transcript, item.nullifier, item.regId, block.coinbase, ciphertextHash);
     }
 }

@@ -20,7 +20,8 @@ contract Registry is Payments {
     enum Status {
         Gone,
         Active,
-        Leaving
+        Leaving,
+        Resting
     }
 
     struct Member {
@@ -28,8 +29,14 @@ contract Registry is Payments {
         Status status;
         uint32 regIdSavedFor; // the newest job for which an old regID was saved
         uint32 leftAfter; // the newest job when it left
+        uint24 pooledSeats; // its seats in pooled jobs that earned reputation, less the points that it took from pools
         uint256 regId;
         bytes32 keyDigest;
+        // One slot, which stays empty until the member leaves or excuses itself.
+        uint40 heldUntil; // the last block in which a job from before it left can slash
+        uint32 excusedAfter; // the newest job when it last excused itself
+        uint40 restUntil;
+        uint64 parked; // its weight, while it rests
     }
 
     /// @notice One point of reputation.
@@ -41,6 +48,10 @@ contract Registry is Payments {
     uint256 private constant SLASH_OVERHEAD = 90_000;
 
     uint256 public immutable stake;
+    /// @notice The most weight that one stake can carry, which bounds what farming can buy.
+    uint256 public immutable maxWeight;
+    /// @notice For how many blocks a computer that excused itself is not drawn.
+    uint256 public immutable rest;
     address public immutable privateJobs;
     address public immutable publicJobs;
     address public immutable pools;
@@ -51,8 +62,10 @@ contract Registry is Payments {
     uint32 public pendingDraws;
     uint32 private _firstOpenWord;
     uint8 private _height = 1;
+    uint40 private _horizon; // the last block in which any job so far can slash
+    uint32 private _regIdSavedFor; // the newest job for which any old regID was saved
 
-    mapping(uint256 member => Member) public members;
+    mapping(uint256 member => Member) private _members;
     mapping(address account => uint32) public memberOf;
     mapping(uint256 member => uint256[]) private _regIdHistory;
     mapping(uint256 member => mapping(uint256 entry => uint256)) private _oldRegIds;
@@ -64,6 +77,10 @@ contract Registry is Payments {
     event RegIdReplaced(uint32 indexed member, uint256 regId);
     event WeightChanged(uint32 indexed member, uint256 weight);
     event Left(uint32 indexed member);
+    event StakeHeldUntil(uint32 indexed member, uint256 lastBlock);
+    event Excused(uint32 indexed member, uint256 lastJob, uint256 restUntil);
+    event WeightParked(uint32 indexed member, uint256 parked);
+    event Resumed(uint32 indexed member);
     event Withdrawn(uint32 indexed member);
     event Slashed(uint32 indexed member, address caller, uint256 refund);
 
@@ -79,6 +96,10 @@ contract Registry is Payments {
     error NotLeaving(address account);
     /// @notice The stake stays until job {job}, which was requested before the computer left, has ended.
     error StakeHeld(uint256 job);
+    /// @notice The computer has excused itself, and rests until block {restUntil}.
+    error StillResting(uint256 restUntil);
+    /// @notice {account} is not resting, so it has nothing to resume.
+    error NotResting(address account);
     /// @notice A committee of {committee} is larger than the registry, which has {active} computers.
     error TooFewComputers(uint256 committee, uint256 active);
     /// @notice Only the protocol's own contracts may call this, not {caller}.
@@ -89,8 +110,18 @@ contract Registry is Payments {
         _;
     }
 
-    constructor(uint256 stake_, address privateJobs_, address publicJobs_, address pools_) {
+    /// @param maxPoints_ Zero for no limit.
+    constructor(
+        uint256 stake_,
+        address privateJobs_,
+        address publicJobs_,
+        address pools_,
+        uint32 maxPoints_,
+        uint32 rest_
+    ) {
         stake = stake_;
+        maxWeight = maxPoints_ == 0 ? type(uint56).max : maxPoints_ * POINT;
+        rest = rest_;
         privateJobs = privateJobs_;
         publicJobs = publicJobs_;
         pools = pools_;
@@ -114,41 +145,80 @@ contract Registry is Payments {
             ++_height;
         }
         memberOf[msg.sender] = member;
-        members[member] = Member(msg.sender, Status.Active, jobCount, 0, regId, Curve.digest(publicKey));
+        Member storage record = _members[member];
+        (record.account, record.status, record.regIdSavedFor) = (msg.sender, Status.Active, jobCount);
+        (record.regId, record.keyDigest) = (regId, Curve.digest(publicKey));
         emit Registered(member, msg.sender, regId, publicKey);
-        _setWeight(member, POINT);
+        _setWeight(member, 0, POINT);
     }
 
     /// @notice Removes the caller from all later draws, and gives up its reputation.
     function deregister() external {
-        uint32 member = _active(msg.sender);
-        require(member != 0, NotRegistered(msg.sender));
+        uint32 member = memberOf[msg.sender];
+        Member storage record = _members[member];
+        require(_isStaying(record), NotRegistered(msg.sender));
 
-        members[member].status = Status.Leaving;
-        members[member].leftAfter = jobCount;
-        --activeCount;
-        _setWeight(member, 0);
+        _stopDrawing(member);
+        (record.status, record.leftAfter, record.heldUntil) = (Status.Leaving, jobCount, _horizon);
         emit Left(member);
+        emit StakeHeldUntil(member, _horizon);
     }
 
-    /// @notice Returns the stake of a computer that has left, once every job requested before then has ended.
+    /// @notice Returns the stake of a computer that has left, once every job requested before then has ended or has
+    /// passed its horizon.
     function withdraw() external {
         uint32 member = memberOf[msg.sender];
-        require(members[member].status == Status.Leaving, NotLeaving(msg.sender));
-        uint256 oldest = oldestOpenJob();
-        require(oldest > members[member].leftAfter, StakeHeld(oldest));
+        Member storage record = _members[member];
+        require(record.status == Status.Leaving, NotLeaving(msg.sender));
+        _checkRested(record);
+        if (block.number <= record.heldUntil) {
+            uint256 oldest = oldestOpenJob();
+            require(oldest > record.leftAfter, StakeHeld(oldest));
+        }
 
         _remove(member);
         emit Withdrawn(member);
         _pay(msg.sender, stake);
     }
 
+    /// @notice No job requested so far can slash the caller any more. It keeps its reputation, but is not drawn until it
+    /// has rested and resumes. It can still serve the seats that it holds.
+    function excuse() external {
+        uint32 member = memberOf[msg.sender];
+        Member storage record = _members[member];
+        require(record.status == Status.Active || record.status == Status.Leaving, NotRegistered(msg.sender));
+
+        record.excusedAfter = jobCount;
+        record.restUntil = uint40(block.number + rest);
+        emit Excused(member, jobCount, record.restUntil);
+        if (record.status == Status.Active) {
+            _park(member, _weights.weightOf(member));
+            _stopDrawing(member);
+            record.status = Status.Resting;
+        }
+    }
+
+    /// @notice Joins the draws again. Only the computer itself knows whether it can serve.
+    function resume() external {
+        uint32 member = memberOf[msg.sender];
+        Member storage record = _members[member];
+        require(record.status == Status.Resting, NotResting(msg.sender));
+        _checkRested(record);
+
+        record.status = Status.Active;
+        ++activeCount;
+        emit Resumed(member);
+        _setWeight(member, 0, record.parked);
+    }
+
     /* JOBS */
 
     /// @notice Numbers a new job. From now until its draw, changes to weights and regIDs keep their old values.
-    function openJob(uint256 committee) external onlyProtocol returns (uint32 job, uint8 height) {
+    /// @param horizon The last block in which the job can slash.
+    function openJob(uint256 committee, uint40 horizon) external onlyProtocol returns (uint32 job, uint8 height) {
         require(committee <= activeCount, TooFewComputers(committee, activeCount));
         ++pendingDraws;
+        if (horizon > _horizon) _horizon = horizon;
         return (++jobCount, _height);
     }
 
@@ -172,26 +242,50 @@ contract Registry is Payments {
         if (_endedJobs[_firstOpenWord] == type(uint256).max) ++_firstOpenWord;
     }
 
-    function replaceRegId(address account, uint256 regId) external onlyProtocol {
-        Field.check(regId);
-        uint32 member = _active(account);
-        if (member == 0) return;
-
-        Member storage record = members[member];
-        if (pendingDraws != 0 && record.regIdSavedFor < jobCount) {
-            uint256 entry = uint256(jobCount) << Histories.STAMP_SHIFT;
-            _regIdHistory[member].push(entry);
-            _oldRegIds[member][entry] = record.regId;
-            record.regIdSavedFor = jobCount;
+    /// @notice Gives each member its new regID and, with `earns`, the point that a good result earns.
+    /// @return nodes How many nodes of the weight tree it wrote, and
+    /// @return slots how many empty slots it filled: the relayer is paid for both.
+    function settle(uint32[] calldata settled, uint256[] calldata regIds, bool earns)
+        external
+        onlyProtocol
+        returns (uint256 nodes, uint256 slots)
+    {
+        for (uint256 i; i < settled.length; ++i) {
+            Field.check(regIds[i]);
+            uint32 member = settled[i];
+            if (!_isStaying(_members[member])) continue;
+            slots += _replaceRegId(member, regIds[i]);
+            if (earns) {
+                (bool changed, uint256 filled) = _raise(member, POINT);
+                unchecked {
+                    (nodes, slots) = (nodes + (changed ? _height : 0), slots + filled);
+                }
+            }
         }
-        record.regId = regId;
-        emit RegIdReplaced(member, regId);
     }
 
     /// @notice Adds the point that a good result earns.
     function credit(address account) external onlyProtocol {
-        uint32 member = _active(account);
-        if (member != 0) _setWeight(member, _weights.weightOf(member) + POINT);
+        uint32 member = memberOf[account];
+        if (member != 0 && _isStaying(_members[member])) _raise(member, POINT);
+    }
+
+    /// @notice Records that each of these members may have earned a point that lies in a pool.
+    function addPooledSeats(uint32[] calldata committee) external onlyProtocol {
+        for (uint256 seat; seat < committee.length; ++seat) {
+            Member storage record = _members[committee[seat]];
+            record.pooledSeats = uint24(Math.min(uint256(record.pooledSeats) + 1, type(uint24).max));
+        }
+    }
+
+    /// @notice As `credit`, but at most once for each pooled seat. A proof does not show whose point it is, so without
+    /// this any account could buy one.
+    function creditPooled(address account) external onlyProtocol {
+        uint32 member = memberOf[account];
+        Member storage record = _members[member];
+        if (record.pooledSeats == 0 || !_isStaying(record)) return;
+        --record.pooledSeats;
+        _raise(member, POINT);
     }
 
     /// @notice Gives each registered account in `inclusions` what keeps its chance of selection unchanged: for k
@@ -216,13 +310,9 @@ contract Registry is Payments {
     /// @notice Takes a member's stake and reputation. `caller` gets its gas back, and the rest is burnt.
     function slash(uint32 member, address caller) external onlyProtocol {
         uint256 gasAtStart = gasleft();
-        Status status = members[member].status;
-        if (status == Status.Gone) return;
+        if (_members[member].status == Status.Gone) return;
 
-        if (status == Status.Active) {
-            --activeCount;
-            _setWeight(member, 0);
-        }
+        _stopDrawing(member);
         _remove(member);
         // The price is capped, or a proposer could tip itself the whole stake.
         uint256 price = Math.min(tx.gasprice, 2 * block.basefee);
@@ -234,21 +324,42 @@ contract Registry is Payments {
 
     /* VIEWS */
 
+    function members(uint256 member)
+        external
+        view
+        returns (
+            address account,
+            Status status,
+            uint32 regIdSavedFor,
+            uint32 leftAfter,
+            uint256 regId,
+            bytes32 keyDigest
+        )
+    {
+        Member storage record = _members[member];
+        return (record.account, record.status, record.regIdSavedFor, record.leftAfter, record.regId, record.keyDigest);
+    }
+
+    function isExcused(uint256 member, uint256 job) external view returns (bool) {
+        return job <= _members[member].excusedAfter;
+    }
+
     function accountOf(uint256 member) external view returns (address) {
-        return members[member].account;
+        return _members[member].account;
     }
 
     function keyDigestOf(uint256 member) external view returns (bytes32) {
-        return members[member].keyDigest;
+        return _members[member].keyDigest;
     }
 
     /// @notice The regIDs that `committee` had when `job` was opened. Meaningful only up to that job's draw.
     function regIdsAt(uint256 job, uint32[] calldata committee) external view returns (uint256[] memory regIds) {
         regIds = new uint256[](committee.length);
+        bool noneSaved = _regIdSavedFor < job; // which spares a read for each seat
         for (uint256 seat; seat < committee.length; ++seat) {
             uint32 member = committee[seat];
-            regIds[seat] = members[member].regIdSavedFor < job
-                ? members[member].regId
+            regIds[seat] = noneSaved || _members[member].regIdSavedFor < job
+                ? _members[member].regId
                 : _oldRegIds[member][_regIdHistory[member].firstSince(job)];
         }
     }
@@ -273,27 +384,72 @@ contract Registry is Payments {
 
     function _active(address account) private view returns (uint32 member) {
         member = memberOf[account];
-        if (member != 0 && members[member].status != Status.Active) member = 0;
+        if (member != 0 && _members[member].status != Status.Active) member = 0;
     }
 
     function _version() private view returns (WeightTree.Version memory) {
         return WeightTree.Version(pendingDraws == 0 ? 0 : jobCount, _height);
     }
 
-    function _setWeight(uint32 member, uint256 weight) private {
-        _weights.set(_version(), member, weight);
+    function _isStaying(Member storage record) private view returns (bool) {
+        return record.status == Status.Active || record.status == Status.Resting;
+    }
+
+    function _checkRested(Member storage record) private view {
+        require(block.number > record.restUntil, StillResting(record.restUntil));
+    }
+
+    /// @return slots How many empty slots it filled.
+    function _replaceRegId(uint32 member, uint256 regId) private returns (uint256 slots) {
+        Member storage record = _members[member];
+        if (pendingDraws != 0 && record.regIdSavedFor < jobCount) {
+            uint256 entry = uint256(jobCount) << Histories.STAMP_SHIFT;
+            slots = _regIdHistory[member].length == 0 ? 3 : 2;
+            _regIdHistory[member].push(entry);
+            _oldRegIds[member][entry] = record.regId;
+            record.regIdSavedFor = _regIdSavedFor = jobCount;
+        }
+        record.regId = regId;
+        emit RegIdReplaced(member, regId);
+    }
+
+    /// @return changed Whether the tree changed, and
+    /// @return slots how many empty slots that filled.
+    function _raise(uint32 member, uint256 gain) private returns (bool changed, uint256 slots) {
+        Member storage record = _members[member];
+        bool isResting = record.status == Status.Resting;
+        uint256 old = isResting ? record.parked : _weights.weightOf(member);
+        uint256 weight = Math.min(old + gain, maxWeight);
+        if (weight == old) return (false, 0);
+        if (isResting) _park(member, weight);
+        else return (true, _setWeight(member, old, weight));
+    }
+
+    function _park(uint32 member, uint256 weight) private {
+        _members[member].parked = uint64(weight); // a weight has 56 bits
+        emit WeightParked(member, weight);
+    }
+
+    function _stopDrawing(uint32 member) private {
+        if (_members[member].status != Status.Active) return;
+        --activeCount;
+        _setWeight(member, _weights.weightOf(member), 0);
+    }
+
+    function _setWeight(uint32 member, uint256 old, uint256 weight) private returns (uint256 slots) {
+        slots = _weights.set(_version(), member, old, weight);
         emit WeightChanged(member, weight);
     }
 
     function _remove(uint32 member) private {
-        members[member].status = Status.Gone;
-        delete memberOf[members[member].account];
+        _members[member].status = Status.Gone;
+        delete memberOf[_members[member].account];
     }
 
     function _compensate(uint32 member, uint256 good, uint256 responses, uint256 sum) private {
         uint256 weight = _weights.weightOf(member);
         if (weight == sum) return;
-        _setWeight(member, weight + Math.min(POINT, good * weight * POINT / (responses * (sum - weight))));
+        _raise(member, Math.min(POINT, good * weight * POINT / (responses * (sum - weight))));
     }
 
     /// @dev How often `accounts[index]` occurs, or zero if this is not its first occurrence.

@@ -92,7 +92,7 @@ contract RewardPools is Payments {
         _pay(msg.sender, batch.fees);
     }
 
-    /// @notice Gives each item's computer one point of reputation.
+    /// @notice Gives each item's computer one point of reputation, if it has a seat in a pooled job to show for it.
     function claimReputation(uint256 pool, uint256 root, ReputationClaim[] calldata items) external {
         require(pool & 1 == 1, NoReputationInPool());
         Batches.Batch memory batch = Batches.withRoomFor(items.length);
@@ -103,7 +103,7 @@ contract RewardPools is Payments {
             Messages.checkAuthority(item.computer, digest, item.signature);
             batch.add(item.proof, item.nullifier, digest);
             emit ReputationClaimed(pool, item.nullifier, item.computer);
-            registry.credit(item.computer);
+            registry.creditPooled(item.computer);
         }
         _verify(batch, Messages.POOL_REPUTATION, pool, root);
     }

@@ -34,7 +34,7 @@ struct Terms {
     Windows windows;
     bool pooled;
     uint96 reward;
-    uint96 relayFee; // the most that one relayed message may pay
+    uint96 relayFee; // the most that the job pays for one message's gas
     uint96 escrow; // includes the bounty
     uint96 bounty;
 }
@@ -45,6 +45,27 @@ struct Limits {
     Windows longest;
     uint16 minCommittee;
     uint96 minReward;
+}
+
+/// @notice What a deployment takes its chain to charge. Forks reprice gas, so nothing else assumes a price.
+struct GasCosts {
+    uint16 compute; // for all that is not named below, in percent of Osaka's gas
+    uint16 perByte; // gas for a byte of calldata, where that is all a transaction pays for
+    uint32 write; // gas to change a storage slot
+    uint32 slot; // gas to fill an empty one
+    uint32 account; // gas to pay an address for the first time
+    uint32 limit; // on a transaction's gas, without that for new slots and accounts
+    uint32 totalLimit; // on all of its gas
+    uint64 tip; // wei for each gas that a job pays above the base fee
+    uint64 dataFee; // wei that a job pays for each byte that a rollup posts
+}
+
+/// @notice What a deployment applies to every job.
+struct Rules {
+    uint32 grace; // blocks from a notice to its penalty
+    uint32 horizon; // blocks after a job's windows for which it can still slash
+    uint16 earningCommittee; // the least that earns reputation
+    GasCosts costs;
 }
 
 /// @notice One accepted response. A job stores only a running hash of these, so later steps bring them as calldata.

@@ -8,7 +8,7 @@ from privacy_marvel.artifacts import ContractArtifact, Manifest
 from privacy_marvel.artifacts.manifest import PACKAGED
 from privacy_marvel.toolchain import cache_directory
 from tools import BuildError
-from tools.solidity import compile_contract, deployable_contracts
+from tools.solidity import compile_deployable, deployable_contracts
 
 CONTRACTS = PACKAGED / "contracts"
 MAX_RUNTIME_BYTES = 24_576  # EIP-170
@@ -22,7 +22,7 @@ def build_contracts(names: Sequence[str]) -> None:
         try:
             if name not in sources:
                 raise BuildError(f"There is no such contract. Choose from {', '.join(sources)}.")
-            _write(_compile(sources[name], name), prune=not names)
+            _write(_compile(name), prune=not names)
         except BuildError as error:
             failures.append(f"{name}: {error}")
     if failures:
@@ -32,16 +32,16 @@ def build_contracts(names: Sequence[str]) -> None:
 def check_contracts() -> None:
     sources, manifest = deployable_contracts(), Manifest.load(CONTRACTS)
     stale = set(manifest.hashes) ^ {f"{name}.json" for name in sources}
-    for name, source in sources.items():
+    for name in sources:
         file = f"{name}.json"
-        if file not in stale and manifest.read(file).decode() != _compile(source, name).to_json():
+        if file not in stale and manifest.read(file).decode() != _compile(name).to_json():
             stale.add(file)
     if stale:
         raise BuildError(f"Out of date: {', '.join(sorted(stale))}. Run `make artifacts`.")
 
 
-def _compile(source: str, name: str) -> ContractArtifact:
-    artifact = compile_contract(source, name)
+def _compile(name: str) -> ContractArtifact:
+    artifact = compile_deployable(name)
     print(f"{name:24}{len(artifact.runtime):7,} bytes")
     if len(artifact.runtime) > MAX_RUNTIME_BYTES:
         raise BuildError(

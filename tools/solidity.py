@@ -8,6 +8,7 @@ import re
 import subprocess
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,11 @@ from tools import ROOT, BuildError, node_modules
 DEFAULT_RUNS = 1_000_000
 # Fewer optimizer runs trade gas for size. PoseidonT3 needs the default: it costs half as much
 # again at 200.
-OPTIMIZER_RUNS: dict[str, int] = {"PrivateJobs": 600, "StorageReader": 1}
+OPTIMIZER_RUNS: dict[str, int] = {"PublicJobs": 2000, "StorageReader": 1}
+PARTS = {"PrivateJobs": ("PrivateVerdicts", "PrivateSettlements")}  # that a contract delegates to
 # The IR pipeline makes these smaller and cheaper; it makes PoseidonT3 too large to deploy.
 VIA_IR = {"Groth16Verifier", "PrivateJobs", "PublicJobs", "Registry", "RewardPools"}
+VIA_IR |= {*PARTS["PrivateJobs"]}
 
 _IMPORT = re.compile(r"""^\s*import\b[^;"']*["']([^"']+)["']""", re.MULTILINE)
 _DEPLOYABLE = re.compile(r"^contract\s+(\w+)", re.MULTILINE)
@@ -42,6 +45,21 @@ def deployable_contracts() -> dict[str, str]:
         for name in _DEPLOYABLE.findall(path.read_text(encoding="utf-8")):
             found[name] = path.relative_to(ROOT).as_posix()
     return found
+
+
+def compile_deployable(
+    name: str, replacements: Mapping[str, str] | None = None
+) -> ContractArtifact:
+    """One of ours, with the interface of the parts that answer at its address."""
+    sources = deployable_contracts()
+    artifact = compile_contract(sources[name], name, replacements)
+    abi, notices = list(artifact.abi), dict(artifact.notices)
+    for part in (
+        compile_contract(sources[each], each, replacements) for each in PARTS.get(name, ())
+    ):
+        abi += [entry for entry in part.abi if entry["type"] != "constructor" and entry not in abi]
+        notices |= part.notices
+    return replace(artifact, abi=abi, notices=notices)
 
 
 def compile_contract(

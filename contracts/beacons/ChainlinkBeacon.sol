@@ -13,7 +13,6 @@ contract ChainlinkBeacon is IBeacon {
         uint256 blockNumber;
     }
 
-    uint32 private constant CALLBACK_GAS = 100_000;
     bytes4 private constant OPTIONS_TAG = bytes4(keccak256("VRF ExtraArgsV1"));
 
     IVrfCoordinator public immutable coordinator;
@@ -22,6 +21,8 @@ contract ChainlinkBeacon is IBeacon {
     /// @notice What the oracle does not charge of it stays in the subscription, as a reserve against dearer gas.
     uint256 public immutable fee;
     uint16 public immutable confirmations;
+    /// @notice It must cover two empty slots at this chain's prices.
+    uint32 public immutable callbackGas;
 
     mapping(uint256 ticket => Answer) private _answers;
 
@@ -30,11 +31,18 @@ contract ChainlinkBeacon is IBeacon {
     /// @notice Only Chainlink's coordinator may deliver a seed, and {caller} is not it.
     error NotCoordinator(address caller);
 
-    constructor(IVrfCoordinator coordinator_, bytes32 keyHash_, uint256 fee_, uint16 confirmations_) {
+    constructor(
+        IVrfCoordinator coordinator_,
+        bytes32 keyHash_,
+        uint256 fee_,
+        uint16 confirmations_,
+        uint32 callbackGas_
+    ) {
         coordinator = coordinator_;
         keyHash = keyHash_;
         fee = fee_;
         confirmations = confirmations_;
+        callbackGas = callbackGas_;
         subscription = coordinator_.createSubscription();
         coordinator_.addConsumer(subscription, address(this));
     }
@@ -48,7 +56,7 @@ contract ChainlinkBeacon is IBeacon {
                 keyHash: keyHash,
                 subscription: subscription,
                 confirmations: confirmations,
-                callbackGas: CALLBACK_GAS,
+                callbackGas: callbackGas,
                 words: 1,
                 options: abi.encodeWithSelector(OPTIONS_TAG, true) // pay in the native coin
             })

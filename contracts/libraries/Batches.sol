@@ -21,14 +21,18 @@ library Batches {
         return Batch(new uint256[](_length(size)), 0, 0);
     }
 
+    /// @dev Assumes that there is room.
     function add(Batch memory batch, uint256[8] calldata proof, uint256 nullifier, bytes32 digest) internal pure {
-        uint256[] memory words = batch.words;
-        uint256 end = _length(++batch.count);
-        unchecked {
-            (words[end - 2], words[end - 1]) = (nullifier, Field.reduce(digest));
-        }
+        (uint256[] memory words, uint256 count, uint256 message) = (batch.words, batch.count, Field.reduce(digest));
+        uint256 start = _length(count);
         assembly ("memory-safe") {
-            calldatacopy(add(add(words, 0x20), mul(sub(end, ITEM_WORDS), 0x20)), proof, 0x100)
+            let item := add(add(words, 0x20), shl(5, start))
+            calldatacopy(item, proof, 0x100)
+            mstore(add(item, 0x100), nullifier)
+            mstore(add(item, 0x120), message)
+        }
+        unchecked {
+            batch.count = count + 1;
         }
     }
 

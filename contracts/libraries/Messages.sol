@@ -2,9 +2,11 @@
 pragma solidity ^0.8.28;
 
 import {ECDSA} from "@openzeppelin/contracts/utils/cryptography/ECDSA.sol";
+import {MessageHashUtils} from "@openzeppelin/contracts/utils/cryptography/MessageHashUtils.sol";
 
 import {ReputationClaim, Response, RewardClaim, Settlement} from "../Types.sol";
 import {Field} from "./Field.sol";
+import {Words} from "./Words.sol";
 
 /// @notice What proofs are about. A scope decides which nullifier a note yields; a digest covers every field that
 /// someone in between could change. The relayer that a digest names is always the caller.
@@ -16,6 +18,8 @@ library Messages {
 
     bytes32 private constant DOMAIN_TYPE =
         keccak256("EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)");
+    uint256 private constant NAME = uint256(keccak256("Privacy Marvel"));
+    uint256 private constant VERSION = uint256(keccak256("1"));
     bytes32 private constant SETTLEMENT_TYPE = keccak256(
         "Settlement(uint256 job,bool claim,uint256 nullifier,uint8 seat,address computer,"
         "uint256 regId,address payout,address relayer,uint96 fee)"
@@ -45,7 +49,7 @@ library Messages {
     }
 
     function responseDigest(Response calldata response, bytes32 ciphertextHash) internal view returns (bytes32) {
-        return keccak256(abi.encode(RESPOND, ciphertextHash, response.regId, msg.sender, response.fee));
+        return Words.hash(RESPOND, uint256(ciphertextHash), response.regId, uint160(msg.sender), response.fee);
     }
 
     function rewardDigest(RewardClaim calldata claim) internal view returns (bytes32) {
@@ -53,12 +57,27 @@ library Messages {
     }
 
     function settlementDigest(Settlement calldata item, uint256 job, bool claim) internal view returns (bytes32) {
-        bytes memory head = abi.encode(SETTLEMENT_TYPE, job, claim, item.nullifier, item.seat);
-        return _typed(bytes.concat(head, abi.encode(item.computer, item.regId, item.payout, msg.sender, item.fee)));
+        bytes32 kind = SETTLEMENT_TYPE;
+        (uint96 fee, address relayer) = (item.fee, msg.sender);
+        bytes32 digest;
+        assembly ("memory-safe") {
+            let input := mload(0x40)
+            mstore(input, kind)
+            mstore(add(input, 0x20), job)
+            mstore(add(input, 0x40), claim)
+            // From the nullifier to the payout. Reading each of them elsewhere checks its padding.
+            calldatacopy(add(input, 0x60), add(item, 0x100), 0xa0)
+            mstore(add(input, 0x100), relayer)
+            mstore(add(input, 0x120), fee)
+            digest := keccak256(input, 0x140)
+        }
+        return _typed(digest);
     }
 
     function reputationDigest(ReputationClaim calldata claim, uint256 pool) internal view returns (bytes32) {
-        return _typed(abi.encode(REPUTATION_CLAIM_TYPE, pool, claim.nullifier, claim.computer, msg.sender));
+        return _typed(
+            Words.hash(REPUTATION_CLAIM_TYPE, pool, claim.nullifier, uint160(claim.computer), uint160(msg.sender))
+        );
     }
 
     /// @dev No EIP-1271: a contract could withdraw its signature and so sink a relayer's whole batch.
@@ -68,10 +87,8 @@ library Messages {
         require(failure == ECDSA.RecoverError.NoError && signer == computer, NotAuthorized(computer));
     }
 
-    function _typed(bytes memory encoded) private view returns (bytes32) {
-        bytes32 domain = keccak256(
-            abi.encode(DOMAIN_TYPE, keccak256("Privacy Marvel"), keccak256("1"), block.chainid, address(this))
-        );
-        return keccak256(abi.encodePacked("\x19\x01", domain, keccak256(encoded)));
+    function _typed(bytes32 digest) private view returns (bytes32) {
+        bytes32 domain = Words.hash(DOMAIN_TYPE, NAME, VERSION, block.chainid, uint160(address(this)));
+        return MessageHashUtils.toTypedDataHash(domain, digest);
     }
 }

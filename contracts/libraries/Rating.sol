@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+
 import {Shape, Target, Verdict} from "../Types.sol";
 import {Krum} from "./Krum.sol";
 import {Median} from "./Median.sol";
@@ -19,8 +21,7 @@ library Rating {
         pure
         returns (Verdict memory verdict)
     {
-        uint256 needed = shape.target == Target.Krum ? 2 * uint256(shape.byzantine) + 3 : 1;
-        if (results.length < needed) return verdict;
+        if (results.length == 0) return verdict;
 
         (uint256[] memory nearest, uint256 support) = _rank(shape, results);
         uint256 rewarded = shape.rewarded < nearest.length ? shape.rewarded : nearest.length;
@@ -40,14 +41,16 @@ library Rating {
         returns (uint256[] memory nearest, uint256 support)
     {
         support = results.length;
-        if (shape.target == Target.Krum) {
-            return (Krum.rank(results, shape.length, shape.width, shape.byzantine), support);
+        // Valid results always yield a good set, or one missing seat would give the requester the others free.
+        if (shape.target == Target.Krum && support >= 3) {
+            uint256 byzantine = Math.min(shape.byzantine, (support - 3) / 2);
+            return (Krum.rank(results, shape.length, shape.width, byzantine), support);
         }
 
         uint256[] memory target;
         if (shape.target == Target.Mode) (target, support) = Targets.mode(results);
-        else if (shape.target == Target.Median) target = Median.median(results, shape.width);
-        else target = Targets.mean(results, shape.width);
+        else if (shape.target == Target.Mean) target = Targets.mean(results, shape.width);
+        else target = Median.median(results, shape.width);
 
         nearest = Vectors.distances(results, target, shape.width);
         Sort.sort(nearest);

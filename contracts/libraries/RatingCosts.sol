@@ -6,7 +6,7 @@ import {DotProducts} from "./DotProducts.sol";
 import {Median} from "./Median.sol";
 import {Sort} from "./Sort.sol";
 
-/// @notice An upper bound on the gas of `Judge.rate`. `protocol/costs.py` mirrors it.
+/// @notice An upper bound on the gas of `Judge.rate`. `protocol/gas/costs.py` mirrors it.
 /// @dev It counts the steps that a full committee of valid results takes, with every sort at its worst. Their prices
 /// are measured, so they hold for this compiler and gas schedule. Inputs have at most 16 bits, so nothing overflows.
 library RatingCosts {

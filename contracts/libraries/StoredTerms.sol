@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
+import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
+
 import {Shape, Target, Terms} from "../Types.sol";
 import {Budget} from "./Budget.sol";
 
@@ -22,7 +24,8 @@ struct StoredTerms {
     // The second slot.
     uint24 claimWindow;
     uint96 reward;
-    uint96 escrow;
+    uint96 held; // what is left of the rewards and the escrow
+    uint40 horizon; // the last block in which the job can slash
     // The third.
     uint96 bounty;
     address requester;
@@ -30,7 +33,7 @@ struct StoredTerms {
 
 using {shape, responseSize} for StoredTerms global;
 
-function toStored(Terms memory terms, address requester) pure returns (StoredTerms memory) {
+function toStored(Terms memory terms, address requester, uint40 horizon) pure returns (StoredTerms memory) {
     return StoredTerms({
         committee: terms.shape.committee,
         rewarded: terms.shape.rewarded,
@@ -46,7 +49,8 @@ function toStored(Terms memory terms, address requester) pure returns (StoredTer
         contestWindow: terms.windows.contest,
         claimWindow: terms.windows.claim,
         reward: terms.reward,
-        escrow: terms.escrow,
+        held: SafeCast.toUint96(uint256(terms.shape.rewarded) * terms.reward + terms.escrow),
+        horizon: horizon,
         bounty: terms.bounty,
         requester: requester
     });

@@ -38,8 +38,29 @@ library TermsLib {
     }
 
     /// @notice Whether `results` valid results could earn reputation under this shape.
-    function canEarnReputation(Shape memory shape, uint256 results) internal pure returns (bool) {
-        return shape.target != Target.Mean && 2 * results > shape.committee && 2 * shape.rewarded >= shape.committee;
+    function canEarnReputation(Shape memory shape, uint256 results, uint256 leastCommittee)
+        internal
+        pure
+        returns (bool)
+    {
+        uint256 seats = shape.committee;
+        return shape.target != Target.Mean && 2 * results > seats && 2 * shape.rewarded >= seats
+            && seats >= leastCommittee;
+    }
+
+    function total(Windows memory windows) internal pure returns (uint256) {
+        return uint256(windows.draw) + windows.respond + windows.reveal + windows.contest + windows.claim;
+    }
+
+    /// @notice Windows as one word, since Solidity has no immutable structs.
+    function pack(Windows memory windows) internal pure returns (uint256) {
+        return uint120(
+            bytes15(abi.encodePacked(windows.draw, windows.respond, windows.reveal, windows.contest, windows.claim))
+        );
+    }
+
+    function unpack(uint256 word) internal pure returns (Windows memory) {
+        return Windows(uint24(word >> 96), uint24(word >> 72), uint24(word >> 48), uint24(word >> 24), uint24(word));
     }
 
     function _checkShape(Shape memory shape, uint256 minCommittee) private pure {

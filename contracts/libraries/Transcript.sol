@@ -2,6 +2,7 @@
 pragma solidity ^0.8.28;
 
 import {Entry} from "../Types.sol";
+import {Words} from "./Words.sol";
 
 /// @notice A running hash of a job's responses, which stands in for storing them.
 library Transcript {
@@ -15,7 +16,7 @@ library Transcript {
         pure
         returns (bytes32)
     {
-        return keccak256(abi.encode(transcript, author, regId, proposer, ciphertextHash));
+        return Words.hash(transcript, author, regId, uint160(proposer), uint256(ciphertextHash));
     }
 
     /// @notice Reverts unless `entries` lead from `start` to `transcript`.

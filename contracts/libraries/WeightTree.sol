@@ -4,6 +4,7 @@ pragma solidity ^0.8.28;
 import {TransientSlot} from "@openzeppelin/contracts/utils/TransientSlot.sol";
 
 import {Histories} from "./Histories.sol";
+import {Words} from "./Words.sol";
 
 /// @notice A four-way sum tree of weights that can be drawn from as it stood at an earlier request.
 /// @dev A node is one word: the 56-bit totals of its four children, and above them the id of the newest job for which
@@ -43,17 +44,23 @@ library WeightTree {
         tree.nodes[_key(now_.height, 0)] = total(tree, now_.height);
     }
 
-    function set(Tree storage tree, Version memory now_, uint256 member, uint256 weight) internal {
-        uint256 old = weightOf(tree, member);
+    /// @param old The member's weight so far.
+    /// @return slots How many empty slots it filled with old values.
+    function set(Tree storage tree, Version memory now_, uint256 member, uint256 old, uint256 weight)
+        internal
+        returns (uint256 slots)
+    {
+        (uint256 job, uint256 height) = (now_.job, now_.height);
         // Every total on the way up includes `old`, so no lane borrows from its neighbour.
         unchecked {
-            for (uint256 level; level < now_.height; ++level) {
+            for (uint256 level; level < height; ++level) {
                 uint256 shift = (member & 3) * LANE_BITS;
                 member >>= 2;
                 uint256 key = _key(level, member);
                 uint256 node = tree.nodes[key];
-                if (node >> STAMP_SHIFT < now_.job) {
-                    node = uint224(node) | (uint256(now_.job) << STAMP_SHIFT);
+                if (node >> STAMP_SHIFT < job) {
+                    slots += node >> STAMP_SHIFT == 0 ? 2 : 1;
+                    node = uint224(node) | (job << STAMP_SHIFT);
                     tree.history[key].push(node);
                 }
                 tree.nodes[key] = node - (old << shift) + (weight << shift);
@@ -69,56 +76,46 @@ library WeightTree {
     {
         members = new uint32[](seats);
         for (uint256 seat; seat < seats; ++seat) {
-            uint256 point = uint256(keccak256(abi.encode(seed, seat))) % _sum(_undrawn(tree, then, then.height - 1, 0));
-            (uint256 member, uint256 weight) = _find(tree, then, point);
-            _remove(then, member, weight);
-            members[seat] = uint32(member);
+            members[seat] = _take(tree, then.job, then.height, uint256(Words.hash(uint256(seed), seat)));
         }
     }
 
-    function _find(Tree storage tree, Version memory then, uint256 point)
-        private
-        returns (uint256 index, uint256 weight)
-    {
+    /// @dev Finds the member at a random point of the undrawn weight, and takes its weight out.
+    function _take(Tree storage tree, uint256 job, uint256 height, uint256 point) private returns (uint32) {
+        uint256 index;
+        uint256 weight;
         unchecked {
-            for (uint256 level = then.height; level > 0; --level) {
-                uint256 lanes = _undrawn(tree, then, level - 1, index);
+            for (uint256 level = height; level > 0; --level) {
+                uint256 lanes = _undrawn(tree, job, _key(level - 1, index));
+                if (level == height) point %= _sum(lanes);
                 index <<= 2;
-                for (weight = _lane(lanes, 0); point >= weight; weight = _lane(lanes, ++index & 3)) {
+                for (weight = uint56(lanes); point >= weight; weight = uint56(lanes >>= LANE_BITS)) {
                     point -= weight;
+                    ++index;
                 }
             }
-        }
-    }
-
-    function _remove(Version memory then, uint256 member, uint256 weight) private {
-        unchecked {
-            for (uint256 level; level < then.height; ++level) {
-                uint256 shift = (member & 3) * LANE_BITS;
-                member >>= 2;
-                TransientSlot.Uint256Slot scratch = _scratch(then, _key(level, member));
-                scratch.tstore(scratch.tload() - (weight << shift));
+            for (uint256 level; level < height; ++level) {
+                uint256 child = index >> (2 * level);
+                TransientSlot.Uint256Slot scratch = _scratch(job, _key(level, child >> 2));
+                scratch.tstore(scratch.tload() - (weight << ((child & 3) * LANE_BITS)));
             }
         }
+        return uint32(index);
     }
 
     /// @dev A node as it was at the request, less the members drawn so far. The working copy lives in transient
     /// storage. A node whose copy reaches zero is never visited again, so zero can mean "not loaded".
-    function _undrawn(Tree storage tree, Version memory then, uint256 level, uint256 index)
-        private
-        returns (uint256 lanes)
-    {
-        uint256 key = _key(level, index);
-        TransientSlot.Uint256Slot scratch = _scratch(then, key);
+    function _undrawn(Tree storage tree, uint256 job, uint256 key) private returns (uint256 lanes) {
+        TransientSlot.Uint256Slot scratch = _scratch(job, key);
         lanes = scratch.tload();
         if (lanes != 0) return lanes;
         uint256 node = tree.nodes[key];
-        lanes = uint224(node >> STAMP_SHIFT < then.job ? node : tree.history[key].firstSince(then.job));
+        lanes = uint224(node >> STAMP_SHIFT < job ? node : tree.history[key].firstSince(job));
         scratch.tstore(lanes);
     }
 
-    function _scratch(Version memory then, uint256 key) private pure returns (TransientSlot.Uint256Slot) {
-        return bytes32((uint256(then.job) << 64) | key).asUint256();
+    function _scratch(uint256 job, uint256 key) private pure returns (TransientSlot.Uint256Slot) {
+        return bytes32((job << 64) | key).asUint256();
     }
 
     function _key(uint256 level, uint256 index) private pure returns (uint256) {

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any, Self
 
 from privacy_marvel.artifacts.manifest import PACKAGED, Manifest
+from privacy_marvel.protocol.rules import VERSION
 
 
 @dataclass(frozen=True)
@@ -42,5 +43,14 @@ class ContractArtifact:
 
 
 @cache
-def load_contract(name: str) -> ContractArtifact:
-    return ContractArtifact.from_json(Manifest.load(PACKAGED / "contracts").read(f"{name}.json"))
+def load_contract(name: str, version: int = VERSION) -> ContractArtifact:
+    """Of an earlier version there is only the interface, and only where that differs."""
+    manifest = contracts_of(version)
+    if f"{name}.json" not in manifest.hashes:
+        manifest = contracts_of(VERSION)
+    return ContractArtifact.from_json(manifest.read(f"{name}.json"))
+
+
+def contracts_of(version: int) -> Manifest:
+    folder = PACKAGED / "contracts"
+    return Manifest.load(folder if version == VERSION else folder / f"v{version}")

@@ -34,12 +34,12 @@ class MalformedLog(ValueError):
 class EventDecoder:
     """Decodes only the logs of known addresses, since anyone can imitate our topics."""
 
-    def __init__(self, contracts: Iterable[tuple[str, str, str]]) -> None:
+    def __init__(self, contracts: Iterable[tuple[str, str, str]], version: int) -> None:
         """Takes each contract's name in the deployment, its address and its artifact's name."""
         self._events = {
             (bytes.fromhex(address[2:]), topic): (name, *event)
             for name, address, artifact in contracts
-            for topic, event in _events_of(artifact).items()
+            for topic, event in _events_of(artifact, version).items()
         }
         self.addresses = sorted({"0x" + address.hex() for address, _ in self._events})
 
@@ -76,8 +76,10 @@ def _bloom_of(item: bytes) -> int:
 
 
 @cache
-def _events_of(artifact: str) -> dict[bytes, tuple[str, Callable[[bytes], dict[str, Any]]]]:
-    entries = load_contract(artifact).entries("event")
+def _events_of(
+    artifact: str, version: int
+) -> dict[bytes, tuple[str, Callable[[bytes], dict[str, Any]]]]:
+    entries = load_contract(artifact, version).entries("event")
     return {event_abi_to_log_topic(entry): (entry["name"], _reader(entry)) for entry in entries}
 
 

@@ -9,7 +9,8 @@ from weakref import WeakKeyDictionary
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.node import Block, Node, RpcError
 from privacy_marvel.chain.rollups import DataFee, is_op_stack, read_data_fee
-from privacy_marvel.protocol import budget
+from privacy_marvel.protocol.gas import budget
+from privacy_marvel.protocol.rules import MAX_GAS, GasCosts
 from privacy_marvel.protocol.terms import Terms
 
 _LEAST_TIPS = dict.fromkeys((137, 80_002), 25 * 10**9)  # Polygon PoS and its testnet
@@ -26,33 +27,22 @@ _log = logging.getLogger(__name__)
 class GasSchedule:
     """Bounds, in gas, under one fork's prices."""
 
+    costs: GasCosts
     message: int  # a response, claim or release that travels alone, less its ciphertext
-    byte: int  # of calldata
     decline: int  # with its margin
-    contest_surcharge: int  # on top of the contracts' own bound
     margin: int  # the least over an estimate: a payout that depends on the gas price can be absent
-    slot: int  # a new one in storage
-    transfer: int  # to an account that exists
+    transfer: int = 21_000  # to an account that exists
 
 
-OSAKA = GasSchedule(
-    message=budget.relay_gas(0),
-    byte=budget.FLOOR_GAS_PER_BYTE,
-    decline=150_000,
-    contest_surcharge=0,
-    margin=60_000,
-    slot=22_100,
-    transfer=21_000,
-)
-# A new slot costs 110,020 and a new account 183,600 (EIP-8037, EIP-8038), a byte 64 (EIP-7976).
+OSAKA = GasSchedule(GasCosts(), message=budget.relay_gas(0), decline=150_000, margin=60_000)
+# By EIP-8037, EIP-8038 and EIP-7976. Gas for new state does not count towards the cap of 2^24.
 GLAMSTERDAM = GasSchedule(
+    GasCosts(
+        compute=110, byte=64, write=12_100, slot=110_020, account=183_600, total_limit=45_000_000
+    ),
     message=900_000,
-    byte=64,
     decline=450_000,
-    contest_surcharge=500_000,
     margin=250_000,
-    slot=110_020,
-    transfer=21_000,
 )
 
 
@@ -66,20 +56,20 @@ class ChainProfile:
     caps_total: bool = True  # whether the cap of 2^24 is on all of a transaction's gas
 
     def gas_cap(self, block: Block) -> int:
-        return min(budget.MAX_GAS, block.gas_limit) if self.caps_total else block.gas_limit
+        return min(MAX_GAS, block.gas_limit) if self.caps_total else block.gas_limit
 
     def cost(self, gas: int, calldata: int, gas_price: int) -> int:
         return gas * gas_price + (self.data_fee.of(gas, calldata) if self.data_fee else 0)
 
     def message_cost(self, gas_price: int, ciphertext: int = budget.PLAIN_RESPONSE) -> int:
-        gas = self.gas.message + self.gas.byte * ciphertext
+        gas = self.gas.message + self.gas.costs.byte * ciphertext
         return self.cost(gas, _MESSAGE_BYTES + ciphertext, gas_price)
 
     def decline_cost(self, gas_price: int) -> int:
         return self.cost(self.gas.decline, _DECLINE_BYTES, gas_price)
 
     def contest_cost(self, terms: Terms, gas_price: int) -> int:
-        gas = budget.contest_gas(terms, self.gas.byte) + self.gas.contest_surcharge
+        gas = budget.contest_gas(terms, self.gas.costs)
         return self.cost(gas, budget.rating_bytes(terms), gas_price)
 
     def pool_claim_fee(self, base_fee: int) -> int:
@@ -89,11 +79,12 @@ class ChainProfile:
     def price(self, terms: Terms, gas_price: int) -> Terms:
         """As `budget.price`, with the same margins over what this chain charges."""
         least = budget.price(terms, gas_price)
-        if terms.public:
+        if terms.public and terms.rules.version == 1:
             return least
         margin = budget.MARGIN * 3 // 2
         relay_fee = max(least.relay_fee, margin * self.message_cost(gas_price, terms.response_size))
-        bounty = max(least.bounty, margin * self.contest_cost(terms, gas_price))
+        contest = 0 if terms.public else self.contest_cost(terms, gas_price)
+        bounty = max(least.bounty, margin * contest)
         escrow = least.escrow + bounty - least.bounty
         return replace(least, relay_fee=relay_fee, bounty=bounty, escrow=escrow)
 

@@ -10,13 +10,13 @@ from typing import Any
 
 from eth_utils.abi import function_abi_to_4byte_selector
 
-from privacy_marvel.artifacts import Manifest, load_contract
-from privacy_marvel.artifacts.manifest import PACKAGED
+from privacy_marvel.artifacts.contract import contracts_of, load_contract
 from privacy_marvel.chain import abi
 from privacy_marvel.chain.node import RpcError
 from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import printable
+from privacy_marvel.protocol.rules import VERSION
 
 _LONGEST_VALUE = 200
 _BUILT_IN = (
@@ -86,9 +86,11 @@ def _errors() -> dict[bytes, tuple[Any, str]]:
         ({"type": "error", "name": name, "inputs": [{"name": parameter, "type": kind}]}, sentence)
         for name, parameter, kind, sentence in _BUILT_IN
     ]
-    for file in Manifest.load(PACKAGED / "contracts").hashes:
-        artifact = load_contract(file.removesuffix(".json"))
-        declared += [(e, artifact.notices.get(e["name"], "")) for e in artifact.entries("error")]
+    for version in range(1, VERSION + 1):  # the newest sentence for an error stands
+        for file in contracts_of(version).hashes:
+            artifact = load_contract(file.removesuffix(".json"), version)
+            errors = artifact.entries("error")
+            declared += [(each, artifact.notices.get(each["name"], "")) for each in errors]
     return {function_abi_to_4byte_selector(entry): (entry, text) for entry, text in declared}
 
 

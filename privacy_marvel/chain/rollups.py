@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from privacy_marvel.chain.contracts import read_words
 from privacy_marvel.chain.node import Node, RpcError
 from privacy_marvel.chain.reverts import from_rpc
-from privacy_marvel.protocol.budget import MAX_BYTES
+from privacy_marvel.protocol.gas.budget import MAX_BYTES
 
 ARB_SYS = "0x0000000000000000000000000000000000000064"
 GAS_PRICE_ORACLE = "0x420000000000000000000000000000000000000F"

@@ -16,7 +16,7 @@ from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.network import Network
 from privacy_marvel.network.participant import Participant
-from privacy_marvel.protocol.budget import least_pooled_reward
+from privacy_marvel.protocol.gas.budget import least_pooled_reward
 from privacy_marvel.protocol.messages import Message
 from privacy_marvel.protocol.vectors import Vector
 from privacy_marvel.relay import RelayerError, RelayerStatus, Undelivered
@@ -116,7 +116,7 @@ class Delivery(Participant):
         if size <= _CHEAP_BYTES:
             return
         profile = profile_of(self._network.node)
-        if profile.cost(size * profile.gas.byte, size, self._network.gas_price()) > expected:
+        if profile.cost(size * profile.gas.costs.byte, size, self._network.gas_price()) > expected:
             raise Undelivered("Posting this response would cost more gas than it can earn.")
 
     def _relay(

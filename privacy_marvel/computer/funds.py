@@ -5,7 +5,7 @@ from __future__ import annotations
 from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.network import Network
-from privacy_marvel.protocol.budget import MARGIN
+from privacy_marvel.protocol.gas.budget import MARGIN
 from privacy_marvel.protocol.terms import Terms
 
 _USUAL_JOB = Terms(committee=10, rewarded=5)  # so that a warning comes before the first seat does

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any, Literal
 
-from privacy_marvel.chain.ledger.records import ComputerRecord
+from privacy_marvel.chain.ledger.records import ComputerRecord, Status
 from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.computer.delivery import Delivery, SealedResponse
@@ -83,7 +83,7 @@ class ComputerSteps(Participant):
                 raise
 
     @property
-    def standing(self) -> Literal["unregistered", "active", "leaving", "left", "slashed"]:
+    def standing(self) -> Status | Literal["unregistered"]:
         record = self._registration
         return record.status if record else "unregistered"
 

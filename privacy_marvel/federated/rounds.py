@@ -11,7 +11,7 @@ from privacy_marvel.errors import InputError, JobTooLarge
 from privacy_marvel.federated.models import Model, as_model, count_parameters
 from privacy_marvel.federated.updates import update_format
 from privacy_marvel.inputs import quoted, reject_unknown_keys
-from privacy_marvel.protocol.budget import largest_length
+from privacy_marvel.protocol.gas.budget import largest_length
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.tasks.description import SIZE_LIMIT, Task
 

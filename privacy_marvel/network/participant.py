@@ -11,7 +11,13 @@ from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.chain.node import RpcError
 from privacy_marvel.chain.reverts import Reverted
-from privacy_marvel.chain.steps.duties import closes_at
+from privacy_marvel.chain.steps.duties import (
+    closes_at,
+    needs_notice,
+    overdue_at,
+    penalty_at,
+    sweeps_at,
+)
 from privacy_marvel.chain.steps.seeds import SeedNotReady
 from privacy_marvel.crypto.field import keccak, words
 from privacy_marvel.errors import WrongStep
@@ -47,9 +53,9 @@ class Participant:
         return self._wallet.address
 
     def draw(self, job: Job | int) -> None:
-        """SeedFetcher the committee as soon as the beacon has the seed."""
+        """Draws the committee as soon as the beacon has the seed."""
         record = self._watch(job)
-        while record().phase == "requested" and self._network.next_block <= record().deadline:
+        while record().phase == "requested" and self._can_draw(record()):
             try:
                 self._take(record, self._network.calls.draw, lambda r: r.phase != "requested")
             except SeedNotReady:
@@ -57,10 +63,28 @@ class Participant:
         if not record().seats:
             raise WrongStep(f"Job {record().id} was not drawn in time; `expire` refunds it.")
 
+    def notice(self, job: Job | int) -> None:
+        """Starts the grace after which an overdue step is penalised. The job repays the gas.
+
+        It does nothing if the job needs no notice. `expire`, `close`, `slash` and `sweep` give one
+        themselves.
+        """
+        record, network = self._watch(job), self._network
+
+        def is_needless(job: JobRecord) -> bool:
+            return not needs_notice(job, network.ledger.head + 1) or job.phase != phase
+
+        phase = record().phase
+        network.wait_for_block(lambda: 0 if is_needless(record()) else overdue_at(record()))
+        if record().phase != "requested" or network.calls.had_seed(record()):
+            self._take(record, network.calls.notice, is_needless)
+
     def expire(self, job: Job | int) -> None:
         """Refunds a job that nobody drew, after its draw window."""
         record = self._watch(job)
-        self._network.wait_for_block(lambda: record().deadline + 1 if not record().seats else 0)
+        if record().phase == "requested" and record().requester != self.address:
+            self.notice(job)
+        self._network.wait_for_block(lambda: 0 if record().seats else self._due_at(record()))
         self._take(record, self._network.calls.expire, lambda r: r.expired)
 
     def close(self, job: Job | int) -> None:
@@ -68,19 +92,39 @@ class Participant:
         record = self._watch(job)
         if record().phase == "requested":
             raise WrongStep(f"Job {record().id} has no committee yet; draw it first.")
-        self._network.wait_for_block(lambda: 0 if record().is_final else closes_at(record()))
+        if record().phase == "drawn" and record().requester != self.address:
+            self.notice(job)
+        self._network.wait_for_block(lambda: 0 if record().is_final else self._due_at(record()))
         self._take(record, self._network.calls.close, lambda r: r.is_final)
         self._compensate(record)
 
     def slash(self, job: Job | int) -> None:
-        """Slashes every seat that let its time pass. The caller's gas is refunded."""
-        record = self._after_claims(job, lambda r: not r.unexcused)
-        for seat in record().unexcused:
+        """Slashes every seat that let its time and a notice pass. The caller's gas is refunded."""
+        record, ledger = self._final_record(job), self._network.ledger
+
+        def at_risk() -> list[int]:
+            return record().at_risk(ledger.head + 1)
+
+        self._network.wait_for_block(lambda: overdue_at(record()) if at_risk() else 0)
+        if at_risk():
+            self.notice(job)
+        self._network.wait_for_block(lambda: penalty_at(record()) if at_risk() else 0)
+        for seat in at_risk():
             self._slash_seat(record, seat)
 
     def sweep(self, job: Job | int) -> None:
         """Returns unused fees and rewards to the requester, after the claim window."""
-        record = self._after_claims(job, lambda r: r.phase == "ended")
+        record, ledger = self._final_record(job), self._network.ledger
+
+        def wait_for(block: Callable[[JobRecord], int]) -> None:
+            self._network.wait_for_block(
+                lambda: 0 if record().phase == "ended" else block(record())
+            )
+
+        wait_for(overdue_at)
+        self._lapse(record)
+        self.notice(job)
+        wait_for(lambda job: sweeps_at(job, ledger.head + 1))
         self._take(record, self._network.calls.sweep, lambda r: r.phase == "ended")
 
     def collect(self, to: str | None = None) -> int:
@@ -149,15 +193,30 @@ class Participant:
             self._take(record, self._network.calls.compensate, lambda r: not r.owes_compensation)
 
     def _slash_seat(self, record: Callable[[], JobRecord], seat: int) -> None:
+        calls, ledger = self._network.calls, self._network.ledger
         self._take(
-            record, lambda r: self._network.calls.slash(r, seat), lambda r: seat in r.slashed
+            record, lambda r: calls.slash(r, seat), lambda r: seat not in r.at_risk(ledger.head + 1)
         )
 
-    def _after_claims(
-        self, job: Job | int, needless: Callable[[JobRecord], bool]
-    ) -> Callable[[], JobRecord]:
+    def _lapse(self, record: Callable[[], JobRecord]) -> None:
+        ledger = self._network.ledger
+        self._take(record, self._network.calls.lapse, lambda r: not r.can_lapse(ledger.head + 1))
+
+    def _can_draw(self, job: JobRecord) -> bool:
+        """A block hash is soon gone, so only the other beacons' seeds are used late."""
+        network = self._network
+        if network.next_block <= job.deadline:
+            return True
+        may_be_late = job.has_notices and network.deployment.beacon != "blockhash"
+        return may_be_late and network.next_block <= job.horizon and network.calls.had_seed(job)
+
+    def _due_at(self, job: JobRecord) -> int:
+        """For an expiry or a close. A requester need not wait out the grace before its own loss."""
+        is_own = job.requester == self.address and job.phase in ("requested", "drawn")
+        return overdue_at(job) if is_own else closes_at(job)
+
+    def _final_record(self, job: Job | int) -> Callable[[], JobRecord]:
         record = self._watch(job)
         if not record().is_final:
             raise WrongStep(f"The outcome of job {record().id} is not final; close it first.")
-        self._network.wait_for_block(lambda: 0 if needless(record()) else record().deadline + 1)
         return record

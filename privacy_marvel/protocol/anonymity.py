@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from privacy_marvel.protocol.reputation import may_earn
 from privacy_marvel.protocol.terms import Terms
 
 SMALLEST_SAFE_SET = 3
@@ -15,8 +16,7 @@ def smallest_hiding_set(terms: Terms) -> int:
     """
     if terms.public:
         return 1
-    may_earn = terms.target != "mean" and 2 * terms.rewarded >= terms.committee
-    if terms.rewarded >= terms.committee or (terms.pooled and not may_earn):
+    if terms.rewarded >= terms.committee or (terms.pooled and not may_earn(terms)):
         return terms.committee
     return min(terms.rewarded, terms.committee - terms.rewarded)
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from privacy_marvel.errors import InputError
-from privacy_marvel.protocol import budget
 from privacy_marvel.protocol.anonymity import exposes_authors
 from privacy_marvel.protocol.economics import (
     Probability,
@@ -15,6 +14,7 @@ from privacy_marvel.protocol.economics import (
     reward_chances,
     smallest_committee,
 )
+from privacy_marvel.protocol.gas import budget
 from privacy_marvel.protocol.terms import ETHER, MAX_AMOUNT, Parameters, Terms
 from privacy_marvel.protocol.vectors import VectorFormat
 

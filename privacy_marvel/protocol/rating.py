@@ -8,6 +8,7 @@ from typing import Literal
 
 from privacy_marvel.crypto.field import keccak, words
 from privacy_marvel.crypto.sealing import InvalidCiphertext
+from privacy_marvel.protocol.reputation import may_earn
 from privacy_marvel.protocol.responses import open_response
 from privacy_marvel.protocol.targets import find_target, results_needed, squared_distance
 from privacy_marvel.protocol.terms import Terms
@@ -27,6 +28,7 @@ class Rating:
     good: tuple[int, ...]  # indices of responses, ascending
     earns_reputation: bool
     responses: tuple[RatedResponse, ...]
+    support: int = 0  # the results behind the target: for the mode its copies, and else all
 
     @property
     def bitmap(self) -> int:
@@ -47,18 +49,20 @@ def rate(
 def rate_opened(terms: Terms, responses: Sequence[RatedResponse], order: Sequence[int]) -> Rating:
     """Rating without the cryptography. Every tie goes to the index that comes first in `order`."""
     valid = {i: vector for i in order if (vector := responses[i].vector) is not None}
-    if len(valid) < results_needed(terms.target, terms.byzantine):
+    method, byzantine = _method(terms, len(valid))
+    if len(valid) < results_needed(method, byzantine):
         return Rating(None, (), earns_reputation=False, responses=tuple(responses))
 
     results = list(valid.values())
-    target = find_target(terms.target, results, terms.byzantine)
+    target = find_target(method, results, byzantine)
     distances = {index: squared_distance(vector, target) for index, vector in valid.items()}
     nearest = sorted(distances, key=distances.__getitem__)[: terms.rewarded]
     support = results.count(target) if terms.target == "mode" else len(results)
     return Rating(
         target,
         good=tuple(sorted(nearest)),
-        earns_reputation=_earns_reputation(terms, support),
+        earns_reputation=2 * support > terms.committee and may_earn(terms),
+        support=support,
         responses=tuple(replace(r, distance=distances.get(i)) for i, r in enumerate(responses)),
     )
 
@@ -71,10 +75,11 @@ def _open(terms: Terms, job: bytes, key: int, author: int, ciphertext: bytes) ->
     return RatedResponse("abstained") if vector is None else RatedResponse("valid", vector)
 
 
-def _earns_reputation(terms: Terms, support: int) -> bool:
-    """Only where a requester with a minority of the seats cannot steer it all to its own."""
-    return (
-        2 * support > terms.committee
-        and 2 * terms.rewarded >= terms.committee
-        and terms.target != "mean"
-    )
+def _method(terms: Terms, results: int) -> tuple[str, int]:
+    """Krum fears fewer results if it must, and with under three the median serves.
+
+    Version 1 of the contracts gives up instead.
+    """
+    if terms.target != "krum" or terms.rules.version == 1:
+        return terms.target, terms.byzantine
+    return ("median", 0) if results < 3 else ("krum", min(terms.byzantine, (results - 3) // 2))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import astuple, dataclass, field
 from typing import Any, Literal, get_args
 
+from privacy_marvel.protocol.rules import GasCosts, Rules
 from privacy_marvel.protocol.vectors import VectorFormat
 
 Target = Literal["mode", "median", "mean", "krum"]
@@ -43,6 +44,7 @@ class Terms:
     relay_fee: int = 0
     escrow: int = 0  # includes the bounty
     bounty: int = 0
+    rules: Rules = field(default_factory=Rules, repr=False, compare=False)  # its deployment's
 
     @property
     def response_size(self) -> int:
@@ -62,7 +64,9 @@ class Terms:
         return (self.shape_abi(), astuple(self.windows), self.pooled, *money)
 
     @classmethod
-    def from_abi(cls, encoded: tuple[Any, ...], *, public: bool) -> Terms:
+    def from_abi(
+        cls, encoded: tuple[Any, ...], *, public: bool, rules: Rules | None = None
+    ) -> Terms:
         shape, windows, pooled, reward, relay_fee, escrow, bounty = encoded
         committee, rewarded, target, byzantine, length, width, scale, _ = shape
         return cls(
@@ -78,12 +82,16 @@ class Terms:
             relay_fee=relay_fee,
             escrow=escrow,
             bounty=bounty,
+            rules=rules or Rules(),
         )
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """The constants of a deployment. The default windows suit blocks of twelve seconds."""
+    """The constants of a deployment. The default windows suit blocks of twelve seconds.
+
+    What is left as None is picked for the chain at deployment. Version 1 has none of those.
+    """
 
     stake: int = ETHER // 10
     contest_bond: int = ETHER // 100
@@ -92,6 +100,16 @@ class Parameters:
     denominations: tuple[int, ...] = (ETHER // 1000, ETHER // 100, ETHER // 10, ETHER)
     shortest: Windows = Windows(draw=50, respond=50, reveal=50, contest=50, claim=300)
     longest: Windows = Windows(draw=250, respond=7200, reveal=7200, contest=7200, claim=50_400)
+    earning_committee: int | None = None  # the least committee that earns reputation
+    max_weight: int | None = None  # the most points that one stake carries; 0 for no limit
+    grace: int | None = None  # blocks from a notice to its penalty
+    horizon: int | None = None  # blocks after a job's windows for which it can still slash
+    rest: int | None = None  # blocks for which a computer that excused itself is not drawn
+    gas: GasCosts | None = None
+
+    def rules(self, version: int) -> Rules:
+        numbers = self.grace or 0, self.horizon or 0, self.earning_committee or 0
+        return Rules(version, *numbers, self.gas or GasCosts())
 
     def limits_abi(self) -> tuple[Any, ...]:
         return (astuple(self.shortest), astuple(self.longest), self.min_committee, self.min_reward)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TypedDict
 
 from privacy_marvel.chain.profiles import gas_price, profile_of
@@ -11,7 +11,7 @@ from privacy_marvel.crypto.field import as_integer
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import format_amount, parse_amount, quoted, reject_unknown_keys, suggest
 from privacy_marvel.network import Network
-from privacy_marvel.protocol import budget
+from privacy_marvel.protocol.gas import budget
 from privacy_marvel.protocol.terms import ETHER, TARGETS, Parameters, Target, Terms, Windows
 from privacy_marvel.tasks import Task
 
@@ -37,6 +37,7 @@ def quote(network: Network, task: Task, offer: Offer) -> Terms:
     node, parameters = network.node, network.deployment.parameters
     profile = profile_of(node)
     terms = terms_for(task, offer, parameters, profile.pool_claim_fee(node.base_fee()))
+    terms = replace(terms, rules=network.deployment.rules)
     network.sync()
     budget.check_fits(terms, network.ledger.registrations, parameters.min_committee)
     return profile.price(terms, gas_price(node))

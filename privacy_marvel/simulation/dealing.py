@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from privacy_marvel.errors import InputError
-from privacy_marvel.protocol.budget import MAX_COMMITTEE
+from privacy_marvel.protocol.gas.budget import MAX_COMMITTEE
 from privacy_marvel.protocol.rating import RatedResponse, rate_opened
 from privacy_marvel.protocol.reputation import UNIT
 from privacy_marvel.protocol.rules import VERSION, Rules

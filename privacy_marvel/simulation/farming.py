@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from privacy_marvel.errors import InputError
-from privacy_marvel.protocol.budget import MAX_COMMITTEE
+from privacy_marvel.protocol.gas.budget import MAX_COMMITTEE
 from privacy_marvel.protocol.reputation import UNIT
 from privacy_marvel.protocol.terms import Parameters
 from privacy_marvel.simulation.dealing import Network, OwnJob, SelfDealer

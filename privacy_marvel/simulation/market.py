@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from privacy_marvel.errors import InputError
-from privacy_marvel.protocol.budget import MAX_COMMITTEE
+from privacy_marvel.protocol.gas.budget import MAX_COMMITTEE
 from privacy_marvel.protocol.rating import RatedResponse, rate_opened
 from privacy_marvel.protocol.reputation import UNIT
 from privacy_marvel.protocol.selection import draw

@@ -6,7 +6,7 @@ from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.node import Node, NodeError, NodeUnavailable, RpcError
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.localnet.anvil import anvil
-from privacy_marvel.protocol.budget import MAX_GAS
+from privacy_marvel.protocol.rules import MAX_GAS
 from tests.support.local_chain import LocalChain
 
 

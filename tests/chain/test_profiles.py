@@ -18,7 +18,9 @@ from privacy_marvel.chain.rollups import GAS_PRICE_ORACLE, DataFee
 from privacy_marvel.chain.sending.engine import TransactionEngine
 from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.localnet.anvil import anvil
-from privacy_marvel.protocol import Terms, budget
+from privacy_marvel.protocol import Terms
+from privacy_marvel.protocol.gas import budget
+from privacy_marvel.protocol.rules import MAX_GAS
 from privacy_marvel.protocol.terms import ETHER
 from tests.support.rpc_proxy import Reply, error, fail, result
 
@@ -35,7 +37,7 @@ PROFILES = [
 def test_todays_prices_are_those_that_the_contracts_assume(local):
     profile = profile_of(local.node)
     assert profile == ChainProfile(OSAKA)
-    assert profile.gas_cap(local.node.block()) == budget.MAX_GAS
+    assert profile.gas_cap(local.node.block()) == MAX_GAS
     assert profile.price(TERMS, 2 * GWEI) == budget.price(TERMS, 2 * GWEI)
     assert profile.pool_claim_fee(GWEI) == budget.pool_claim_fee(GWEI)
 

@@ -7,7 +7,7 @@ from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.node import Node, RpcError
 from privacy_marvel.chain.sending.sender import InsufficientFunds, NotMined, Sender
-from privacy_marvel.protocol.budget import MAX_GAS
+from privacy_marvel.protocol.rules import MAX_GAS
 from tests.relay.doubles import closed_port
 from tests.support.rpc_proxy import Reply, error, fail, result
 

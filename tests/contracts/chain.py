@@ -12,7 +12,7 @@ from privacy_marvel.chain.contracts import Contract, creation
 from privacy_marvel.chain.node import RpcError
 from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.crypto.field import words
-from privacy_marvel.protocol.budget import MAX_GAS
+from privacy_marvel.protocol.rules import MAX_GAS
 from privacy_marvel.protocol.terms import ETHER
 from tests.support.local_chain import to_rpc
 from tests.support.snapshots import revert

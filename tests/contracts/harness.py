@@ -12,15 +12,18 @@ from privacy_marvel.chain.deployment.deploy import deploy
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.steps.calls import Calls
+from privacy_marvel.chain.steps.duties import needs_notice, overdue_at, penalty_at
 from privacy_marvel.crypto import curve
 from privacy_marvel.crypto.field import words
 from privacy_marvel.localnet.anvil import anvil
-from privacy_marvel.protocol import budget
+from privacy_marvel.protocol.gas import budget
+from privacy_marvel.protocol.rules import VERSION
 from privacy_marvel.protocol.terms import ETHER, Parameters, Terms, Windows
 from privacy_marvel.zk import Keys, Prover
 from tests.contracts.actors import RIGHT, WRONG, Actors, key_of
 from tests.contracts.chain import GWEI
 from tests.contracts.trapdoor import TrapdoorProver
+from tests.support.version_1 import deploy_version_1
 
 PARAMETERS = Parameters(shortest=Windows(2, 3, 4, 5, 6), longest=Windows(250, 400, 401, 402, 403))
 WINDOWS = Windows(draw=12, respond=16, reveal=8, contest=9, claim=14)
@@ -37,21 +40,30 @@ def terms_of(committee=3, rewarded=2, **fields):
 class World(Actors):
     @classmethod
     @contextmanager
-    def start(cls, *, real_proofs=False, scheme="poseidon", parameters=PARAMETERS, chain_id=None):
+    def start(
+        cls,
+        *,
+        real_proofs=False,
+        scheme="poseidon",
+        parameters=PARAMETERS,
+        chain_id=None,
+        version=VERSION,
+    ):
         with anvil(timestamp=2**31, chain_id=chain_id) as url, Node(url) as node:
             prover = (
                 Prover(Keys.development(scheme)) if real_proofs else TrapdoorProver(node, scheme)
             )
-            yield cls(node, prover, parameters)
+            yield cls(node, prover, parameters, version)
 
-    def __init__(self, node, prover, parameters=PARAMETERS):
+    def __init__(self, node, prover, parameters=PARAMETERS, version=VERSION):
         super().__init__(node, prover)
-        self.parameters = parameters
         self.requester, self.anyone = self.account(), self.account()
         # A Sender offers random fees, which would change every block hash and so every draw.
         deployer = SimpleNamespace(node=node, address=self.account())
         deployer.send_at = lambda call, *_: self.transact(call, deployer.address)
-        self.deployment = deploy(deployer, prover.keys, parameters, "blockhash")
+        make = deploy if version == VERSION else deploy_version_1
+        self.deployment = make(deployer, prover.keys, parameters, "blockhash")
+        self.parameters = self.deployment.parameters
         self.calls, self.ledger = Calls(node, self.deployment), Ledger(node, self.deployment)
         self.registry, self.pools = self.calls.registry, self.calls.pools
         self.private_jobs, self.public_jobs = self.calls.private_jobs, self.calls.public_jobs
@@ -100,6 +112,13 @@ class World(Actors):
     def pass_reveal_deadline(self, job):
         self.go_to(job.reveal_deadline + 1)
 
+    def pass_grace(self, job):
+        """Goes to the first block in which this phase's penalty can fall, by way of a notice."""
+        self.go_to(overdue_at(job))
+        if needs_notice(job, self.node.block_number() + 1):
+            self.notice(job)
+        self.go_to(penalty_at(job))
+
     def registration(self, address, reg_id=None):
         key = curve.public_key(self.envelope_secret(address))
         return self.calls.register(reg_id or self.reg_id("registry", address), key)
@@ -116,20 +135,33 @@ class World(Actors):
     def withdraw(self, computer):
         return self.send(self.calls.withdraw(), computer)
 
+    def excuse(self, computer):
+        return self.send(self.calls.excuse(), computer)
+
+    def resume(self, computer):
+        return self.send(self.calls.resume(), computer)
+
     def request_call(self, terms, task=b"task"):
         key = self.next_secret()
         return self.calls.request(terms, curve.public_key(key), words(key), task)
 
     def request(self, terms=None, requester=None, **fields):
-        self.send(self.request_call(terms or terms_of(**fields)), requester or self.requester)
+        terms = terms or terms_of(rules=self.deployment.rules, **fields)
+        self.send(self.request_call(terms), requester or self.requester)
         return self.job(len(self.ledger.jobs))
 
     def draw(self, job):
         self.go_to(job.ticket + 1)
         return self.send(self.calls.jobs(job.terms).call("draw", job.id, b""))
 
-    def expire(self, job):
-        return self.send(self.calls.expire(job))
+    def expire(self, job, sender=None):
+        return self.send(self.calls.expire(job), sender or job.requester)
+
+    def notice(self, job):
+        return self.send(self.calls.notice(job))
+
+    def lapse(self, job):
+        return self.send(self.calls.lapse(job))
 
     def relay(self, *messages, sender=None):
         return self.send(self.calls.relay(messages, self.ledger), sender or messages[0].relayer)
@@ -151,13 +183,13 @@ class World(Actors):
     def decline(self, job, seat):
         return self.send(self.calls.decline(job, seat), job.seats[seat].address)
 
-    def reveal(self, job, good=None, earns=None, junk=()):
-        """Honest, unless given another bitmap, another claim to reputation, or seats to cheat."""
+    def reveal(self, job, good=None, earns=None, junk=(), root=None):
+        """Honest, unless given another bitmap, claim to reputation or root, or seats to cheat."""
         rating = self.rating(job)
         good = rating.bitmap if good is None else good
         earns = rating.earns_reputation if earns is None else earns
         return self.send(
-            self.calls.reveal(job, good, earns, self.envelopes(job, junk)), job.requester
+            self.calls.reveal(job, good, earns, self.envelopes(job, junk), root), job.requester
         )
 
     def finalize(self, job):
@@ -167,8 +199,12 @@ class World(Actors):
         call = self.calls.contest(job, seat, self.opening(job, seat), junk=junk)
         return self.send(call, job.seats[seat].address)
 
-    def close(self, job):
-        return self.send(self.calls.close(job))
+    def contest_root(self, job):
+        return self.send(self.calls.contest_root(job))
+
+    def close(self, job, sender=None):
+        """By the requester, who needs no notice and is not repaid, unless another is named."""
+        return self.send(self.calls.close(job), sender or job.requester)
 
     def compensate(self, job):
         return self.send(self.calls.compensate(job))
@@ -184,8 +220,8 @@ class World(Actors):
     def slash(self, job, seat):
         return self.send(self.calls.slash(job, seat))
 
-    def sweep(self, job):
-        return self.send(self.calls.sweep(job))
+    def sweep(self, job, sender=None):
+        return self.send(self.calls.sweep(job), sender or job.requester)
 
     def run(self, until, results=None, **fields):
         """A new job, taken to one of PHASES."""
@@ -204,7 +240,7 @@ class World(Actors):
             if not job.is_full:
                 self.pass_deadline(job)
             self.finalize(job) if job.terms.public else self.reveal(job)
-        if "closed" in steps and job.phase == "revealed":
+        if "closed" in steps and job.phase in ("revealed", "convicted"):
             self.pass_deadline(job)
             self.close(job)
         if "ended" in steps and job.phase == "closed":
@@ -214,12 +250,12 @@ class World(Actors):
     def check_books(self):
         """Each contract holds exactly what it owes, and the weights add up."""
         computers = self.ledger.computers.values()
-        staked = sum(computer.status in ("active", "leaving") for computer in computers)
+        staked = sum(computer.status in ("active", "resting", "leaving") for computer in computers)
         debts = {vault.address: 0 for vault in self.vaults}
         debts[self.registry.address] = staked * self.parameters.stake
         for job in self.ledger.jobs.values():
             balance = self.calls.jobs(job.terms).read("stateOf", job.id)[2]
-            assert balance == 0 or job.phase != "ended"
+            assert balance == 0 or not (job.phase == "ended" or job.paid_out)
             debts[job.ref.contract] += balance
         for pool in self.ledger.pools:
             debts[self.pools.address] += self.pools.read("stateOf", pool)[1]
@@ -235,5 +271,5 @@ class World(Actors):
         responders = set(self.seats_of(job, range(len(job.responses))))
         if rest := responders - job.settlements.keys():
             self.release(job, *rest)
-        self.pass_deadline(job)
+        self.pass_grace(job)
         self.sweep(job)

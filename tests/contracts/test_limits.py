@@ -9,8 +9,9 @@ from dataclasses import replace
 import pytest
 
 from privacy_marvel.chain import reverts
-from privacy_marvel.protocol import budget
-from privacy_marvel.protocol.costs import rating_gas
+from privacy_marvel.protocol.gas import budget
+from privacy_marvel.protocol.gas.costs import rating_gas
+from privacy_marvel.protocol.rules import MAX_GAS
 from privacy_marvel.protocol.terms import TARGETS
 from privacy_marvel.protocol.vectors import VectorFormat
 from tests.contracts.actors import key_of
@@ -47,7 +48,7 @@ def allowance(world, job, step):
 
 def send_within(world, call, sender, gas):
     assert len(call.data) + ENVELOPE <= budget.MAX_BYTES
-    assert gas <= budget.MAX_GAS
+    assert gas <= MAX_GAS
     receipt = world.send(call, sender, gas=gas)
     print(f"{call.step}: {receipt.gas_used:,} of {gas:,} gas, {len(call.data):,} bytes")
 
@@ -82,7 +83,7 @@ def test_either_limit_alone_refuses_a_job(scratch, target, limit):
     terms = budget.with_length(terms, budget.largest_length(terms, 40) + 1)
     with pytest.raises(reverts.JobTooLarge) as refusal:
         scratch.request(budget.price(terms, GWEI))
-    limits = {"gas": budget.MAX_GAS, "size": budget.MAX_BYTES}
+    limits = {"gas": MAX_GAS, "size": budget.MAX_BYTES}
     assert [name for name in limits if refusal.value.values[name] > limits[name]] == [limit]
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from privacy_marvel.chain import reverts
 from privacy_marvel.crypto.curve import GENERATOR
-from privacy_marvel.protocol import budget
+from privacy_marvel.protocol.gas import budget
 from privacy_marvel.protocol.terms import ETHER
 from tests.contracts.chain import GWEI
 from tests.contracts.harness import PARAMETERS, REWARD, WINDOWS, terms_of

@@ -4,7 +4,7 @@ from privacy_marvel import Task
 from privacy_marvel.chain.profiles import GLAMSTERDAM, ChainProfile
 from privacy_marvel.chain.rollups import DataFee
 from privacy_marvel.computer.funds import shortfall
-from privacy_marvel.protocol.budget import contest_gas
+from privacy_marvel.protocol.gas.budget import contest_gas
 
 
 def test_a_seat_with_a_dear_contest_asks_for_more_until_its_job_is_over(town, monkeypatch):

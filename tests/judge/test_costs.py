@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from privacy_marvel.protocol.costs import rating_gas, sort_gas
+from privacy_marvel.protocol.gas.costs import rating_gas, sort_gas
 from privacy_marvel.protocol.terms import TARGETS
 from tests.judge.support import extremes, respond, terms_of, tie_ranks
 

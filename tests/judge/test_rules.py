@@ -7,7 +7,7 @@ import pytest
 from privacy_marvel.crypto import curve
 from privacy_marvel.crypto.field import keccak, words
 from privacy_marvel.crypto.sealing import _apply_keystream, _derive_key, _tag
-from privacy_marvel.protocol.costs import rating_gas
+from privacy_marvel.protocol.gas.costs import rating_gas
 from privacy_marvel.protocol.terms import TARGETS
 from tests.judge.support import JOB, KEY, SEED, respond, seal_plaintext, terms_of, tie_ranks
 

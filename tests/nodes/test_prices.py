@@ -18,7 +18,7 @@ from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.profiles import GLAMSTERDAM, OSAKA, message_cost, profile_of
 from privacy_marvel.chain.sending.sender import InsufficientFunds, Sender
 from privacy_marvel.crypto.envelopes import prove_opening, seal_envelopes
-from privacy_marvel.protocol import budget
+from privacy_marvel.protocol.rules import MAX_GAS
 from privacy_marvel.protocol.terms import ETHER
 from privacy_marvel.zk import Keys
 from tests.nodes.launch import AMSTERDAM, DevNode, geth, hardhat, op_stack
@@ -61,7 +61,7 @@ def test_glamsterdams_bounds_cover_each_transaction_and_osakas_do_not(start_node
         scene.relayer, calls = scene.requester.address, scene.calls
         profile, created = profile_of(scene.node), scene.deployment.creations["PrivateJobs"]
         assert profile.gas is GLAMSTERDAM
-        over_the_cap = scene.node.receipt(created.transaction).gas_used > budget.MAX_GAS
+        over_the_cap = scene.node.receipt(created.transaction).gas_used > MAX_GAS
         assert over_the_cap != profile.caps_total
 
         direct, pooled = scene.closed_job(3, 2), scene.closed_job(3, 2, pooled=True)

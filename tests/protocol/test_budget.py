@@ -1,7 +1,8 @@
 import pytest
 
-from privacy_marvel.protocol import Terms, VectorFormat, budget
+from privacy_marvel.protocol import Terms, VectorFormat
 from privacy_marvel.protocol.anonymity import exposes_authors, smallest_hiding_set
+from privacy_marvel.protocol.gas import budget
 
 
 @pytest.mark.parametrize("target", ["mode", "median", "mean", "krum"])

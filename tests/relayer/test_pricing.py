@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from marvel_relayer.pricing import ChainView
 from privacy_marvel.chain.sending.fees import Fees
-from privacy_marvel.protocol import budget
+from privacy_marvel.protocol.gas import budget
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.protocol.vectors import VectorFormat
 from tests.support.sample_messages import RESPONSE, REWARD

@@ -13,7 +13,7 @@ from privacy_marvel.chain.steps.duties import closes_at
 from privacy_marvel.crypto import Note
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.envelopes import seal_envelopes
-from privacy_marvel.protocol import budget
+from privacy_marvel.protocol.gas import budget
 from privacy_marvel.protocol.messages import ReputationClaim, Response, RewardClaim, Settlement
 from privacy_marvel.protocol.responses import seal_response
 from privacy_marvel.protocol.terms import ETHER, Parameters, Terms, Windows

@@ -12,6 +12,7 @@ from privacy_marvel.chain.deployment.parameters import require_between
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import format_amount, quoted, require, suggest
 from privacy_marvel.inputs.settings import Address, Amount, Bytes32, parse_table
+from privacy_marvel.protocol.rules import MAX_GAS, VERSION
 from privacy_marvel.protocol.terms import MAX_AMOUNT
 
 
@@ -48,19 +49,23 @@ class Chainlink:
     key_hash: Bytes32
     fee: Amount
     confirmations: StrictInt = 3
+    callback_gas: StrictInt = 300_000  # enough at Glamsterdam's prices; unused gas is not billed
 
     def __post_init__(self) -> None:
         require_between("The Chainlink fee, in wei,", self.fee, 1, MAX_AMOUNT)
         require_between("Chainlink's confirmations", self.confirmations, 1, 200)
+        require_between("Chainlink's callback_gas", self.callback_gas, 1, MAX_GAS)
 
 
 BeaconSettings = BlockHash | Drand | Chainlink
 
 
-def to_table(settings: BeaconSettings) -> dict[str, Any]:
+def to_table(settings: BeaconSettings, version: int = VERSION) -> dict[str, Any]:
     table = {"name": settings.name, **asdict(settings)}
     if isinstance(settings, Chainlink):
         table |= {"key_hash": "0x" + settings.key_hash.hex(), "fee": format_amount(settings.fee)}
+        if version == 1:  # whose callback has a fixed 100,000 gas
+            del table["callback_gas"]
     return table
 
 

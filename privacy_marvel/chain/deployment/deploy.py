@@ -23,7 +23,12 @@ from privacy_marvel.chain.deployment.plan import (
     created_address,
 )
 from privacy_marvel.chain.deployment.suitability import check_suitable
-from privacy_marvel.chain.deployment.timing import Choices, Table, measure_block_time
+from privacy_marvel.chain.deployment.timing import (
+    Choices,
+    Table,
+    measure_block_time,
+    measure_gas_costs,
+)
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.chain.sending.sender import NonceTaken, Sender
@@ -62,7 +67,7 @@ def deploy(
 ) -> Deployment:
     """Deploys every contract, and writes the deployment file if given a `path`.
 
-    Windows and a drand delay that a table leaves out are picked for the chain's block time.
+    What `parameters` and `beacon` leave open is picked for the chain's block time and prices.
     With a path, the same call resumes a deployment that was cut short, or returns a finished one.
     `progress` hears of each contract, by name.
     """
@@ -77,7 +82,9 @@ def deploy(
         deployment = _finished(file, node, keys, choices)
     else:
         block_time = journal.block_time(node.chain_id, partial(measure_block_time, node))
-        plan = DeploymentPlan(keys, *choices.for_block_time(block_time))
+        gas = journal.gas_costs(node.chain_id, partial(measure_gas_costs, node))
+        picked = choices.for_block_time(block_time, local=node.is_local, gas=gas)
+        plan = DeploymentPlan(keys, *picked)
         check_suitable(node, plan, block_time)
         creations = _Builder(sender, plan, journal, progress).build()
         deployment = Deployment(

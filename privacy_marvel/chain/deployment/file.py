@@ -9,17 +9,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from privacy_marvel.artifacts import load_contract
 from privacy_marvel.chain.contracts import Contract
 from privacy_marvel.chain.deployment import beacons, parameters
 from privacy_marvel.chain.deployment.beacons import BeaconSettings
 from privacy_marvel.chain.deployment.inspection import inspect, refuse_development_keys
 from privacy_marvel.chain.deployment.key_source import KeySource
 from privacy_marvel.chain.deployment.plan import (
-    NAMES,
+    PARTS,
     Creation,
     DeploymentError,
     DeploymentPlan,
     artifact_name,
+    names_in,
 )
 from privacy_marvel.chain.logs import Event, EventDecoder
 from privacy_marvel.chain.node import Node
@@ -36,10 +38,10 @@ from privacy_marvel.inputs import (
     write_atomically,
 )
 from privacy_marvel.inputs.settings import parse_table
+from privacy_marvel.protocol.rules import VERSION, Rules
 from privacy_marvel.protocol.terms import Parameters
 from privacy_marvel.zk import Keys
 
-_VERSION = 1
 _DEVELOPMENT = "development"
 _KEYS = ("version", "chain_id", "scheme", "keys", "beacon", "parameters", "contracts")
 
@@ -54,6 +56,7 @@ class Deployment:
     beacon_settings: BeaconSettings
     parameters: Parameters = field(repr=False)
     creations: Mapping[str, Creation] = field(repr=False)
+    version: int = VERSION  # of the contracts, and so of the file
 
     @property
     def beacon(self) -> str:
@@ -69,16 +72,23 @@ class Deployment:
         return {name: creation.address for name, creation in self.creations.items()}
 
     @cached_property
+    def rules(self) -> Rules:
+        return self.parameters.rules(self.version)
+
+    @cached_property
     def decoder(self) -> EventDecoder:
-        return EventDecoder(
+        emitters = [
             (name, address, artifact_name(name, self.beacon_settings))
             for name, address in self.addresses.items()
-        )
+            if name not in PARTS
+        ]
+        return EventDecoder(emitters, self.version)
 
     def contract(self, node: Node, name: str) -> Contract:
-        if name not in NAMES:
-            raise InputError(f"A deployment has no contract {quoted(name)}. {suggest(name, NAMES)}")
-        return Contract(node, artifact_name(name, self.beacon_settings), self.addresses[name])
+        if name not in (names := names_in(self.version)):
+            raise InputError(f"A deployment has no contract {quoted(name)}. {suggest(name, names)}")
+        artifact = load_contract(artifact_name(name, self.beacon_settings), self.version)
+        return Contract(node, artifact, self.addresses[name])
 
     def events(self, receipt: Receipt) -> tuple[Event, ...]:
         """What these contracts emitted in a transaction, in order."""
@@ -103,16 +113,17 @@ class Deployment:
             )
         if keys.is_development and not allow_development_keys:
             refuse_development_keys(node)
-        inspect(node, self.creations, DeploymentPlan(keys, self.parameters, self.beacon_settings))
+        plan = DeploymentPlan(keys, self.parameters, self.beacon_settings, self.version)
+        inspect(node, self.creations, plan)
 
     def to_table(self, folder: Path) -> dict[str, Any]:
         """What a file in `folder` holds."""
         return {
-            "version": _VERSION,
+            "version": self.version,
             "chain_id": self.chain_id,
             "scheme": self.scheme,
             "keys": self.key_source.to_table(folder.resolve()) if self.key_source else _DEVELOPMENT,
-            "beacon": beacons.to_table(self.beacon_settings),
+            "beacon": beacons.to_table(self.beacon_settings, self.version),
             "parameters": parameters.to_table(self.parameters),
             "contracts": {name: asdict(creation) for name, creation in self.creations.items()},
         }
@@ -125,17 +136,17 @@ class Deployment:
     def load(cls, path: str | Path) -> Deployment:
         table, source = read_json(path), printable(path)
         version = require(table, "version", int, source)
-        if version != _VERSION:
+        if not 1 <= version <= VERSION:
             raise InputError(
-                f"{source} has version {quoted(version)}, and this release reads version "
-                f"{_VERSION}. Upgrade privacy-marvel."
+                f"{source} has version {quoted(version)}, and this release reads versions up to "
+                f"{VERSION}. Upgrade privacy-marvel."
             )
         reject_unknown_keys(table, _KEYS, source)
         scheme = require(table, "scheme", str, source)
         if scheme not in SCHEMES:
             raise InputError(f"{source} names an unknown scheme. {suggest(scheme, SCHEMES)}")
         contracts = require(table, "contracts", dict, source)
-        reject_unknown_keys(contracts, NAMES, source)
+        reject_unknown_keys(contracts, names := names_in(version), source)
         chain_id = require(table, "chain_id", int, source)
         parameters.require_between(f"'chain_id' in {source}", chain_id, 0, (1 << 63) - 1)
         return cls(
@@ -143,8 +154,9 @@ class Deployment:
             scheme,
             _key_source(table, _folder_of(path), source),
             beacons.from_table(require(table, "beacon", dict, source), source),
-            parameters.from_table(require(table, "parameters", dict, source), source),
-            {name: _creation(contracts, name, source) for name in NAMES},
+            parameters.from_file(require(table, "parameters", dict, source), source, version),
+            {name: _creation(contracts, name, source) for name in names},
+            version,
         )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from privacy_marvel.artifacts import ContractArtifact, load_contract
 from privacy_marvel.crypto.field import keccak
+from privacy_marvel.protocol.rules import VERSION
 
 RELEASED = Path(__file__).with_name("released.json")
 _LIBRARY_GUARD = b"\x73" + bytes(20)  # PUSH20: a library opens with its own address
@@ -20,6 +21,7 @@ class Fingerprint:
     creation_hash: str
     runtime_hash: str  # with the spans of `masked` set to zero
     masked: tuple[tuple[int, int], ...]
+    version: int = VERSION  # of the contracts that it belongs with
 
     @classmethod
     def of(cls, artifact: ContractArtifact) -> Fingerprint:
@@ -52,6 +54,6 @@ def released() -> tuple[Fingerprint, ...]:
     )
 
 
-def accepted(contract: str) -> list[Fingerprint]:
-    earlier = [known for known in released() if known.contract == contract]
-    return [Fingerprint.of(load_contract(contract)), *earlier]
+def accepted(contract: str, version: int = VERSION) -> list[Fingerprint]:
+    current = [Fingerprint.of(load_contract(contract))] if version == VERSION else []
+    return current + [f for f in released() if (f.contract, f.version) == (contract, version)]

@@ -13,7 +13,7 @@ from typing import Any, cast
 from eth_typing import HexStr
 from web3.types import TxData
 
-from privacy_marvel.artifacts import load_contract
+from privacy_marvel.artifacts import ContractArtifact, load_contract
 from privacy_marvel.chain import abi
 from privacy_marvel.chain.contracts import constructor_inputs
 from privacy_marvel.chain.deployment import fingerprints
@@ -45,7 +45,8 @@ def inspect(node: Node, creations: Mapping[str, Creation], plan: DeploymentPlan)
                 f"Chain {node.chain_id} has no {name} at {made.address}. "
                 "The deployment file is for another chain, or this one was reset."
             )
-        versions = [each for each in fingerprints.accepted(artifact) if each.matches_runtime(code)]
+        known = fingerprints.accepted(artifact, plan.version)
+        versions = [each for each in known if each.matches_runtime(code)]
         creating = _creating_code(node, name, made) if versions else b""
         found = [given for each in versions if (given := each.arguments(creating)) is not None]
         if not found:
@@ -53,7 +54,9 @@ def inspect(node: Node, creations: Mapping[str, Creation], plan: DeploymentPlan)
                 f"The contract at {made.address} is no {artifact} of this or an earlier release. "
                 "Upgrade privacy-marvel, and if that does not help, do not use this deployment."
             )
-        _compare(name, artifact, found[0], plan.arguments(name, addresses))
+        _compare(
+            name, load_contract(artifact, plan.version), found[0], plan.arguments(name, addresses)
+        )
 
 
 def _creating_code(node: Node, name: str, made: Creation) -> bytes:
@@ -82,12 +85,14 @@ def _find_transaction(node: Node, made: Creation) -> TxData | None:
     return next(found, None)
 
 
-def _compare(name: str, artifact: str, given: bytes, expected: tuple[Any, ...]) -> None:
-    inputs = constructor_inputs(load_contract(artifact))
+def _compare(
+    name: str, artifact: ContractArtifact, given: bytes, expected: tuple[Any, ...]
+) -> None:
+    inputs = constructor_inputs(artifact)
     wanted = abi.encode(name, inputs, expected)
     if given == wanted:
         return
-    if artifact == "Groth16Verifier":
+    if artifact.name == "Groth16Verifier":
         raise DeploymentError(
             f"The verification key in {name} is not that of these keys. "
             "Get the keys that this deployment was made with."

@@ -11,12 +11,14 @@ from pydantic import Field
 from web3.types import Nonce
 from web3.utils import get_create_address
 
-from privacy_marvel.chain.deployment.beacons import BeaconSettings
+from privacy_marvel.chain.deployment.beacons import BeaconSettings, Chainlink
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs.settings import Address, Hash
+from privacy_marvel.protocol.rules import VERSION
 from privacy_marvel.protocol.terms import Parameters
 from privacy_marvel.zk import Keys
 
+PARTS = ("PrivateVerdicts", "PrivateSettlements")  # code that runs at the address of PrivateJobs
 # The contracts of one group need each other's addresses, so they take consecutive nonces.
 GROUPS = (
     ("Poseidon",),
@@ -24,7 +26,7 @@ GROUPS = (
     ("PoolVerifier",),
     ("Judge",),
     ("Beacon",),
-    ("Registry", "RewardPools", "PrivateJobs", "PublicJobs"),
+    ("Registry", "RewardPools", *PARTS, "PrivateJobs", "PublicJobs"),
 )
 NAMES = tuple(name for group in GROUPS for name in group)
 
@@ -33,6 +35,10 @@ _ARTIFACTS = {
     "JobVerifier": "Groth16Verifier",
     "PoolVerifier": "Groth16Verifier",
 }
+
+
+def names_in(version: int) -> tuple[str, ...]:
+    return tuple(name for name in NAMES if version > 1 or name not in PARTS)
 
 
 def artifact_name(name: str, beacon: BeaconSettings) -> str:
@@ -61,25 +67,38 @@ class DeploymentPlan:
     keys: Keys
     parameters: Parameters
     beacon: BeaconSettings
+    version: int = VERSION
 
     def arguments(self, name: str, at: Mapping[str, str]) -> tuple[Any, ...]:
         """`at` has the addresses of this contract's group and of the groups before it."""
-        chosen = self.parameters
+        chosen, is_first = self.parameters, self.version == 1
         match name:
             case "JobVerifier":
                 return (self.keys.verification_key("job").words,)
             case "PoolVerifier":
                 return (self.keys.verification_key("pool").words,)
             case "Beacon":
-                return astuple(self.beacon)
+                fixed_callback = is_first and isinstance(self.beacon, Chainlink)
+                return astuple(self.beacon)[: -1 if fixed_callback else None]
             case "Registry":
-                return chosen.stake, at["PrivateJobs"], at["PublicJobs"], at["RewardPools"]
+                wiring = chosen.stake, at["PrivateJobs"], at["PublicJobs"], at["RewardPools"]
+                return wiring if is_first else (*wiring, chosen.max_weight, chosen.rest)
             case "RewardPools":
-                wiring = at["Registry"], at["PrivateJobs"], at["PoolVerifier"], at["Poseidon"]
-                return (*wiring, chosen.denominations)
-            case "PrivateJobs":
-                proofs = at["JobVerifier"], at["Poseidon"], at["RewardPools"]
-                return (*self.arguments("PublicJobs", at), *proofs, chosen.contest_bond)
-            case "PublicJobs":
-                return at["Registry"], at["Beacon"], at["Judge"], chosen.limits_abi()
-        return ()
+                callers = at["Registry"], at["PrivateJobs"]
+                return (*callers, at["PoolVerifier"], at["Poseidon"], chosen.denominations)
+            case "Poseidon" | "Judge":
+                return ()
+        return self._for_jobs(name, at)
+
+    def _for_jobs(self, name: str, at: Mapping[str, str]) -> tuple[Any, ...]:
+        chosen = self.parameters
+        arguments: list[Any] = [at["Registry"], at["Beacon"], at["Judge"]]
+        if self.version > 1:
+            arguments.append(chosen.rules(self.version).to_abi())
+        if name not in PARTS:
+            arguments.append(chosen.limits_abi())
+        if name != "PublicJobs":
+            arguments += [at["JobVerifier"], at["Poseidon"], at["RewardPools"], chosen.contest_bond]
+        if name == "PrivateJobs" and self.version > 1:
+            arguments.append([at[part] for part in PARTS])
+        return tuple(arguments)

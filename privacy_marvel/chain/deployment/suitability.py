@@ -9,12 +9,11 @@ from privacy_marvel.chain.deployment.beacons import BlockHash, Chainlink, Drand
 from privacy_marvel.chain.deployment.plan import DeploymentError, DeploymentPlan
 from privacy_marvel.chain.deployment.timing import least_draw_window
 from privacy_marvel.chain.node import Node, RpcError
-from privacy_marvel.chain.profiles import GLAMSTERDAM, new_slot_gas, profile_of
+from privacy_marvel.chain.profiles import new_slot_gas
 from privacy_marvel.chain.reverts import from_rpc
 from privacy_marvel.chain.rollups import is_arbitrum
 from privacy_marvel.errors import InputError
 
-_CALLBACK_GAS = 100_000  # fixed in ChainlinkBeacon.sol
 _CALLBACK_SLOTS, _CALLBACK_REST = 2, 10_000
 _log = logging.getLogger(__name__)
 
@@ -56,10 +55,10 @@ def _check_drand(beacon: Drand, window: int, block_time: float) -> None:
 
 def _check_chainlink(node: Node, beacon: Chainlink, window: int) -> None:
     callback = _CALLBACK_SLOTS * new_slot_gas(node) + _CALLBACK_REST
-    if callback > _CALLBACK_GAS or profile_of(node).gas is GLAMSTERDAM:
-        raise DeploymentError(
-            f"Chainlink's callback is given {_CALLBACK_GAS:,} gas, which cannot store a seed at "
-            f"the prices of chain {node.chain_id}, so no job could be drawn. Use the drand beacon."
+    if callback > beacon.callback_gas:
+        raise InputError(
+            f"Chainlink's callback cannot store a seed with {beacon.callback_gas:,} gas at the "
+            f"prices of chain {node.chain_id}. Set callback_gas to at least {callback:,}."
         )
     if not node.code(beacon.coordinator):
         raise InputError(
@@ -72,10 +71,6 @@ def _check_chainlink(node: Node, beacon: Chainlink, window: int) -> None:
             f"so the shortest draw window must be at least {beacon.confirmations + 2}."
         )
     _check_coordinator(node, beacon)
-    if not node.is_local:
-        _log.warning(
-            "The Chainlink beacon stops for good if this chain adopts Glamsterdam's gas prices."
-        )
 
 
 def _check_coordinator(node: Node, beacon: Chainlink) -> None:
@@ -105,8 +100,8 @@ def _check_coordinator(node: Node, beacon: Chainlink) -> None:
             f"The coordinator refuses requests with {beacon.confirmations} confirmations. "
             f"Set confirmations to at least {least_confirmations}."
         )
-    if most_gas < _CALLBACK_GAS:
+    if most_gas < beacon.callback_gas:
         raise DeploymentError(
             f"The coordinator allows a callback {most_gas:,} gas, and the beacon asks for "
-            f"{_CALLBACK_GAS:,}. Use the drand beacon."
+            f"{beacon.callback_gas:,}. Lower callback_gas, or use the drand beacon."
         )

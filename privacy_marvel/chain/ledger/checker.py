@@ -24,6 +24,7 @@ from privacy_marvel.chain.node import Node, NodeError, RpcError
 
 _SLOTS_AT_ONCE = 4000  # about 10 million gas
 _JOBS_AT_ONCE = 200
+_AWAY = ("leaving", "resting")  # their events need change no total
 _KEPT_LOGS = 8000  # blocks whose logs even a pruned node has
 _LONGEST_STEP = 2000  # blocks; beyond it, a state is loaded anew and not advanced
 
@@ -46,13 +47,14 @@ class Checker:
             changed = set(filter(None, map(job_of, events)))
             members = {event.args["member"] for event in events if "member" in event.args}
             members |= {seat.member for job in changed for seat in state[job].seats}
-            members |= {n for n, each in state.members.items() if each.status == "leaving"}
+            members |= {n for n, each in state.members.items() if each.status in _AWAY}
         else:
             state = State(self._deployment, cache, block)
             changed, members = None, set(state.members)
             self._check_numbering(state)
         expected = [*storage.of_registry(state)]
-        expected += [e for member in members for e in storage.of_member(state.members[member])]
+        for member in members:
+            expected += storage.of_member(state.members[member], self._deployment.version)
         expected += [e for pool in state.pools.values() for e in storage.of_pool(pool)]
         jobs = state.busy_jobs()
         while (some := list(islice(jobs, _JOBS_AT_ONCE))) or expected:
@@ -63,7 +65,7 @@ class Checker:
             expected = []
             for job, _ in some if cache.is_foreign else ():
                 self._check_foreign(state, job)
-            if idle := [(job.id, job.phase == "closed") for job, is_busy in some if not is_busy]:
+            if idle := [(job.id, job.needs_sweep) for job, is_busy in some if not is_busy]:
                 cache.mark_idle(block, idle)
         if cache.is_foreign:
             self._compare(self._of_foreign_pools(state), block)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import astuple
 
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.ledger.records import (
+    NO_HORIZON,
     ComputerRecord,
     JobRecord,
     ResponseRecord,
@@ -20,7 +22,9 @@ from privacy_marvel.protocol.terms import Terms
 
 def requested(deployment: Deployment, event: Event) -> JobRecord:
     args = event.args
-    terms = Terms.from_abi(args["terms"], public=event.contract == "PublicJobs")
+    rules = deployment.rules
+    terms = Terms.from_abi(args["terms"], public=event.contract == "PublicJobs", rules=rules)
+    horizon = event.block + sum(astuple(terms.windows)) + rules.horizon
     return JobRecord(
         ref=JobRef(deployment.chain_id, deployment.addresses[event.contract], args["job"]),
         requester=args["requester"],
@@ -30,18 +34,33 @@ def requested(deployment: Deployment, event: Event) -> JobRecord:
         ticket=args["ticket"],
         task=args["task"],
         deadline=event.block + terms.windows.draw,
+        horizon=horizon if rules.version > 1 else NO_HORIZON,
     )
 
 
-def apply(job: JobRecord, event: Event, members: Mapping[int, ComputerRecord]) -> None:  # noqa: C901
-    args, windows = event.args, job.terms.windows
+def apply(job: JobRecord, event: Event, members: Mapping[int, ComputerRecord]) -> None:
+    _until_reveal(job, event, members)
+    _until_close(job, event)
+    _from_close(job, event)
+    if event.name in ("Drawn", "Revealed", "Closed", "Finalized", "Forfeited"):
+        job.grace_end = 0
+    elif event.name == "Noticed":
+        job.grace_end = event.args["graceEnd"]
+    elif event.name == "Lapsed":
+        job.lapsed = True
+    if job.has_notices and event.name in ("Closed", "Settled", "SeatSlashed", "Lapsed"):
+        job.paid_out = job.phase == "closed" and not job.is_at_stake(event.block)
+
+
+def _until_reveal(job: JobRecord, event: Event, members: Mapping[int, ComputerRecord]) -> None:
+    args = event.args
     match event.name:
         case "Drawn":
-            job.phase, job.deadline = "drawn", event.block + windows.respond
+            job.phase, job.deadline = "drawn", event.block + job.terms.windows.respond
             job.seed, job.root = args["seed"], args["root"]
             drawn = [members[member] for member in args["members"]]
             job.seats = tuple(
-                Seat(each.member, each.address, each.public_key, reg_id)
+                Seat(each.member, each.address, each.public_key, reg_id, each)
                 for each, reg_id in zip(drawn, args["regIds"] or [0] * len(drawn), strict=True)
             )
         case "Expired":
@@ -52,18 +71,39 @@ def apply(job: JobRecord, event: Event, members: Mapping[int, ComputerRecord]) -
             job.deadline = event.block if job.is_full else job.deadline
         case "Declined":
             job.declined.add(args["seat"])
+
+
+def _until_close(job: JobRecord, event: Event) -> None:
+    args = event.args
+    match event.name:
         case "Revealed":
-            job.phase, job.deadline = "revealed", event.block + windows.contest
+            job.phase, job.deadline = "revealed", event.block + job.terms.windows.contest
             job.envelopes = Envelopes(*args["envelopes"])
             _record_verdict(job, *args["verdict"])
+            job.revealed = job.good, job.earns_reputation
+        case "GoodRootPosted":
+            job.posted_root = args["root"]
         case "Contested":
             job.contests.append(args["seat"])
             job.published_key = args["key"] or job.published_key
             if args["upheld"]:
-                job.phase, job.forfeited = "convicted", True
-                _record_verdict(job, *args["verdict"])
+                job.rated = job.rated or bool(args["key"])
+                job.challengers.add(args["seat"])
+                _convict(job, *args["verdict"])
+        case "RootContested":
+            _convict(job, 0, earns_reputation=False)
+        case "Finalized":
+            job.phase, job.published_key = "ended", args["key"]
+            _record_verdict(job, *args["verdict"])
+        case "Forfeited":
+            job.phase, job.forfeited = "ended", True
+
+
+def _from_close(job: JobRecord, event: Event) -> None:
+    args = event.args
+    match event.name:
         case "Closed":
-            job.phase, job.deadline = "closed", event.block + windows.claim
+            job.phase, job.deadline = "closed", event.block + job.terms.windows.claim
             job.forfeited, job.good_root = args["forfeited"], args["goodRoot"]
         case "Pooled":
             if list(args["regIds"]) != job.good_reg_ids:
@@ -76,15 +116,15 @@ def apply(job: JobRecord, event: Event, members: Mapping[int, ComputerRecord]) -
             job.settlements[args["seat"]] = settled
         case "Swept":
             job.phase = "ended"
-        case "Finalized":
-            job.phase, job.published_key = "ended", args["key"]
-            _record_verdict(job, *args["verdict"])
-        case "Forfeited":
-            job.phase, job.forfeited = "ended", True
         case "SeatSlashed":
             job.slashed.add(args["seat"])
         case "Compensated":
             job.owes_compensation = not args["finished"]
+
+
+def _convict(job: JobRecord, bitmap: int, earns_reputation: bool) -> None:
+    job.phase, job.forfeited = "convicted", True
+    _record_verdict(job, bitmap, earns_reputation)
 
 
 def _record_verdict(job: JobRecord, bitmap: int, earns_reputation: bool) -> None:

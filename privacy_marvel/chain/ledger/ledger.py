@@ -141,10 +141,14 @@ class Ledger:
         return is_spent(message, self._state)
 
     def deadline(self, message: Message) -> int | None:
-        """The last block that can take the message: 0 once its step is over, None for a pool."""
+        """The last block that is sure to take the message: 0 once its step is over, and None
+        for a pool."""
         if not isinstance(message, Response | Settlement):
             return None
         job = self.job(message.job.id)
+        if isinstance(message, Settlement) and job.has_notices:
+            last = max(job.deadline, job.grace_end, self.head + 1)
+            return last if job.takes(message.action, last) else 0
         phase = "drawn" if isinstance(message, Response) else "closed"
         return job.deadline if job.phase == phase else 0
 

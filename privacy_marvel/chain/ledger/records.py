@@ -15,8 +15,9 @@ from privacy_marvel.protocol.rating import Rating, rate
 from privacy_marvel.protocol.terms import Terms
 
 Phase = Literal["requested", "drawn", "revealed", "convicted", "closed", "ended"]
-Status = Literal["active", "leaving", "left", "slashed"]
+Status = Literal["active", "resting", "leaving", "left", "slashed"]
 
+NO_HORIZON = 1 << 62  # a job of version 1 can slash for ever
 _SWEEP_WATCH = 2000  # blocks after its claim window for which a job's sweep is looked out for
 
 
@@ -39,6 +40,10 @@ class ComputerRecord:
     weight: int = 0
     status: Status = "active"
     left_after: int = 0  # the newest job when it left
+    held_until: int = 0  # the last block in which its stake can be held; 0 in version 1
+    excused_after: int = 0  # the newest job when it last excused itself
+    rest_until: int = 0
+    parked: int = 0  # its weight, while it rests
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,7 @@ class Seat:
     address: str
     public_key: Point
     reg_id: int  # as at the request; zero in a public job
+    computer: ComputerRecord | None = field(default=None, repr=False, compare=False)  # as it is now
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,8 @@ class JobRecord:
     task: bytes = field(repr=False)
     deadline: int  # the last block of the window that this phase opened
     phase: Phase = "requested"
+    grace_end: int = 0  # of this phase's notice; 0 without one
+    horizon: int = NO_HORIZON  # the last block in which the job can slash
     task_confirmed: bool = True  # False if only a snapshot's maker says what the task is
     seed: bytes = b""
     seats: tuple[Seat, ...] = ()
@@ -87,6 +95,10 @@ class JobRecord:
     good: tuple[int, ...] = ()  # indices into `responses`
     earns_reputation: bool = False
     envelopes: Envelopes | None = None
+    revealed: tuple[tuple[int, ...], bool] | None = None  # the requester's own verdict
+    posted_root: int = 0  # the requester's word for the good root
+    rated: bool = False  # by the contract, in an upheld contest
+    challengers: set[int] = field(default_factory=set)  # the seats whose contest was upheld
     contests: list[int] = field(default_factory=list)  # by seat
     published_key: int | None = None  # after a finalize, or a contest that opened the key
     expired: bool = False
@@ -97,10 +109,17 @@ class JobRecord:
     owes_compensation: bool = False
     settlements: dict[int, SettlementRecord] = field(default_factory=dict)  # by seat
     slashed: set[int] = field(default_factory=set)
+    lapsed: bool = False
+    paid_out: bool = False  # all of its money has gone, though it was not swept
 
     @property
     def id(self) -> int:
         return self.ref.id
+
+    @property
+    def has_notices(self) -> bool:
+        """Whether a penalty waits for a notice, and a late step counts until then."""
+        return self.terms.rules.version > 1
 
     @property
     def is_full(self) -> bool:
@@ -128,12 +147,28 @@ class JobRecord:
         return [self.responses[index].reg_id for index in self.good]
 
     @property
+    def has_false_root(self) -> bool:
+        """Whether `contestRoot` would convict the requester now."""
+        is_posted = self.phase == "revealed" and self.posted_root
+        return bool(is_posted) and MerkleTree(self.good_reg_ids).root != self.posted_root
+
+    @property
+    def silent(self) -> list[int]:
+        """The seats that the job itself takes for not having answered."""
+        if self.is_full or self.lapsed:
+            return []
+        heard = self.declined | self.slashed | self.settlements.keys() | self.public_responders
+        return [index for index in range(len(self.seats)) if index not in heard]
+
+    @property
     def unexcused(self) -> list[int]:
         """The seats that lose their stake unless they act in time."""
-        if self.is_full:
-            return []
-        excused = self.declined | self.slashed | self.settlements.keys() | self.public_responders
-        return [index for index in range(len(self.seats)) if index not in excused]
+        computers = ((index, self.seats[index].computer) for index in self.silent)
+        return [index for index, each in computers if not each or each.excused_after < self.id]
+
+    def at_risk(self, block: int) -> list[int]:
+        """The `unexcused`, until the horizon."""
+        return self.unexcused if block <= self.horizon else []
 
     @property
     def public_responders(self) -> set[int]:
@@ -152,13 +187,46 @@ class JobRecord:
         return [seat.address for seat in self.seats if int(seat.address, 16) in senders]
 
     @property
+    def unclaimed(self) -> int:
+        """How many rewards the job has set aside."""
+        if self.phase != "closed":
+            return 0
+        due = self.responses if self.forfeited else self.good if self.good_root else ()
+        return len(due) - sum(bool(settled.reward) for settled in self.settlements.values())
+
+    @property
     def holds_stakes(self) -> bool:
-        return not self.is_final or bool(self.unexcused)
+        """As the registry sees it, which does not know of the horizon."""
+        return not self.lapsed and (not self.is_final or bool(self.silent))
+
+    @property
+    def needs_sweep(self) -> bool:
+        return self.phase == "closed" and not self.paid_out
+
+    def is_at_stake(self, block: int) -> bool:
+        """Whether a seat of a closed job can still lose a reward or its stake."""
+        return bool(self.unclaimed) or (self.holds_stakes and block <= self.horizon)
+
+    def can_lapse(self, block: int) -> bool:
+        is_harmless = block > self.horizon or (self.is_final and not self.unexcused)
+        return self.has_notices and self.holds_stakes and is_harmless
+
+    def takes(self, action: Literal["claim", "release"], block: int) -> bool:
+        """Whether this block is in time for a settlement."""
+        if not self.has_notices:
+            return self.phase == "closed" and block <= self.deadline
+        saves_stake = self.phase == "ended" and action == "release" and self.holds_stakes
+        return self.phase == "closed" or saves_stake
 
     def is_busy(self, head: int) -> bool:
         """Whether someone may still have a step to take. A sweep that is long overdue is none."""
-        awaits_claims = self.phase == "closed" and head <= self.deadline + _SWEEP_WATCH
-        return awaits_claims or self.holds_stakes or self.owes_compensation
+        if not self.is_final or self.owes_compensation:
+            return True
+        watched = max(self.deadline, self.grace_end) + _SWEEP_WATCH
+        if self.has_notices:
+            watched = max(watched, self.horizon + _SWEEP_WATCH)
+            return (self.needs_sweep or self.holds_stakes) and head <= watched
+        return self.holds_stakes or (self.needs_sweep and head <= watched)
 
     def seat_of(self, address: str) -> int | None:
         return next((i for i, seat in enumerate(self.seats) if seat.address == address), None)

@@ -18,7 +18,12 @@ from privacy_marvel.chain.logs import Event
 from privacy_marvel.protocol.messages import PoolRef
 
 _RECENT_JOBS = 64
-_STATUS_AFTER: dict[str, Status] = {"Left": "leaving", "Withdrawn": "left", "Slashed": "slashed"}
+_STATUS_AFTER: dict[str, Status] = {
+    "Left": "leaving",
+    "Withdrawn": "left",
+    "Slashed": "slashed",
+    "Resumed": "active",
+}
 
 
 class State(Mapping[int, JobRecord]):
@@ -124,6 +129,13 @@ class State(Mapping[int, JobRecord]):
         record.status = _STATUS_AFTER.get(event.name, record.status)
         if event.name == "Left":
             record.left_after = self._cache.last_value("requested", event.block, event.index)
+        elif event.name == "StakeHeldUntil":
+            record.held_until = args["lastBlock"]
+        elif event.name == "WeightParked":
+            record.parked = args["parked"]
+        elif event.name == "Excused":
+            record.excused_after, record.rest_until = args["lastJob"], args["restUntil"]
+            record.status = "resting" if record.status == "active" else record.status
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from eth_keys.datatypes import Signature
 from eth_keys.exceptions import BadSignature
 from eth_utils.exceptions import ValidationError
 
-from privacy_marvel.chain.ledger.records import JobRecord, Phase
+from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.chain.ledger.state import State
 from privacy_marvel.crypto.field import FIELD_ORDER
 from privacy_marvel.crypto.merkle import tree_depth
@@ -36,26 +36,32 @@ def is_spent(message: Message, state: State) -> bool:
     return state.is_spent(message.nullifier, pool)
 
 
+def is_in_time(message: Response | Settlement, job: JobRecord, block: int) -> bool:
+    if isinstance(message, Settlement):
+        return job.takes(message.action, block)
+    return job.phase == "drawn" and block <= job.deadline
+
+
 def statement_of(message: Message, state: State, block: int) -> tuple[Size, Statement]:
     _check_field(message.nullifier, "nullifier")
     if is_spent(message, state):
         raise Refused("already_spent", "This nullifier has been used.")
     size: Size = "job"
     if isinstance(message, Response):
-        root, leaves, scope = _response(message, _job(message, state, "drawn", block))
+        root, leaves, scope = _response(message, _job(message, state, block))
     elif isinstance(message, Settlement):
-        root, leaves, scope = _settlement(message, _job(message, state, "closed", block))
+        root, leaves, scope = _settlement(message, _job(message, state, block))
     else:
         size = "pool"
         root, leaves, scope = _pool_claim(message, state)
     return size, Statement(root, tree_depth(leaves), scope, message.nullifier, message.message)
 
 
-def _job(message: Response | Settlement, state: State, phase: Phase, block: int) -> JobRecord:
+def _job(message: Response | Settlement, state: State, block: int) -> JobRecord:
     job = state.get(message.job.id)
     if job is None or job.ref != message.job or job.terms.public:
         raise Refused("unknown_job", f"There is no private job {message.job.id} here.")
-    if job.phase != phase or block > job.deadline:
+    if not is_in_time(message, job, block):
         raise Refused("window_closed", f"Job {job.id} does not take this message now.")
     _check_fee(message.fee, job.terms.relay_fee)
     _check_field(message.reg_id, "regID")
@@ -72,7 +78,7 @@ def _response(message: Response, job: JobRecord) -> tuple[int, int, int]:
 def _settlement(message: Settlement, job: JobRecord) -> tuple[int, int, int]:
     if job.seat_of(message.computer) != message.seat:
         raise Refused("wrong_seat", f"{message.computer} does not hold seat {message.seat}.")
-    if message.seat in job.settlements:
+    if message.seat in job.settlements or message.seat in job.slashed:
         raise Refused("already_spent", f"Seat {message.seat} has settled already.")
     leaves = len(job.good if message.action == "claim" else job.responses)
     if not leaves or (message.action == "claim" and not job.good_root):

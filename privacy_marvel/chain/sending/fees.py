@@ -58,7 +58,7 @@ class GasMarket:
         if estimate == self.profile.gas.transfer:
             return estimate
         prices = self.profile.gas
-        spare = max(prices.margin, estimate // 5, spare_slots * prices.slot)
+        spare = max(prices.margin, estimate // 5, spare_slots * prices.costs.slot)
         return min(self.gas_cap, estimate + spare)
 
 

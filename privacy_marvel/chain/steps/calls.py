@@ -14,7 +14,8 @@ from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.steps.seeds import seed_proof
 from privacy_marvel.crypto.curve import Point
 from privacy_marvel.crypto.envelopes import Envelopes, Opening
-from privacy_marvel.protocol.budget import tree_height
+from privacy_marvel.crypto.merkle import MerkleTree
+from privacy_marvel.protocol.gas.budget import tree_height
 from privacy_marvel.protocol.messages import (
     Message,
     ReputationClaim,
@@ -25,7 +26,12 @@ from privacy_marvel.protocol.messages import (
 from privacy_marvel.protocol.terms import Terms
 
 # The steps that are not named as their contract function is.
-STEP_NAMES = {"deregister": "leave", "claimRewards": "claim", "claimReputation": "claim-reputation"}
+STEP_NAMES = {
+    "deregister": "leave",
+    "claimRewards": "claim",
+    "claimReputation": "claim-reputation",
+    "contestRoot": "contest",
+}
 
 
 class Calls:
@@ -50,6 +56,12 @@ class Calls:
     def withdraw(self) -> Call:
         return self.registry.call("withdraw")
 
+    def excuse(self) -> Call:
+        return self.registry.call("excuse")
+
+    def resume(self) -> Call:
+        return self.registry.call("resume")
+
     def request(
         self, terms: Terms, key: Point, salt: bytes, task: bytes, beacon_fee: int = 0
     ) -> Call:
@@ -61,6 +73,11 @@ class Calls:
         proof = seed_proof(self._node, self._deployment, job.ticket, proxy=self._proxy)
         return self._step(job, "draw", proof)
 
+    def had_seed(self, job: JobRecord) -> bool:
+        """Whether an overdue draw was possible, so that the job's expiry is penalised."""
+        beacon = self._deployment.contract(self._node, "Beacon")
+        return bool(beacon.read("wasAvailable", job.ticket, job.deadline))
+
     def expire(self, job: JobRecord) -> Call:
         return self._step(job, "expire")
 
@@ -71,9 +88,21 @@ class Calls:
         return self._step(job, "decline", seat)
 
     def reveal(
-        self, job: JobRecord, good: int, earns_reputation: bool, envelopes: Envelopes
+        self,
+        job: JobRecord,
+        good: int,
+        earns_reputation: bool,
+        envelopes: Envelopes,
+        root: int | None = None,
     ) -> Call:
-        return self._step(job, "reveal", job.transcript, (good, earns_reputation), envelopes)
+        """By default with the good set's root, where that saves `close` from building it."""
+        verdict = (job.transcript, (good, earns_reputation), envelopes)
+        if self._deployment.version == 1:
+            return self._step(job, "reveal", *verdict)
+        if root is None:
+            leaves = [each.reg_id for i, each in enumerate(job.responses) if good >> i & 1]
+            root = MerkleTree(leaves).root if leaves and not job.terms.pooled else 0
+        return self._step(job, "reveal", *verdict, root)
 
     def finalize(self, job: JobRecord, key: int) -> Call:
         return self._step(job, "finalize", key, _entries(job), _ciphertexts(job))
@@ -85,8 +114,19 @@ class Calls:
         bond = self._deployment.parameters.contest_bond
         return self.private_jobs.call("contest", job.id, plea, value=bond)
 
+    def contest_root(self, job: JobRecord) -> Call:
+        return _renamed(self._step(job, "contestRoot", _entries(job)))
+
+    def notice(self, job: JobRecord) -> Call:
+        return self._step(job, "notice")
+
+    def lapse(self, job: JobRecord) -> Call:
+        return self._step(job, "lapse")
+
     def close(self, job: JobRecord) -> Call:
-        return self._step(job, "close", _entries(job))
+        is_plain = job.phase == "revealed" and job.is_full and job.posted_root
+        needless = is_plain and not self.private_jobs.read("closeNeedsEntries", job.id)
+        return self._step(job, "close", [] if needless else _entries(job))
 
     def compensate(self, job: JobRecord) -> Call:
         return self._step(job, "compensate", _entries(job))

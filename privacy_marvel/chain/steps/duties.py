@@ -11,7 +11,6 @@ from privacy_marvel.chain.steps.calls import Calls
 from privacy_marvel.chain.steps.seeds import SeedNotReady
 
 Draw = Callable[[JobRecord], Call | None]
-
 _OLD_SWEEPS = 4  # at a time
 
 
@@ -22,25 +21,61 @@ def due(ledger: Ledger, calls: Calls, draw: Draw | None = None) -> list[Call]:
     return [call for job in jobs for call in _due_for(job, block, calls, draw)]
 
 
-def _due_for(job: JobRecord, block: int, calls: Calls, draw: Draw) -> list[Call]:
-    overdue = block > job.deadline
-    if job.phase == "requested":
-        try:
-            call = calls.expire(job) if overdue else draw(job)
-        except SeedNotReady:
-            return []
-        return [call] if call else []
-    if not job.is_final:
-        return [calls.close(job)] if block >= closes_at(job) else []
-    steps = [calls.compensate(job)] if job.owes_compensation else []
-    if overdue:
-        steps += [calls.slash(job, seat) for seat in job.unexcused]
-        steps += [calls.sweep(job)] if job.phase == "closed" else []
-    return steps
+def overdue_at(job: JobRecord) -> int:
+    """The first block after the windows of the job's phase."""
+    return (job.reveal_deadline if job.phase == "drawn" else job.deadline) + 1
+
+
+def needs_notice(job: JobRecord, block: int) -> bool:
+    """Whether the step that ends this phase waits for a notice that nobody has given.
+
+    An expiry waits only if the job `Calls.had_seed`, and no step of the requester's own loss does.
+    """
+    if not job.has_notices or job.grace_end:
+        return False
+    return job.phase in ("requested", "drawn") or (job.phase == "closed" and job.is_at_stake(block))
+
+
+def penalty_at(job: JobRecord) -> int:
+    """The first block that accepts an expiry, forfeit, slash or sweep, unless it `needs_notice`."""
+    return max(overdue_at(job), job.grace_end + 1)
 
 
 def closes_at(job: JobRecord) -> int:
-    """The first block that accepts `close`, if nothing else happens to a drawn job before."""
-    if job.phase == "convicted":
-        return 0
-    return (job.reveal_deadline if job.phase == "drawn" else job.deadline) + 1
+    """The first block that accepts `close`, unless the job `needs_notice` or is revealed first."""
+    return 0 if job.phase == "convicted" and not job.has_notices else penalty_at(job)
+
+
+def sweeps_at(job: JobRecord, block: int) -> int:
+    """A grace ends early once nobody has anything left to lose."""
+    return penalty_at(job) if job.is_at_stake(block) else overdue_at(job)
+
+
+def _due_for(job: JobRecord, block: int, calls: Calls, draw: Draw) -> list[Call]:
+    if job.phase == "requested":
+        return _for_undrawn(job, block, calls, draw)
+    steps = [calls.compensate(job)] if job.owes_compensation else []
+    if needs_notice(job, block):
+        return steps + ([calls.notice(job)] if block >= overdue_at(job) else [])
+    if not job.is_final:
+        return [calls.close(job)] if block >= closes_at(job) else []
+    if block >= penalty_at(job):
+        steps += [calls.slash(job, seat) for seat in job.at_risk(block)]
+    if job.can_lapse(block):
+        steps.append(calls.lapse(job))
+    elif job.needs_sweep and block >= sweeps_at(job, block):
+        steps.append(calls.sweep(job))
+    return steps
+
+
+def _for_undrawn(job: JobRecord, block: int, calls: Calls, draw: Draw) -> list[Call]:
+    if block <= job.deadline:
+        try:
+            return [call] if (call := draw(job)) else []
+        except SeedNotReady:
+            return []
+    if not (job.has_notices and calls.had_seed(job)):
+        return [calls.expire(job)]
+    if not job.grace_end:
+        return [calls.notice(job)]
+    return [calls.expire(job)] if block >= penalty_at(job) else []

@@ -19,7 +19,7 @@ from marvel_relayer.sending.submitter import Postponed, Submitter
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import NodeError, NodeTimeout
 from privacy_marvel.chain.steps.calls import Calls
-from privacy_marvel.protocol.budget import MAX_GAS
+from privacy_marvel.protocol.rules import MAX_GAS
 
 _REVERTED = "reverted"
 _CHANCES = 3  # one revert proves little: the node may lag, or the state may have moved

@@ -2,7 +2,7 @@ from marvel_relayer.sending.packing import MAX_DATA, Packer
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.chain.sending.fees import GasMarket
-from privacy_marvel.protocol.budget import MAX_GAS
+from privacy_marvel.protocol.rules import MAX_GAS
 
 
 def packer(size=1, gas=1, bad=()):

@@ -7,26 +7,33 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from privacy_marvel.errors import JobTooLarge
-from privacy_marvel.protocol.costs import rating_gas
+from privacy_marvel.protocol.gas.costs import rating_gas
+from privacy_marvel.protocol.rules import GasCosts
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.protocol.vectors import MAX_LENGTH
 
-MAX_GAS = 1 << 24  # EIP-7825
 MAX_BYTES = 131_072
 MAX_COMMITTEE = 256
 MARGIN = 2
 PLAIN_RESPONSE = Terms(committee=1, rewarded=1).response_size
+MESSAGE_BYTES = 1024  # a transaction with one message, less a response's ciphertext
 
-FLOOR_GAS_PER_BYTE = 40
-_HASH_GAS = 22_000
-_PAYMENT_GAS = 50_000
-_NODE_GAS = 52_000
-_COMPENSATION_GAS = 4 * 12 * _NODE_GAS
+_OSAKA = GasCosts()
+_HASH = 22_000
 
 
-def relay_gas(ciphertext: int = PLAIN_RESPONSE) -> int:
+def relay_gas(ciphertext: int = PLAIN_RESPONSE, costs: GasCosts = _OSAKA) -> int:
     """A response, claim or release that travels alone, by the bytes of its ciphertext."""
-    return 400_000 + FLOOR_GAS_PER_BYTE * ciphertext
+    return costs.gas(302_900, 10, 1) + costs.account + costs.byte * ciphertext
+
+
+def least_relay_fee(terms: Terms, base_fee: int) -> int:
+    costs, size = terms.rules.gas, terms.response_size
+    return MARGIN * costs.wei(relay_gas(size, costs), MESSAGE_BYTES + size, base_fee)
+
+
+def least_bounty(terms: Terms, base_fee: int) -> int:
+    return MARGIN * terms.rules.gas.wei(contest_gas(terms), rating_bytes(terms), base_fee)
 
 
 def pool_claim_fee(base_fee: int) -> int:
@@ -43,10 +50,11 @@ def rating_bytes(terms: Terms) -> int:
     return 1024 + terms.committee * (160 + terms.response_size)
 
 
-def contest_gas(terms: Terms, byte_gas: int = FLOOR_GAS_PER_BYTE) -> int:
-    size = rating_bytes(terms)
-    execution = 250_000 + 20 * size + 1500 * terms.committee + rating_gas(terms) * 64 // 63
-    return max(execution, 21_000 + byte_gas * size)
+def contest_gas(terms: Terms, costs: GasCosts | None = None) -> int:
+    """By default at the prices of the job's deployment."""
+    costs, size = costs or terms.rules.gas, rating_bytes(terms)
+    compute = 141_600 + 20 * size + 1500 * terms.committee + rating_gas(terms) * 64 // 63
+    return max(costs.gas(compute, 4, 4), 21_000 + costs.byte * size)
 
 
 def tree_height(registered: int) -> int:
@@ -54,31 +62,42 @@ def tree_height(registered: int) -> int:
     return max(1, (registered.bit_length() + 1) // 2)
 
 
-def step_gas(terms: Terms, registered: int) -> dict[str, int]:
+def node_gas(costs: GasCosts) -> int:
+    """Writing a node of the weight tree, and saving its old value for a pending draw."""
+    return costs.gas(2800, 1, 2)
+
+
+def step_gas(terms: Terms, registered: int, costs: GasCosts | None = None) -> dict[str, int]:
     """Bounds on the dear steps. `registered` counts every registration so far, which sets the
     weight tree's height."""
-    seats, height = terms.committee, tree_height(registered)
-    draw = 600_000 + seats * (5000 + 2000 * height) + 12_000 * _nodes_above(seats, height)
-    close = 300_000 + _COMPENSATION_GAS + seats * (10_000 + 40 * seats)
+    costs, seats, height = costs or terms.rules.gas, terms.committee, tree_height(registered)
+    drawing = 489_500 + seats * (2790 + 2000 * height) + 12_000 * _nodes_above(seats, height)
+    draw = costs.gas(drawing, 0, 5) + seats * (costs.slot // 10)
+    close = costs.gas(191_600 + seats * (5000 + 40 * seats), 4 + seats, 4) + 48 * node_gas(costs)
+    contest = contest_gas(terms, costs)
     if terms.public:
+        payment = costs.gas(25_000) + max(costs.account, costs.slot)
         nodes = _nodes_above(terms.rewarded, height) + 12
-        rewards = terms.rewarded * (_PAYMENT_GAS + 25_000) + nodes * _NODE_GAS
-        forfeit = 300_000 + (_PAYMENT_GAS + 5000) * seats
-        return {"draw": draw, "finalize": contest_gas(terms) + close + rewards, "close": forfeit}
-    draw += _HASH_GAS * (seats + 8) + 18_000 * seats
-    close += _HASH_GAS * (seats + terms.rewarded + 48)
-    return {"draw": draw, "contest": contest_gas(terms), "close": close}
+        rewards = terms.rewarded * (payment + costs.gas(20_000, 1)) + nodes * node_gas(costs)
+        forfeit = costs.gas(235_800 + 5000 * seats, 4, 2) + seats * payment
+        return {"draw": draw, "finalize": contest + close + rewards, "close": forfeit}
+    draw += costs.gas(_HASH * (seats + 8) + 15_238 * seats) + seats * (costs.slot // 8)
+    close += costs.gas(_HASH * (seats + terms.rewarded) + 591_900, 0, 21)
+    return {"draw": draw, "contest": contest, "close": close}
 
 
-def dearest_step_gas(terms: Terms, registered: int) -> int:
-    return max(step_gas(terms, registered).values())
+def dearest_step_gas(terms: Terms, registered: int, costs: GasCosts | None = None) -> int:
+    return max(step_gas(terms, registered, costs).values())
 
 
 def fits(terms: Terms, registered: int) -> bool:
+    costs = terms.rules.gas
+    stateless = replace(costs, slot=costs.write, account=costs.write)
     return (
         terms.committee <= MAX_COMMITTEE
         and rating_bytes(terms) <= MAX_BYTES
-        and dearest_step_gas(terms, registered) <= MAX_GAS
+        and dearest_step_gas(terms, registered) <= costs.total_limit
+        and dearest_step_gas(terms, registered, stateless) <= costs.limit
     )
 
 
@@ -122,14 +141,13 @@ def check_fits(terms: Terms, registered: int, min_committee: int = 3) -> None:
 
 
 def price(terms: Terms, base_fee: int) -> Terms:
-    """Fills in the relay fee, bounty and escrow: half as much again as the contract demands of
-    the first two, since the base fee may rise before the request is mined."""
-    rate = 0 if terms.public else MARGIN * -(-3 * base_fee // 2)
-    bounty = rate * contest_gas(terms)
+    """Fills in the relay fee, bounty and escrow: what the contract demands of the first two if
+    the base fee rises by half before the request is mined."""
+    risen = -(-3 * base_fee // 2)
+    bounty = 0 if terms.public else least_bounty(terms, risen)
+    relay_fee = 0 if terms.public and terms.rules.version == 1 else least_relay_fee(terms, risen)
     escrow = terms.committee * terms.reward + bounty
-    return replace(
-        terms, relay_fee=rate * relay_gas(terms.response_size), bounty=bounty, escrow=escrow
-    )
+    return replace(terms, relay_fee=relay_fee, bounty=bounty, escrow=escrow)
 
 
 def _nodes_above(members: int, height: int) -> int:

@@ -1,0 +1,1 @@
+"""What a job's steps may cost, and what the contracts pay for them."""
