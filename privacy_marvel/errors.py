@@ -1,10 +1,12 @@
 """The failures that callers are expected to handle. Contract errors are in `chain.reverts`."""
 
 __all__ = [
+    "AbstentionWarning",
     "AnonymityWarning",
     "InputError",
     "JobTooLarge",
     "MarvelError",
+    "MinorityWarning",
     "NoResult",
     "NoSeat",
     "SetTooSmall",
@@ -40,5 +42,13 @@ class SetTooSmall(MarvelError):
     """A pool is still too small to hide in."""
 
 
-class AnonymityWarning(UserWarning):
+class AbstentionWarning(UserWarning):
+    """Computers abstain from these terms by default."""
+
+
+class AnonymityWarning(AbstentionWarning):
     """The terms would let claims name authors, so computers will abstain."""
+
+
+class MinorityWarning(UserWarning):
+    """A result has no majority of the committee behind it."""

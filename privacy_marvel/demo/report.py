@@ -12,6 +12,7 @@ from web3.types import TxData
 from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.chain.steps.calls import STEP_NAMES
+from privacy_marvel.demo.costs import Cost, read_cost
 from privacy_marvel.demo.scenarios import DemoRun
 from privacy_marvel.network import Network
 from privacy_marvel.network.job import Job
@@ -36,6 +37,7 @@ class Report:
     transactions: list[Receipt]
     visible: list[str]  # what an observer of the chain can tell
     hidden: list[str]
+    cost: Cost  # to the requester, beside the rewards
 
     @property
     def job_gas(self) -> int:
@@ -56,7 +58,8 @@ def read_report(demo: DemoRun, job: Job, first_block: int) -> Report:
         for address, registered in network.ledger.computers.items()
     ]
     transactions = list(transactions_since(network, first_block))
-    return Report(result, computers, transactions, _visible(record), _hidden(record))
+    cost = read_cost(network, demo.requester.address, transactions)
+    return Report(result, computers, transactions, _visible(record), _hidden(record), cost)
 
 
 def transactions_since(network: Network, first_block: int) -> Iterator[Receipt]:

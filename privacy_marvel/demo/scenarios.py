@@ -12,6 +12,7 @@ from privacy_marvel.demo.names import Scenario
 from privacy_marvel.localnet.devnet import Devnet
 from privacy_marvel.network.job import Job
 from privacy_marvel.requester import Requester
+from privacy_marvel.requester.refunds import sweep_if_needed
 from privacy_marvel.tasks import Task
 from privacy_marvel.tasks.primes import count_primes
 
@@ -71,7 +72,7 @@ class DemoRun:
 
     def _reveal(self, job: Job) -> None:
         if self.scenario == "absent-requester":
-            self._tell("The requester never comes back")
+            self._tell("The requester never comes back, and ignores a notice")
         elif self.scenario == "cheating-requester":
             self._tell("The requester reveals a wrong good set")
             actors.reveal_wrong_good_set(self.network, self.requester, job)
@@ -100,9 +101,11 @@ class DemoRun:
         _together(lambda computer: computer.settle(job), seated)
         if self.scenario == "pooled":
             self._claim_from_pool(job)
-        self._tell("The claim window passes, and unused money goes back")
-        closer.slash(job)
-        closer.sweep(job)
+        if self.network.ledger.job(job.id).unexcused:
+            self._tell("The silent seat ignores a notice too, and is slashed")
+            closer.slash(job)
+        sweep_if_needed(self.network, closer, job.id, wait=True)
+        self._tell("The unused fees are back with the requester")
 
     def _claim_from_pool(self, job: Job) -> None:
         def claim_reward(computer: Computer) -> None:

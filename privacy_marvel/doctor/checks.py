@@ -12,8 +12,10 @@ from typing import Literal
 
 from privacy_marvel.artifacts.manifest import PACKAGED, Manifest
 from privacy_marvel.chain.node import Node
+from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.computer.funds import shortfall
 from privacy_marvel.crypto import MerkleTree, Note
+from privacy_marvel.doctor.contracts import VERSION_1_FAULTS, repricing_warning
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.network import Network
@@ -56,6 +58,8 @@ def check_up(settings: ConnectionSettings, address: Callable[[], str]) -> Iterat
 
         yield _check("deployment", deployment)
         network = next(iter(opened), None)
+        if network:
+            yield from _contracts(network)
         for url in settings.relayers:
             yield _check("relayer", partial(_relayer, url, settings.proxy, network))
         if not settings.relayers:
@@ -120,6 +124,21 @@ def _deployment(network: Network) -> str:
     if network.prover.keys.is_development and not network.node.is_local:
         raise _Caution(f"{about} Whoever made its development keys can forge proofs.")
     return about
+
+
+def _contracts(network: Network) -> Iterator[Check]:
+    """Only what is amiss."""
+    if network.deployment.version == 1:
+        for heading, text in VERSION_1_FAULTS.items():
+            yield Check("version", "warning", f"{heading}: {text}")
+    elif (prices := _check("gas prices", partial(_gas_prices, network))).state != "ok":
+        yield prices
+
+
+def _gas_prices(network: Network) -> str:
+    if warning := repricing_warning(network.deployment.rules.gas, profile_of(network.node)):
+        raise _Caution(warning)
+    return "The deployment allows for them."
 
 
 def _relayer(url: str, proxy: str | None, network: Network | None) -> str:

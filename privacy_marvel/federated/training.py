@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from privacy_marvel.chain.node.receipts import polls
 from privacy_marvel.chain.sending.sender import NotMined
 from privacy_marvel.crypto.field import as_integer
-from privacy_marvel.errors import InputError, NoResult
+from privacy_marvel.errors import InputError, MinorityWarning, NoResult
 from privacy_marvel.federated.checkpoint import Checkpoint, exclusive
 from privacy_marvel.federated.models import Model, apply_update, as_model
 from privacy_marvel.federated.rounds import Config, Scalar, as_config, check_size, round_task
@@ -29,6 +29,7 @@ from privacy_marvel.protocol.targets import results_needed
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.requester import Requester
 from privacy_marvel.requester.offers import Offer
+from privacy_marvel.requester.refunds import draw_or_expire
 from privacy_marvel.tasks import Task
 from privacy_marvel.wallet import Wallet
 
@@ -116,7 +117,7 @@ class Training:
     def _request(self) -> Job:
         if job := self._in_flight():
             if job.phase == "requested" and self._network.next_block > job.deadline:
-                self._requester.expire(job)
+                draw_or_expire(self._requester, job)
             if not self._network.ledger.job(job.id).expired:
                 return job
             self._save(self._state.after_failure())
@@ -138,13 +139,14 @@ class Training:
         return None
 
     def _finish(self, job: Job) -> Round:
-        with suppress(NoResult):  # reported below, with a stricter quorum
+        with suppress(NoResult, MinorityWarning):  # reported below, with a stricter quorum
             self._requester.finish(job)
         if job.forfeited:
             _log.warning("Job %d was not revealed rightly in time, so its escrow is lost.", job.id)
         rating, terms = self._requester.rate(job), job.terms
         updates = sum(response.status == "valid" for response in rating.responses)
-        # A median exists for a single update, whose author would then decide the model alone.
+        # The contracts pay a good set among however few updates, but it resists less poison: Krum
+        # then fears fewer than `byzantine`, and a lone author decides a median.
         needed = max(results_needed(terms.target, terms.byzantine), terms.committee // 2 + 1)
         if updates < needed:
             self._save(self._state.after_failure())

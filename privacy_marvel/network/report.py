@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from privacy_marvel.chain.ledger.records import JobRecord
-from privacy_marvel.chain.steps.duties import closes_at
+from privacy_marvel.chain.steps.duties import closes_at, needs_notice, overdue_at, sweeps_at
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import format_amount, printable
 from privacy_marvel.protocol.anonymity import smallest_hiding_set
@@ -21,8 +21,9 @@ def job_report(job: JobRecord, next_block: int) -> dict[str, Any]:
         "task": task_text(job),
         "phase": job.phase,
         "awaits": awaits(job, next_block),
-        "deadline": None if job.phase == "ended" else job.deadline,
+        "deadline": None if job.phase == "ended" or job.paid_out else job.deadline,
         "reveal_by": job.reveal_deadline if job.phase == "drawn" else None,
+        "grace_end": _grace_end(job, next_block),
         "terms": terms_report(job.terms),
         "committee": [seat.address for seat in job.seats],
         "responses": len(job.responses),
@@ -57,42 +58,110 @@ def task_text(job: JobRecord) -> str:
 
 def awaits(job: JobRecord, block: int) -> str:
     """What has to happen next, if `block` is the next one."""
-    if job.phase == "requested":
-        return f"the draw, by block {job.deadline}" if block <= job.deadline else "its refund"
-    if job.phase == "drawn" and block <= job.deadline and not job.is_full:
-        count = f"{len(job.responses)} of {job.terms.committee} are in"
-        return f"responses, until block {job.deadline} ({count})"
-    if not job.is_final and block >= closes_at(job):
-        return "its close"
-    if job.phase == "drawn":
-        return f"the reveal, by block {job.reveal_deadline}"
-    if job.phase == "revealed":
-        return f"contests, until block {job.deadline}"
+    if job.phase == "ended" or job.paid_out:
+        return "nothing"
     if job.phase == "closed":
-        return f"claims, until block {job.deadline}" if block <= job.deadline else "its sweep"
-    return "nothing"
+        return _when_closed(job, block)
+    if job.phase == "requested":
+        return _when_undrawn(job, block)
+    if job.phase == "drawn":
+        return _when_drawn(job, block)
+    return "its close" if block >= closes_at(job) else f"contests, until block {job.deadline}"
 
 
 def escrow_warning(job: JobRecord, block: int) -> str | None:
     """For a requester who has yet to reveal."""
     escrow, window = format_amount(job.terms.escrow), job.terms.windows.reveal
+    rewards = format_amount(job.terms.rewarded * job.terms.reward)
     fix = f"Run `privacy-marvel job finish {job.id}`"
     if job.phase == "requested" and block <= job.deadline:
-        rewards = format_amount(job.terms.rewarded * job.terms.reward)
         return (
             f"Job {job.id} must be drawn by block {job.deadline}, or its rewards of {rewards} may "
             f"be burnt, and then revealed in time, or its escrow of {escrow} is lost. {fix}."
         )
-    if job.phase != "drawn" or block > job.reveal_deadline:
+    if job.phase == "requested" and job.has_notices and block <= job.horizon:
+        return f"Job {job.id} is overdue for its draw, so its rewards may be burnt. {fix} now."
+    if job.phase != "drawn":
         return None
-    loss = f"You lose the escrow of {escrow} unless job {job.id} is revealed"
+    if block > job.reveal_deadline:
+        return f"{_overdue_reveal(job, block)} {fix} now." if job.has_notices else None
+    loss, grace = f"You lose the escrow of {escrow} unless job {job.id} is revealed", ""
+    if job.has_notices:
+        loss = loss.replace("lose", "risk", 1)
+        grace = f" After that, it is lost {job.terms.rules.grace} blocks after anyone's notice."
     if job.is_full or block > job.deadline:
-        return f"{loss} by block {job.reveal_deadline}; the next block is {block}. {fix} now."
+        when = f"by block {job.reveal_deadline}; the next block is {block}"
+        return f"{loss} {when}.{grace} {fix} now."
     return (
         f"{loss} in time. Its {window} blocks for that start at the last response, so the "
         f"deadline can be as early as block {block + window}, and is block {job.reveal_deadline} "
-        f"at the latest. Leave `job submit --wait` or `job finish {job.id}` running."
+        f"at the latest.{grace} Leave `job submit --wait` or `job finish {job.id}` running."
     )
+
+
+def refund_advice(job: JobRecord, block: int) -> str | None:
+    """For a requester whose closed job still holds money."""
+    if not job.needs_sweep:
+        return None
+    finish = f"`job finish {job.id}`"
+    if not job.has_notices:
+        return f"After block {job.deadline}, {finish} brings back unused fees."
+    failing = f"after block {max(job.deadline, job.grace_end)}, {finish} brings them back"
+    if needs_notice(job, block):
+        failing = (
+            f"after block {job.deadline}, {finish} gives a notice, and "
+            f"{job.terms.rules.grace} blocks later it brings them back"
+        )
+    return f"Unused fees come back when the last seat settles. Failing that, {failing}."
+
+
+def _when_undrawn(job: JobRecord, block: int) -> str:
+    if block <= job.deadline:
+        return f"the draw, by block {job.deadline}"
+    if not job.has_notices or block > job.horizon:
+        return "its refund"
+    grace = f"; the grace of its notice ends with block {job.grace_end}"
+    return "a late draw or its refund" + (grace if block <= job.grace_end else "")
+
+
+def _when_drawn(job: JobRecord, block: int) -> str:
+    if block <= job.deadline and not job.is_full:
+        count = f"{len(job.responses)} of {job.terms.committee} are in"
+        return f"responses, until block {job.deadline} ({count})"
+    if block < overdue_at(job):
+        return f"the reveal, by block {job.reveal_deadline}"
+    if needs_notice(job, block):
+        return "a late reveal or a notice"
+    if block <= job.grace_end:
+        return f"a late reveal, by block {job.grace_end}, when the grace of its notice ends"
+    return "a late reveal or its close" if job.has_notices else "its close"
+
+
+def _when_closed(job: JobRecord, block: int) -> str:
+    if block <= job.deadline:
+        return f"claims, until block {job.deadline}"
+    if needs_notice(job, block):
+        return "late claims or a notice"
+    if block < sweeps_at(job, block):
+        return f"late claims, until block {job.grace_end}, when the grace of its notice ends"
+    return "its sweep"
+
+
+def _overdue_reveal(job: JobRecord, block: int) -> str:
+    when = f"{job.terms.rules.grace} blocks after anyone's notice"
+    if job.grace_end:
+        when = f"after block {job.grace_end}" if block <= job.grace_end else "at any moment"
+    escrow = format_amount(job.terms.escrow)
+    return (
+        f"The reveal of job {job.id} is overdue, but still counts. "
+        f"Its escrow of {escrow} can be lost {when}."
+    )
+
+
+def _grace_end(job: JobRecord, block: int) -> int | None:
+    """None once the notice threatens nobody."""
+    is_over = job.is_final and not (job.unclaimed or job.at_risk(block))
+    return None if is_over or job.expired else job.grace_end or None
 
 
 def _brief(value: object) -> str:

@@ -15,6 +15,7 @@ from privacy_marvel.protocol.economics import (
     smallest_committee,
 )
 from privacy_marvel.protocol.gas import budget
+from privacy_marvel.protocol.rules import VERSION
 from privacy_marvel.protocol.terms import ETHER, MAX_AMOUNT, Parameters, Terms
 from privacy_marvel.protocol.vectors import VectorFormat
 
@@ -42,16 +43,15 @@ def plan_terms(
     if public and pooled:
         raise InputError("A public job pays its computers directly, so it cannot be pooled.")
     draft = Terms(0, 0, format=result, windows=parameters.shortest, public=public, pooled=pooled)
-    # Relayers are prepaid, except by pools. In a public job a computer sends one response
-    # itself, which costs less than a relayed one.
-    fee = budget.relay_gas(draft.response_size) * base_fee // 2 if public else 0
+    draft = replace(draft, rules=parameters.rules(VERSION))
+    # The prepaid fees cover every seat's gas, except that of a claim from a pool.
     claim_fee = budget.pool_claim_fee(base_fee) if pooled else 0
     least = max(parameters.min_reward, budget.least_pooled_reward(claim_fee))
 
     offers = []
     for terms in _sound_committees(draft, adversary, confidence, parameters.min_committee):
         chances = reward_chances(adversary, terms.committee, terms.rewarded)
-        reward = max(minimum_reward(cost, *chances, fee) + claim_fee, least)
+        reward = max(minimum_reward(cost, *chances) + claim_fee, least)
         offers.append(replace(terms, reward=reward))
     offers = _possible(offers, registered)
     if pooled:
@@ -63,7 +63,10 @@ def plan_terms(
 
 
 def total_price(terms: Terms) -> int:
-    """The most that an honest requester does not get back from its deposit."""
+    """The most that an honest requester does not get back from its deposit.
+
+    The fees in it are ceilings, and a job usually pays a small part of them.
+    """
     return terms.deposit - terms.escrow
 
 

@@ -33,7 +33,7 @@ class Offer(TypedDict, total=False):
 
 
 def quote(network: Network, task: Task, offer: Offer) -> Terms:
-    """The full terms, with their fees and escrow at the present price of gas."""
+    """The full terms, with their escrow and the ceilings of their fees at today's price of gas."""
     node, parameters = network.node, network.deployment.parameters
     profile = profile_of(node)
     terms = terms_for(task, offer, parameters, profile.pool_claim_fee(node.base_fee()))

@@ -16,6 +16,7 @@ def rating_report(job: JobRecord, rating: Rating) -> dict[str, Any]:
     return {
         "job": job.id,
         "result": _result(job, rating),
+        "support": rating.support,
         "good": list(rating.good),
         "earns_reputation": rating.earns_reputation,
         "rewards": str(len(rating.good) * job.terms.reward),

@@ -16,13 +16,14 @@ from privacy_marvel.chain.sending.sender import NonceTaken, NotMined, Sender
 from privacy_marvel.chain.steps.duties import closes_at
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.envelopes import seal_envelopes
-from privacy_marvel.errors import AnonymityWarning, InputError, NoResult, WrongStep
+from privacy_marvel.errors import InputError, NoResult, WrongStep
 from privacy_marvel.network.job import Job
 from privacy_marvel.network.participant import Participant, deployment_context
-from privacy_marvel.protocol.anonymity import exposure_warning
 from privacy_marvel.protocol.rating import Rating
 from privacy_marvel.protocol.terms import Terms
+from privacy_marvel.requester import cautions
 from privacy_marvel.requester.offers import Offer, quote
+from privacy_marvel.requester.refunds import draw_or_expire
 from privacy_marvel.tasks import Task
 
 _log = logging.getLogger(__name__)
@@ -32,14 +33,17 @@ class Requester(Participant):
     """Pays for jobs and rates their responses. Its phrase is all that it needs to finish one."""
 
     def quote(self, task: Task, **offer: Unpack[Offer]) -> Terms:
-        """The full terms that `request` would use now. Their `deposit` is what it would lock up."""
+        """The full terms that `request` would use now. Their `deposit` is what it would lock up.
+
+        The escrow comes back. The fees are ceilings, and what the job does not use comes back too.
+        """
         return quote(self._network, task, offer)
 
     def request(self, task: Task, **offer: Unpack[Offer]) -> Job:
         """Opens a job. Reveal it in time, or the escrow is lost."""
         network, terms = self._network, self.quote(task, **offer)
-        if exposure := exposure_warning(terms):
-            warnings.warn(exposure, AnonymityWarning, stacklevel=2)
+        for warning in cautions.about_terms(terms, local=network.node.is_local):
+            warnings.warn(warning, stacklevel=2)
         salt = secrets.token_bytes(32)  # so that no key is used twice, even across a reorg
         key = public_key(self._wallet.job_key(deployment_context(network) + salt))
         # The beacon's fee may rise before the request is mined; what it does not take comes back.
@@ -57,12 +61,14 @@ class Requester(Participant):
     def finish(self, job: Job | int) -> Any:
         """Takes whichever of draw, reveal and close remain, and returns the result.
 
-        It waits out a node that fails, since giving up could cost the escrow.
+        It takes an overdue step for as long as that counts, and waits out a node that fails, since
+        giving up could cost the escrow.
         """
         while True:
             try:
                 with self._network.following():
-                    return self._finish(job)
+                    self._finish(job)
+                    return self._result(job)
             except (NodeError, NonceTaken, NotMined, reverts.WrongResponses) as failure:
                 _log.warning("Job %d: trying again. %s", job, failure)
                 time.sleep(self._network.poll)
@@ -107,14 +113,19 @@ class Requester(Participant):
         """
         record = self._watch(job)()
         opens = 0 if record.is_full else record.deadline + 1
-        is_due = opens <= self._network.ledger.head and record.phase == "drawn"
-        if record.terms.public or not is_due or self._network.next_block > record.reveal_deadline:
+        if record.terms.public or opens > self._network.ledger.head or not self._can_reveal(record):
             return None
         call = self._reveal_call(record)
         return Sender(self._network.node, self._wallet.account).estimate(call)
 
     def result(self, job: Job | int) -> Any:
-        """The target of the responses, in the type that the task returns. Raises NoResult."""
+        """The target of the responses, in the type that the task returns. Raises NoResult.
+
+        It gives a MinorityWarning unless a majority of the committee is behind the result.
+        """
+        return self._result(job)
+
+    def _result(self, job: Job | int) -> Any:
         record = self._watch(job)()
         if record.phase == "requested" or (
             _is_open(record) and self._network.ledger.head < record.deadline
@@ -128,27 +139,34 @@ class Requester(Participant):
                 f"{statuses.count('valid')} sent one and {statuses.count('abstained')} abstained. "
                 "Computers abstain from a task that they lack, that fails or that pays too little."
             )
+        if warning := cautions.about_result(record, rating):
+            warnings.warn(warning, stacklevel=3)
         return Task.decode(record.task, record.terms.format).from_vector(rating.target)
 
-    def _finish(self, job: Job | int) -> Any:
+    def _finish(self, job: Job | int) -> None:
         record = self._watch(job)
-        if record().phase == "requested" and self._network.next_block > record().deadline:
-            self.expire(job)
+        draw_or_expire(self, Job(self._network, record().id))
         if record().expired:
             raise NoResult(f"Job {record().id} was not drawn in time, and has been refunded.")
-        self.draw(job)
 
         def owes_reveal() -> bool:
-            in_time = self._network.next_block <= record().reveal_deadline
-            return record().phase == "drawn" and in_time
+            return self._can_reveal(record())
 
         while owes_reveal():  # again, if a reorg takes the reveal off the chain
-            self.reveal(job)
+            try:
+                self.reveal(job)
+            except (reverts.WrongPhase, reverts.TooLate):
+                if owes_reveal():  # otherwise the forfeit came first, and the result is still there
+                    raise
             self._network.wait_for_block(
                 lambda: 0 if owes_reveal() or record().is_final else closes_at(record())
             )
         self.close(job)
-        return self.result(job)
+
+    def _can_reveal(self, job: JobRecord) -> bool:
+        """Where penalties need a notice, a reveal counts until someone closes the job."""
+        in_time = job.has_notices or self._network.next_block <= job.reveal_deadline
+        return job.phase == "drawn" and in_time
 
     def _reveal_call(self, record: JobRecord) -> Call:
         """The verdict and the transcript come from one record, so that they belong together."""

@@ -13,7 +13,8 @@ class BareJob:
         for reg_id in (1, 2, 3, 4):
             local.register(reg_id, deployment)
         windows = deployment.parameters.shortest
-        self.terms = Terms(3, 2, ETHER // 100, windows=windows, public=True, escrow=ETHER)
+        money = {"escrow": ETHER, "relay_fee": ETHER // 100}
+        self.terms = Terms(3, 2, ETHER // 100, windows=windows, public=True, **money)
         if at:
             local.node.request("evm_setNextBlockTimestamp", [at])
         value = self.terms.deposit + self.beacon.read("fee")

@@ -49,6 +49,13 @@ def _show_json(report: Report) -> None:
                 {"address": c.address, "selected": c.selected, "paid": c.paid, "slashed": c.slashed}
                 for c in report.computers
             ],
+            "gas_used": report.job_gas,
+            "requester_paid": {
+                "gas": report.cost.gas,
+                "own_gas": report.cost.own_gas,
+                "fee_gas": report.cost.fee_gas,
+                "fees": str(report.cost.fees),
+            },
         }
     )
 
@@ -82,6 +89,14 @@ def _show_text(report: Report, below: int) -> None:
             ),
         ],
     )
+    cost = report.cost
+    show()
+    show(
+        f"Beside the rewards, the requester paid for {cost.gas:,} gas at each block's price, "
+        f"{cost.gas / report.job_gas:.2f} times the gas used:"
+    )
+    show(f"  - {cost.own_gas:,} in its own transactions")
+    show(f"  - {cost.fee_gas:,} in fees for those of others")
     for title, facts in (("can tell", report.visible), ("cannot tell", report.hidden)):
         if facts:
             show()

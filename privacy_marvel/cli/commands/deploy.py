@@ -1,7 +1,7 @@
 """`privacy-marvel deploy`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,7 +9,10 @@ from privacy_marvel.cli import credentials, output
 from privacy_marvel.cli.credentials import PasswordFile, WalletPath
 from privacy_marvel.cli.output import AsJson
 from privacy_marvel.errors import InputError
-from privacy_marvel.inputs import quoted
+from privacy_marvel.inputs import format_amount, quoted
+
+if TYPE_CHECKING:
+    from privacy_marvel.chain.deployment import Deployment
 
 RpcUrls = Annotated[
     list[str],
@@ -69,12 +72,35 @@ def deploy(
                 allow_development_keys=allow_development_keys,
                 progress=lambda name, made: update(f"{name} is in block {made.block}"),
             )
-    timing = describe(deployment, block_time)
+    picked = describe(deployment, block_time) | _safeguards(deployment)
     if as_json:
         output.show_json({"file": str(out), **deployment.to_table(out.expanduser().parent)})
-        output.tell("; ".join(f"{name}: {length}" for name, length in timing.items()))
+        output.tell("; ".join(f"{name}: {value}" for name, value in picked.items()))
     else:
         about = {"file": out, "chain": deployment.chain_id, "beacon": deployment.beacon}
-        output.show_fields({**about, "scheme": deployment.scheme, **timing, **deployment.addresses})
+        output.show_fields({**about, "scheme": deployment.scheme, **picked, **deployment.addresses})
     if chosen.is_development:
         output.warn("Whoever made the development keys can forge proofs. Risk no money on them.")
+
+
+def _safeguards(deployment: "Deployment") -> dict[str, str]:
+    from privacy_marvel.chain.deployment.beacons import Chainlink
+
+    if deployment.version == 1:  # a finished deployment, found again
+        return {"version": "1; `privacy-marvel doctor` says what it lacks"}
+    seats, cap = deployment.rules.earning_committee, deployment.parameters.max_weight
+    gas = deployment.rules.gas
+    lines = {
+        "earning committee": f"at least {seats} seats" if seats else "any",
+        "weight cap": f"{cap:,} points" if cap else "none",
+        "gas costs": (
+            f"compute {gas.compute}%, byte {gas.byte:,}, write {gas.write:,}, slot {gas.slot:,}, "
+            f"account {gas.account:,}"
+        ),
+        "gas limits": f"{gas.limit:,} without new state, {gas.total_limit:,} in all",
+        "tip allowance": f"{format_amount(gas.tip)} a gas",
+        "data fee": f"{format_amount(gas.data_fee)} a byte",
+    }
+    if isinstance(deployment.beacon_settings, Chainlink):
+        lines["callback gas"] = f"{deployment.beacon_settings.callback_gas:,}"
+    return lines

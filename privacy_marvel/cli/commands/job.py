@@ -11,7 +11,7 @@ from privacy_marvel.cli.commands import job_reading, job_views
 from privacy_marvel.cli.connection import connected
 from privacy_marvel.cli.credentials import PasswordFile, WalletPath, open_wallet
 from privacy_marvel.cli.output import AsJson
-from privacy_marvel.errors import AnonymityWarning, NoResult
+from privacy_marvel.errors import AbstentionWarning, NoResult
 from privacy_marvel.inputs import format_amount
 
 if TYPE_CHECKING:
@@ -63,8 +63,7 @@ def submit(
     with input=TEXT and fuel=N.
     """
     from privacy_marvel.network.report import terms_report
-    from privacy_marvel.protocol.anonymity import exposure_warning
-    from privacy_marvel.requester import Requester
+    from privacy_marvel.requester import Requester, cautions
     from privacy_marvel.requester.inputs import offer_from, task_from_words
 
     chosen = task_from_words(task, arguments or (), returns)
@@ -73,16 +72,17 @@ def submit(
     with settings.connect() as network:
         requester = Requester(network, open_wallet(wallet, password_file))
         quote = requester.quote(chosen, **offer)
-        if exposure := exposure_warning(quote):
-            output.warn(exposure)
+        for warning in cautions.about_terms(quote, local=network.node.is_local):
+            output.warn(warning)
         if dry_run:
             report = terms_report(quote)
             show = output.show_json if as_json else output.show_fields
             show({"terms": report} if as_json else job_views.terms_fields(report))
+            output.tell(job_views.what_comes_back(quote))
             return
         with (
             output.progress(f"Depositing {format_amount(quote.deposit)}"),
-            warnings.catch_warnings(action="ignore", category=AnonymityWarning),
+            warnings.catch_warnings(action="ignore", category=AbstentionWarning),
         ):
             job = requester.request(chosen, **offer).id
         with job_views.watching(network, job):
@@ -100,7 +100,7 @@ def finish(
     settings: "ConnectionSettings",
     job: int,
     sweep: Annotated[
-        bool, typer.Option("--sweep", help="Also wait out the claim window, for the unused fees.")
+        bool, typer.Option("--sweep", help="Also wait until the unused fees are back.")
     ] = False,
     wallet: WalletPath = None,
     password_file: PasswordFile = None,
@@ -126,7 +126,7 @@ def reveal(
     as_json: AsJson = False,
 ) -> None:
     """Rate the responses and post the good set, once they are all in or their time is up."""
-    from privacy_marvel.requester import Requester
+    from privacy_marvel.requester import Requester, cautions
     from privacy_marvel.requester.report import rating_report
 
     with settings.connect() as network:
@@ -142,6 +142,8 @@ def reveal(
         else:
             cost = {"reveal": f"{gas:,} gas, about {format_amount(fee)}"} if fee else {}
             job_views.show_rating(report, {**cost, "sent": "no" if dry_run else "yes"})
+        if warning := cautions.about_result(network.ledger.job(job), rating):
+            output.warn(warning)
         job_views.warn_of_deadline(network, job)
 
 
@@ -153,20 +155,21 @@ app.command()(job_reading.audit)
 
 
 def _finish(network: "Network", owner: "Requester", job: int, sweep: bool, as_json: bool) -> None:
+    from privacy_marvel.network.report import refund_advice
+    from privacy_marvel.requester.refunds import sweep_if_needed
     from privacy_marvel.requester.results import plain
 
     failure, result = None, None
-    with job_views.watching(network, job):
+    with job_views.doubting_results(), job_views.watching(network, job):
         try:
             result = plain(owner.finish(job), network.job(job).task.returns)
         except NoResult as error:
             failure = error
-        if sweep or network.ledger.head >= network.job(job).deadline:
-            owner.sweep(job)
+        sweep_if_needed(network, owner, job, wait=sweep)
     job_views.show_job(network, job, as_json, result=result)
     if (record := network.ledger.job(job)).forfeited:
         output.warn("The reveal was late or wrong, so the escrow is lost.")
-    if record.phase == "closed":
-        output.tell(f"After block {record.deadline}, `job finish {job}` brings back unused fees.")
+    if advice := refund_advice(record, network.next_block):
+        output.tell(advice)
     if failure:
         raise failure

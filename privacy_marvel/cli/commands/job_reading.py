@@ -65,7 +65,7 @@ def result(
     from privacy_marvel.requester import Requester, results
 
     chosen = results.choose_format(file_format, out)
-    with settings.connect() as network:
+    with settings.connect() as network, job_views.doubting_results():
         value = Requester(network, open_wallet(wallet, password_file)).result(job)
         returns = network.job(job).task.returns
         job_views.warn_of_deadline(network, job)

@@ -2,16 +2,18 @@
 
 import json
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from privacy_marvel.cli import output
-from privacy_marvel.errors import MarvelError
+from privacy_marvel.errors import MarvelError, MinorityWarning
 from privacy_marvel.inputs import format_amount
 
 if TYPE_CHECKING:
     from privacy_marvel.network import Network
+    from privacy_marvel.protocol.terms import Terms
 
 
 @contextmanager
@@ -44,6 +46,17 @@ def watching(network: "Network", job: int) -> Iterator[None]:
             thread.join()
 
 
+@contextmanager
+def doubting_results() -> Iterator[None]:
+    """Prints the library's warnings about a result, whatever Python's filters are."""
+    with warnings.catch_warnings(record=True, action="always", category=MinorityWarning) as caught:
+        try:
+            yield
+        finally:
+            for warning in caught:
+                output.warn(warning.message)
+
+
 def warn_of_deadline(network: "Network", job: int) -> None:
     from privacy_marvel.network.report import escrow_warning
 
@@ -68,11 +81,20 @@ def show_job(network: "Network", job: int, as_json: bool, **more: Any) -> None:
 
 def terms_fields(terms: dict[str, Any]) -> dict[str, object]:
     kind = "public" if terms["public"] else "private, pooled" if terms["pooled"] else "private"
+    fees = 2 * terms["committee"] * int(terms["relay_fee"])
     return {
         "terms": f"{kind}, {terms['rewarded']} of {terms['committee']} by {terms['target']}",
-        **{name: format_amount(int(terms[name])) for name in ("reward", "escrow", "deposit")},
+        **{name: format_amount(int(terms[name])) for name in ("reward", "escrow")},
+        "fees": f"at most {format_amount(fees)}",
+        "deposit": format_amount(int(terms["deposit"])),
         "windows": ", ".join(f"{step} {blocks}" for step, blocks in terms["windows"].items()),
     }
+
+
+def what_comes_back(terms: "Terms") -> str:
+    if terms.rules.version == 1:
+        return "The escrow comes back, and so does the fee of each message that is not sent."
+    return "The escrow comes back. The fees are ceilings, and what is not used comes back too."
 
 
 def show_rating(report: dict[str, Any], fields: dict[str, object]) -> None:
@@ -83,6 +105,7 @@ def show_rating(report: dict[str, Any], fields: dict[str, object]) -> None:
     output.show_table(("response", "status", "squared distance", "good"), rows)
     summary = {
         "result": json.dumps(report["result"]),
+        "results behind it": report["support"],
         "earns reputation": "yes" if report["earns_reputation"] else "no",
         "rewards": format_amount(int(report["rewards"])),
     }

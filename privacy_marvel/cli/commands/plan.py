@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from privacy_marvel.cli import output
+from privacy_marvel.cli.commands.job_views import what_comes_back
 from privacy_marvel.cli.output import AsJson
 from privacy_marvel.inputs import format_amount, parse_amount, parse_share
 
@@ -52,4 +53,4 @@ def plan(
         return
     shown = {name.replace("_", " "): format_amount(amount) for name, amount in amounts.items()}
     output.show_fields({**seats, "rational majority": f"{majority:.4%}", **shown})
-    output.tell("The escrow and unused relay fees come back. The gas of your own steps is extra.")
+    output.tell(f"{what_comes_back(terms)} The gas of your own steps is extra.")
