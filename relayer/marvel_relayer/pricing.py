@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from marvel_relayer.config import Config
 from privacy_marvel.chain.sending.engine import PendingTransaction
 from privacy_marvel.chain.sending.fees import GasMarket
-from privacy_marvel.protocol.messages import Message, ReputationClaim, Response
+from privacy_marvel.protocol.gas.tariffs import MARGIN_GAS, response_tariff, settlement_tariff
+from privacy_marvel.protocol.messages import Message, ReputationClaim, Response, Settlement
+from privacy_marvel.protocol.rules import GasCosts, Rules
 from privacy_marvel.relay.wire import KINDS
 
 
@@ -22,6 +24,21 @@ class ChainView(GasMarket):
     def cost(self, message: Message) -> int:
         size = len(message.ciphertext) if isinstance(message, Response) else 0
         return self.profile.message_cost(self.least_price, size)
+
+    def shortfall(self, message: Message, rules: Rules) -> int:
+        """About what a lone message loses where the chain has outgrown the deployment's prices."""
+        if rules.version == 1 or not isinstance(message, Response | Settlement):
+            return 0
+
+        def tariff(costs: GasCosts) -> int:
+            if isinstance(message, Response):
+                return response_tariff(costs, self.base_fee, 1, len(message.ciphertext))
+            return settlement_tariff(costs, self.base_fee, 1, accounts=1)
+
+        data_fee = self.profile.data_fee.per_byte if self.profile.data_fee else 0
+        now = replace(self.profile.gas.costs, tip=self.min_tip, data_fee=data_fee)
+        cost = tariff(now) - MARGIN_GAS * (self.base_fee + self.min_tip)
+        return max(0, cost - tariff(rules.gas))
 
     def data_fee(self, sent: PendingTransaction) -> int:
         return self.profile.cost(sent.gas, len(sent.call.data), gas_price=0)

@@ -23,6 +23,7 @@ from marvel_relayer.intake.proofs import ProofChecker
 from marvel_relayer.intake.snapshots import SnapshotFile
 from marvel_relayer.metrics import Metrics
 from marvel_relayer.sending.dispatcher import Dispatcher
+from marvel_relayer.sending.earnings import Tariffs
 from marvel_relayer.sending.submitter import Submitter
 from marvel_relayer.watcher import Watcher
 from privacy_marvel.chain.deployment import Deployment
@@ -59,9 +60,10 @@ class Relayer:
         self.watcher = watcher = Watcher(config, engine, ledger)
         metrics = Metrics()
         metrics.age.set_function(lambda: watcher.age)
-        submitter = Submitter(config, engine, database, Lease(database, config.lease), metrics)
+        lease, tariffs = Lease(database, config.lease), Tariffs(node, deployment, ledger)
+        submitter = Submitter(config, engine, database, lease, metrics, tariffs)
         self.dispatcher = Dispatcher(submitter, watcher, deployment)
-        admission = Admission(config, watcher, database, checker)
+        admission = Admission(config, watcher, database, checker, deployment.rules)
         self.app = create_app(admission, database, metrics, self.status, SnapshotFile(ledger))
 
     def status(self) -> RelayerStatus:

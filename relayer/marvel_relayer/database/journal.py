@@ -16,7 +16,7 @@ _PLAIN_COLUMNS = ("nonce", "gas", "raw", "income", "loss", "signed_block", "sett
 
 @dataclass(frozen=True)
 class RelayedTransaction(PendingTransaction):
-    income: int = 0  # the fees that it earns if all its messages land
+    income: int = 0  # its messages' fees, which are the most that it earns
     loss: int = 0  # at worst, until it is settled; then what was lost
     signed_block: int = 0
     settled_block: int | None = None

@@ -11,10 +11,12 @@ from marvel_relayer.database.connection import Database
 from marvel_relayer.intake.proofs import ProofChecker, refusal_for
 from marvel_relayer.intake.refusals import Refusal
 from marvel_relayer.pricing import allowance, fee_of
+from marvel_relayer.sending.eligibility import statement
 from marvel_relayer.watcher import Watcher
 from privacy_marvel.chain.ledger.statements import Refused
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.protocol.messages import Message, ReputationClaim, Settlement
+from privacy_marvel.protocol.rules import Rules
 from privacy_marvel.relay import wire
 from privacy_marvel.zk import Statement
 
@@ -24,12 +26,18 @@ _LONGEST_WAIT = 10.0
 
 class Admission:
     def __init__(
-        self, config: Config, watcher: Watcher, database: Database, checker: ProofChecker
+        self,
+        config: Config,
+        watcher: Watcher,
+        database: Database,
+        checker: ProofChecker,
+        rules: Rules,
     ) -> None:
         self._config = config
         self._watcher = watcher
         self._database = database
         self._checker = checker
+        self._rules = rules
         self._waiting = 0
 
     async def admit(self, message: Message) -> str:
@@ -80,7 +88,7 @@ class Admission:
             raise refusal_for("conflict")
         self.require_fresh_view()
         self._check_money(message)
-        return self._watcher.ledger.statement(message)
+        return statement(self._watcher.ledger, message)
 
     def _check_money(self, message: Message) -> None:
         view, config = self._watcher.view, self._config
@@ -90,10 +98,9 @@ class Admission:
         self.require_funds(cost)
         if isinstance(message, ReputationClaim):
             with self._database.read() as connection:
-                losses = journal.losses(connection, view.head - config.loss_window)
                 promised = queue.unfinished(connection, "reputation_claim")
             # Half is kept for messages with deadlines, which a dearer block can turn into a loss.
-            if (promised + 1) * cost > allowance(config, losses + config.max_loss // 2):
+            if (promised + 1) * cost > allowance(config, self._losses() + config.max_loss // 2):
                 raise Refusal("loss_limit", "The relayer carries no more free claims for now.")
         elif fee_of(message) < cost:
             raise Refusal(
@@ -101,6 +108,18 @@ class Admission:
                 f"A fee of {format_amount(fee_of(message))} does not cover the gas, "
                 f"which now costs {format_amount(cost)}.",
             )
+        elif (loss := view.shortfall(message, self._rules)) and loss > allowance(
+            config, self._losses()
+        ):
+            raise Refusal(
+                "loss_limit",
+                "The deployment's tariff does not cover this chain's prices, and the relayer "
+                "bears no more of the difference for now. Try another.",
+            )
+
+    def _losses(self) -> int:
+        with self._database.read() as connection:
+            return journal.losses(connection, self._watcher.view.head - self._config.loss_window)
 
     async def _next_poll(self, after: float) -> bool:
         if self._waiting >= _MOST_WAITING:

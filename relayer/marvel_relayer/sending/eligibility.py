@@ -1,15 +1,37 @@
-"""Whether the contracts would take a message, and for how long, from the ledger alone."""
+"""Whether a message can be carried, and for how long, from the ledger alone."""
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from privacy_marvel.chain.ledger import Ledger
+from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.chain.ledger.statements import Refused
 from privacy_marvel.protocol.messages import Message, Response, Settlement
+from privacy_marvel.zk import Statement
+from privacy_marvel.zk.circuits import Size
+
+
+def statement(ledger: Ledger, message: Message) -> tuple[Size, Statement]:
+    """As `Ledger.statement`, which also refuses a release for which no relayer is paid."""
+    with ledger.lock:
+        claim = ledger.statement(message)
+        if (
+            isinstance(message, Settlement)
+            and message.action == "release"
+            and message.seat not in _paid_releases(ledger, ledger.job(message.job.id))
+        ):
+            raise Refused(
+                "unpaid_release",
+                "This release neither pays nor saves a stake, so the job pays no relayer for it. "
+                "Send it from the computer's own account.",
+            )
+    return claim
 
 
 def objection(ledger: Ledger, message: Message) -> Refused | None:
     try:
-        ledger.statement(message)
+        statement(ledger, message)
     except Refused as refusal:
         return refusal
     return None
@@ -37,4 +59,12 @@ def outstanding(ledger: Ledger, message: Message) -> int | None:
     claims = sum(settlement.claim for settlement in job.settlements.values())
     if message.action == "claim":
         return claimants - claims
-    return len(job.responses) - claimants - (len(job.settlements) - claims)
+    releases = len(job.responses) - claimants - (len(job.settlements) - claims)
+    return min(releases, len(_paid_releases(ledger, job)))
+
+
+def _paid_releases(ledger: Ledger, job: JobRecord) -> Collection[int]:
+    """By seat. One that is no longer at risk is left out, as anyone could lapse the job first."""
+    if not job.has_notices or (job.forfeited and job.phase == "closed"):
+        return range(len(job.seats))
+    return job.at_risk(ledger.head + 1)

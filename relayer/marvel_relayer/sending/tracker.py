@@ -14,7 +14,7 @@ from marvel_relayer.database import journal, queue
 from marvel_relayer.database.journal import RelayedTransaction
 from marvel_relayer.database.queue import Entry
 from marvel_relayer.pricing import ChainView, fee_of
-from marvel_relayer.sending.eligibility import objection
+from marvel_relayer.sending.eligibility import blocks_left, objection
 from marvel_relayer.sending.submitter import CANCEL, Submitter
 from privacy_marvel.chain.contracts import simulate
 from privacy_marvel.chain.deployment import Deployment
@@ -53,8 +53,10 @@ class Tracker:
                     self._settle(view, sent)
         if pending and pending[0].nonce > view.nonce and self._overdue(view, pending[0]):
             self._submitter.fill(view, view.nonce)
+        passed_over = [sent for sent in pending if sent.signed_block < view.head]
+        urgent = passed_over if passed_over and self._is_deadline_near() else []
         for index, sent in enumerate(pending):
-            self._push(view, sent, pending[index + 1 :])
+            self._push(view, sent, pending[index + 1 :], urgent=sent in urgent)
 
     def _reopened(self, sent: RelayedTransaction) -> RelayedTransaction:
         if sent.settled_block is None:
@@ -74,6 +76,7 @@ class Tracker:
             return  # a node's receipts can lag behind its nonces
         spent = self._nullifiers(receipt) if receipt else set()
         landed = [entry for entry in entries if entry.message.nullifier in spent]
+        loss = self._loss(sent, receipt, landed) if receipt else 0
         with self._submitter.lease.write() as connection:
             if receipt and not receipt.succeeded:
                 queue.count_revert(connection, sent.nonce)
@@ -81,7 +84,6 @@ class Tracker:
             if receipt is None:
                 journal.forget(connection, sent)
             else:
-                loss = max(0, receipt.fee - sum(fee_of(entry.message) for entry in landed))
                 journal.save(connection, replace(sent, loss=loss, settled_block=view.head))
                 end = {"transaction_hash": receipt.hash, "finished_block": view.head}
                 queue.move(connection, landed, "landed", nonce=sent.nonce, **end)
@@ -89,6 +91,37 @@ class Tracker:
         self._metrics.settled.labels(outcome).inc()
         self._metrics.finished.labels("landed").inc(len(landed))
         _log.info("Nonce %d %s: %d of %d landed.", sent.nonce, outcome, len(landed), len(entries))
+
+    def _loss(self, sent: RelayedTransaction, receipt: Receipt, landed: list[Entry]) -> int:
+        if receipt.succeeded and sent.call.step != CANCEL and not self._carried(sent):
+            return self._keepers_loss(receipt)
+        events = self._deployment.events(receipt)
+        tariffs = [event.args["amount"] for event in events if event.name == "RelayerPaid"]
+        return max(0, receipt.fee - sum(tariffs or [fee_of(entry.message) for entry in landed]))
+
+    def _keepers_loss(self, receipt: Receipt) -> int:
+        """No event shows a repayment, but a step cannot have lost more than its whole block did."""
+        address, block = self._submitter.engine.address, receipt.block
+        try:
+            fall = self._node.balance(address, block - 1) - self._node.balance(address, block)
+        except NodeError:  # after a long stop, the node has dropped that state
+            return receipt.fee
+        return min(receipt.fee, max(0, fall))
+
+    def _is_deadline_near(self) -> bool:
+        """For any message, since a pending transaction holds back all that follow it.
+
+        Version 1 has no allowance for tips, so its first offer has the usual one already.
+        """
+        if not self._submitter.tariffs.apply:
+            return False
+        with self._submitter.database.read() as connection:
+            entries = queue.in_state(connection, "sent") + queue.in_state(connection, "queued")
+        return any(
+            0 < (blocks_left(self._ledger, entry.message) or 0) <= self._config.deadline_margin
+            and not self._ledger.has_landed(entry.message)
+            for entry in entries
+        )
 
     def _was_displaced(self, sent: RelayedTransaction) -> bool:
         address = self._submitter.engine.address
@@ -104,7 +137,12 @@ class Tracker:
         return {event.args.get("nullifier", event.args.get("author")) for event in events}
 
     def _push(
-        self, view: ChainView, sent: RelayedTransaction, behind: list[RelayedTransaction]
+        self,
+        view: ChainView,
+        sent: RelayedTransaction,
+        behind: list[RelayedTransaction],
+        *,
+        urgent: bool,
     ) -> None:
         """Does what it takes to have a pending transaction mined, or out of the way."""
         known = self._submitter.engine.look_up(sent)
@@ -117,8 +155,8 @@ class Tracker:
             return
         underpriced = sent.fees.ceiling < view.base_fee
         first = sent.nonce == view.nonce
-        if underpriced or (first and self._overdue(view, sent)):
-            if self._submitter.reprice(view, sent):
+        if underpriced or urgent or (first and self._overdue(view, sent)):
+            if self._submitter.reprice(view, sent, urgent=urgent):
                 return
             in_the_way = first and any(later.fees.ceiling >= view.least_price for later in behind)
             if underpriced and in_the_way and self._submitter.cancel(view, sent):
