@@ -6,9 +6,11 @@ import logging
 import threading
 from typing import Unpack
 
+from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.computer.daemon.context import DaemonSettings, Options
 from privacy_marvel.computer.daemon.leaving import holding_jobs, leaving_steps
 from privacy_marvel.computer.daemon.loop import Daemon
+from privacy_marvel.computer.daemon.step_runner import Step
 from privacy_marvel.computer.steps import ComputerSteps
 from privacy_marvel.computer.task_runner import TaskRunner
 from privacy_marvel.errors import WrongStep
@@ -24,6 +26,8 @@ class Computer(ComputerSteps):
     WebAssembly too. It abstains when a reward does not cover its `cost` for one computation, and
     when terms could leave it hidden among fewer than `min_hiding_set`. Turn `public_jobs` off if
     its tasks read private data; a function with a true `reads_private_data` attribute does so too.
+    On a live chain it abstains from a target other than mode that rewards under half of the seats,
+    unless `noisy_minority` is true.
     """
 
     def run(self, stop: threading.Event | None = None, **options: Unpack[Options]) -> None:
@@ -37,22 +41,44 @@ class Computer(ComputerSteps):
     def retire(self, *, wait: bool = False) -> list[Job]:
         """Leaves, pushes along the jobs that hold the stake, and withdraws if none does.
 
-        Returns those jobs. With `wait` it stays until there are none, and meanwhile declines,
+        Returns those jobs. With `wait` it stays until it has the stake, and meanwhile declines,
         contests and settles its seats. It computes nothing, so `run` may go on beside it.
+        A computer that has excused itself gets its stake only after its rest.
         """
         ledger = self._network.ledger
         if self.standing == "unregistered":
             raise WrongStep(f"{self.address} is not a computer here, so it cannot leave.")
-        if self.standing == "active":
+        if self.standing in ("active", "resting"):
             self.leave()
         if wait:
             self._daemon(None, {}).run(threading.Event(), lambda: self.standing != "leaving")
         self.settle_all()
-        while step := next(leaving_steps(self, ledger), None):
-            step.take()
+        while step := self._next_leaving_step():
+            try:
+                step.take()
+            except Reverted as refusal:
+                if refusal.name != "StakeHeld":
+                    raise
+                return [Job(self._network, refusal.values["job"])]  # one of too many old jobs
             self.settle_all()
         return [Job(self._network, job.id) for job in holding_jobs(ledger, self.address)]
 
+    def _next_leaving_step(self) -> Step | None:
+        network, ledger = self._network, self._network.ledger
+        if step := next(leaving_steps(self, network, ledger.head + 1), None):
+            return step
+        end = max((job.grace_end for job in holding_jobs(ledger, self.address)), default=0)
+        if end <= ledger.head or not network.node.mines_on_demand:
+            return None
+        # Where blocks come on demand no grace ends by itself, so one that is in the way is mined.
+        if not any(
+            ledger.job(step.job).grace_end for step in leaving_steps(self, network, end + 1)
+        ):
+            return None
+        network.node.mine(end - ledger.head)
+        network.wait_until(lambda: ledger.head >= end)
+        return self._next_leaving_step()
+
     def _daemon(self, task_runner: TaskRunner | None, options: Options) -> Daemon:
-        settings = DaemonSettings.of(options, self.address, local=self._network.node.is_local)
-        return Daemon(self, self._network, self._wallet, task_runner, settings)
+        settings = DaemonSettings.of(options, self.address, self._network)
+        return Daemon(self._network, self._wallet, task_runner, settings)

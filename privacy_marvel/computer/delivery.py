@@ -10,7 +10,9 @@ import time
 from collections.abc import Callable
 from functools import lru_cache
 
+from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.profiles import profile_of
+from privacy_marvel.chain.sending.sender import InsufficientFunds
 from privacy_marvel.computer.seat import Action, HeldSeat
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import format_amount
@@ -26,6 +28,7 @@ PATIENCE = 900.0  # seconds for relayers, before a message goes directly or is t
 
 _MOST_MARKUP = 3  # an honest relayer quotes up to 1.65 times its cost
 _CHEAP_BYTES = 1024  # a public response of this size costs about as much as a decline
+_HEADER_BYTES = 128  # of a transaction, beside its calldata
 _LONG_NUMBER = re.compile("(0x)?[0-9a-fA-F]{16,}")
 _log = logging.getLogger(__name__)
 
@@ -45,10 +48,14 @@ class SealedResponse:
 
 class Delivery(Participant):
     def __init__(
-        self, network: Network, wallet: Wallet, halt: threading.Event | None = None
+        self,
+        network: Network,
+        wallet: Wallet,
+        send: Callable[[Call], None],
+        halt: threading.Event | None = None,
     ) -> None:
         super().__init__(network, wallet)
-        self._halt = halt or threading.Event()
+        self._send_call, self._halt = send, halt or threading.Event()
 
     def respond(self, response: SealedResponse, within: float = math.inf) -> None:
         """Raises Undelivered at the last call, or once the relayers have had `within` seconds."""
@@ -66,25 +73,22 @@ class Delivery(Participant):
             )
 
     def settle(self, seat: HeldSeat, action: Action, payout: str, within: float = PATIENCE) -> None:
+        """Through a relayer, if the job pays one and the last call has not come."""
+        if seat.pays_relayer(action) and not seat.is_last_call:
+            try:
+                self._relay_settlement(seat, action, payout, lambda: seat.is_last_call, within)
+            except Undelivered as failure:
+                _log.info("Job %d: settling without a relayer. %s", seat.job.id, failure)
+            else:
+                return
         try:
-            self._relay(
-                lambda relayer: seat.settlement(action, relayer.address, payout),
-                lambda: seat.is_settled,
-                lambda: seat.is_last_call,
-                within,
+            self._settle_directly(seat, action, payout)
+        except InsufficientFunds:
+            if not (self._network.relayers and seat.pays_relayer(action)):
+                raise
+            self._relay_settlement(
+                seat, action, payout, lambda: not seat.is_in_time(action), within
             )
-        except Undelivered as failure:
-            _log.info("Job %d: settling without a relayer. %s", seat.job.id, failure)
-            self.settle_directly(seat, action, payout)
-
-    def settle_directly(self, seat: HeldSeat, action: Action, payout: str) -> None:
-        """A settlement names its computer anyway, so this gives nothing away."""
-        calls, ledger = self._network.calls, self._network.ledger
-        self._take(
-            lambda: seat.job,
-            lambda _: calls.relay([seat.settlement(action, self.address, payout)], ledger),
-            lambda _: seat.is_settled,
-        )
 
     def claim_pooled_reward(self, seat: HeldSeat, payout: str) -> None:
         def build(relayer: RelayerStatus) -> Message:
@@ -109,14 +113,46 @@ class Delivery(Participant):
         message = seat.reputation_claim(self.address)
         self._send(self._network.calls.relay([message], self._network.ledger))
 
+    def _send(self, call: Call) -> None:
+        self._send_call(call)
+
+    def _settle_directly(self, seat: HeldSeat, action: Action, payout: str) -> None:
+        """A settlement names its computer anyway, so this gives nothing away."""
+        calls, ledger = self._network.calls, self._network.ledger
+        self._take(
+            lambda: seat.job,
+            lambda _: calls.relay([seat.settlement(action, self.address, payout)], ledger),
+            lambda _: seat.is_settled,
+        )
+
+    def _relay_settlement(
+        self,
+        seat: HeldSeat,
+        action: Action,
+        payout: str,
+        too_late: Callable[[], bool],
+        within: float,
+    ) -> None:
+        self._relay(
+            lambda relayer: seat.settlement(action, relayer.address, payout),
+            lambda: seat.is_settled,
+            too_late,
+            within,
+        )
+
     def _check_worth_posting(self, response: SealedResponse) -> None:
         """Long public responses could drain the account that must pay for declines."""
-        terms, size = response.seat.job.terms, len(response.ciphertext)
-        expected = terms.reward * terms.rewarded // terms.committee if response.is_result else 0
+        job, size, node = response.seat.job, len(response.ciphertext), self._network.node
         if size <= _CHEAP_BYTES:
             return
-        profile = profile_of(self._network.node)
-        if profile.cost(size * profile.gas.costs.byte, size, self._network.gas_price()) > expected:
+        terms, profile = job.terms, profile_of(node)
+        expected = terms.reward * terms.rewarded // terms.committee if response.is_result else 0
+        gas = size * profile.gas.costs.byte
+        cost = profile.cost(gas, size, self._network.gas_price())
+        if job.has_notices:
+            repaid = terms.rules.gas.wei(gas, _HEADER_BYTES + size, node.base_fee())
+            cost -= min(repaid, terms.relay_fee)
+        if cost > expected:
             raise Undelivered("Posting this response would cost more gas than it can earn.")
 
     def _relay(

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from privacy_marvel.chain.profiles import profile_of
+from privacy_marvel.chain.profiles import ChainProfile, profile_of
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.network import Network
-from privacy_marvel.protocol.gas.budget import MARGIN
+from privacy_marvel.protocol.gas.budget import MARGIN, tree_height
 from privacy_marvel.protocol.terms import Terms
 
 _USUAL_JOB = Terms(committee=10, rewarded=5)  # so that a warning comes before the first seat does
+_EXCUSE_GAS = 60_000  # beside its storage
+_RESERVE_MARGIN = 3  # a transaction offers twice the base fee, which may rise meanwhile
 
 
 def shortfall(network: Network, address: str) -> str | None:
@@ -19,17 +21,45 @@ def shortfall(network: Network, address: str) -> str | None:
         profile_of(network.node),
     )
     dearest = max(profile.contest_cost(terms, price) for terms in _contestable(network, address))
-    decline = MARGIN * profile.decline_cost(price)
-    contest = network.deployment.parameters.contest_bond + MARGIN * dearest
-    if balance >= decline + contest:
+    record = network.ledger.computers.get(address)
+    resting = record is not None and record.status == "resting"
+    least = least_balance(network, profile, price, resting=resting)
+    needed = least + network.deployment.parameters.contest_bond + MARGIN * dearest
+    if balance >= needed:
         return None
-    risk = "a contest's bond and gas, so a cheating requester could go unchallenged"
-    if balance < decline or not balance:
+    if balance and balance >= least:
+        risk = "a contest's bond and gas, so a cheating requester could go unchallenged"
+    elif resting:
+        risk = "its return to the draws, so it goes on resting"
+    elif 0 < excuse_reserve(network, profile, price) <= balance:
+        risk = "a decline, so it has to excuse itself if relayers fail"
+    else:
         risk = "a decline, so it loses its stake if relayers fail"
     return (
         f"{address} holds {format_amount(balance)} and cannot pay for {risk}. "
-        f"Send it at least {format_amount(decline + contest - balance)}."
+        f"Send it at least {format_amount(needed - balance)}."
     )
+
+
+def least_balance(network: Network, profile: ChainProfile, price: int, *, resting: bool) -> int:
+    """For a decline and then an excuse, after a `resume`, which costs no more than the excuse."""
+    reserves = (1 + resting) * excuse_reserve(network, profile, price)
+    return reserves + MARGIN * profile.decline_cost(price)
+
+
+def excuse_reserve(network: Network, profile: ChainProfile, price: int) -> int:
+    """The wei that an account must hold to send `excuse`, which version 1 does not have."""
+    if network.deployment.version == 1:
+        return 0
+    levels = tree_height(network.ledger.registrations)
+    gas = profile.gas.costs.gas(_EXCUSE_GAS, 2 + levels, 1 + spare_slots(network))
+    gas += max(profile.gas.margin, spare_slots(network) * profile.gas.costs.slot)
+    return profile.cost(gas, 4, _RESERVE_MARGIN * price)
+
+
+def spare_slots(network: Network) -> int:
+    """What a change of weight also fills if a job is requested while it is on its way."""
+    return 2 * tree_height(network.ledger.registrations)
 
 
 def _contestable(network: Network, address: str) -> list[Terms]:

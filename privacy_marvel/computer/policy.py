@@ -20,12 +20,19 @@ class Policy:
     public_jobs: bool
     base_fee: Callable[[], int]
     profile: Callable[[], ChainProfile] = ChainProfile
+    noisy_minority: bool = False
 
     def objection(self, terms: Terms) -> str | None:
         if terms.public and not self.public_jobs:
             return "the job is public, which would show its result beside its address"
         if not terms.public and (size := smallest_hiding_set(terms)) < self.min_hiding_set:
             return f"its terms could leave it hidden in a set of only {size}"
+        is_minority = 2 * terms.rewarded < terms.committee
+        if terms.target != "mode" and is_minority and not self.noisy_minority:
+            return (
+                f"it rewards under half of the seats by the {terms.target}, so the requester's "
+                "own seats could answer last and take the rewards"
+            )
         # When every seat is right, each has this chance of a reward.
         least = minimum_reward(self.cost, good=Fraction(terms.rewarded, terms.committee))
         if terms.pooled and self.cost:

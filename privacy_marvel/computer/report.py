@@ -17,7 +17,7 @@ def computer_report(network: Network, wallet: Wallet) -> dict[str, Any]:
     computer, address = Computer(network, wallet, {}), wallet.address
     with network.following():  # or the node could count the seats' steps
         balance, warning = network.balance(address), shortfall(network, address)
-        staked = computer.standing in ("active", "leaving")
+        staked = computer.standing in ("active", "resting", "leaving")
         seats = [HeldSeat(network, wallet, job.id) for job in computer.jobs()]
         return {
             "address": address,
@@ -25,10 +25,21 @@ def computer_report(network: Network, wallet: Wallet) -> dict[str, Any]:
             "reputation": computer.reputation,
             "stake": str(network.deployment.parameters.stake if staked else 0),
             "stake_held_by": [job.id for job in holding_jobs(network.ledger, address)],
+            **_waits(network, address),
             "balance": str(balance),
             "warning": warning,
             "seats": [_seat_report(computer, seat, network.next_block) for seat in seats],
         }
+
+
+def _waits(network: Network, address: str) -> dict[str, int | None]:
+    """Last blocks. A leaver's stake is free sooner if the jobs that hold it end."""
+    record, waits = network.ledger.computers.get(address), {}
+    if record and record.status == "resting":
+        waits["resting_until"] = record.rest_until
+    if record and record.status == "leaving" and network.deployment.version > 1:
+        waits["stake_held_until"] = max(record.held_until, record.rest_until)
+    return {name: waits.get(name) for name in ("resting_until", "stake_held_until")}
 
 
 def _seat_report(computer: Computer, seat: HeldSeat, block: int) -> dict[str, Any]:
@@ -39,10 +50,17 @@ def _seat_report(computer: Computer, seat: HeldSeat, block: int) -> dict[str, An
         "awaits": awaits(job, block),
         "answer": "declined" if seat.index in job.declined else answer,
         "to_do": _to_do(seat, block),
+        "notice_until": _notice_until(seat),
         "paid": str(job.terms.reward if computer.address in job.paid else 0),
         "hiding_set": computer.hiding_set(job.id),
         "pool": pool and {"size": pool.size, "payout": seat.fresh_payout},
     }
+
+
+def _notice_until(seat: HeldSeat) -> int | None:
+    """The last block of a grace after which this seat can lose its stake or its reward."""
+    can_lose = seat.is_under_notice or seat.settlement_due
+    return seat.job.grace_end or None if can_lose else None
 
 
 def _to_do(seat: HeldSeat, block: int) -> list[str]:
@@ -52,6 +70,7 @@ def _to_do(seat: HeldSeat, block: int) -> list[str]:
         "respond": job.phase == "drawn" and block <= job.deadline and unanswered,
         "claim": seat.settlement_due == "claim",
         "release": seat.settlement_due == "release",
+        "excuse": seat.is_under_notice and not seat.settlement_due,
         "pooled reward": seat.has_pooled_reward,
         "pooled reputation": seat.has_pooled_reputation,
     }

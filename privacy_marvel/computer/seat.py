@@ -13,6 +13,7 @@ from eth_typing import Hash32
 
 from privacy_marvel.chain.ledger.pools import Pool
 from privacy_marvel.chain.ledger.records import JobRecord
+from privacy_marvel.computer.disputes import Faults, find_faults, posted_false_root
 from privacy_marvel.computer.notes import RegistryNotes
 from privacy_marvel.crypto import MerkleTree, Note
 from privacy_marvel.crypto.field import words
@@ -21,6 +22,7 @@ from privacy_marvel.errors import NoSeat, WrongStep
 from privacy_marvel.network import Network
 from privacy_marvel.network.participant import deployment_context
 from privacy_marvel.protocol.messages import ReputationClaim, Response, RewardClaim, Settlement
+from privacy_marvel.protocol.reputation import UNIT
 from privacy_marvel.protocol.responses import seal_response
 from privacy_marvel.protocol.vectors import Vector
 from privacy_marvel.wallet import Wallet
@@ -80,23 +82,52 @@ class HeldSeat:
         return self.index in self.job.settlements
 
     @property
+    def is_at_risk(self) -> bool:
+        """Whether the job takes this seat for silent, and can still come to slash it."""
+        job, index = self.job, self.index
+        holder = job.seats[index].computer
+        has_stake = not holder or holder.status not in ("left", "slashed")
+        return has_stake and index in job.at_risk(self._network.next_block)
+
+    @property
+    def is_under_notice(self) -> bool:
+        """Whether the stake can be slashed once the grace that has begun is over."""
+        job = self.job
+        return job.is_final and 0 < job.grace_end < job.horizon and self.is_at_risk
+
+    @property
+    def can_claim(self) -> bool:
+        """Nobody can prove a claim against a false root that was left to stand."""
+        job = self.job
+        root_is_false = job.good_root == job.posted_root and posted_false_root(job)
+        return self.is_good and bool(job.good_root) and not root_is_false
+
+    @property
     def settlement_needed(self) -> Action | None:
         """What would earn a reward or save the stake, in a job whose outcome is final."""
         job = self.job
         if job.terms.public or self.is_settled or not self.has_responded:
             return None
+        if job.phase == "ended" and self.is_at_risk:
+            return "release"  # a sweep took the reward, but the stake can still be saved
         # In a forfeited job a release pays the same, and does not show who was good.
-        if self.is_good and job.good_root and (job.earns_reputation or not job.forfeited):
+        if self.can_claim and (job.earns_reputation or not job.forfeited):
             return "claim"
-        return "release" if job.forfeited or self.index in job.unexcused else None
+        return "release" if job.forfeited or self.is_at_risk else None
 
     @property
     def settlement_due(self) -> Action | None:
-        return self.settlement_needed if self.in_claim_window else None
+        action = self.settlement_needed if self.job.is_final else None
+        return action if action and self.is_in_time(action) else None
 
-    @property
-    def in_claim_window(self) -> bool:
-        return self.job.phase == "closed" and self._network.next_block <= self.job.deadline
+    def is_in_time(self, action: Action) -> bool:
+        return self.job.takes(action, self._network.next_block)
+
+    def pays_relayer(self, action: Action) -> bool:
+        """Version 2 pays nothing for a release that neither pays nor saves a stake."""
+        job = self.job
+        is_useful = action == "claim" or job.forfeited or self.index in job.silent
+        return not job.has_notices or (is_useful and job.phase == "closed")
 
     @property
     def last_call(self) -> int:
@@ -125,14 +156,15 @@ class HeldSeat:
         pool = self.pool
         if pool is None or not pool.ref.earns_reputation:
             return False
-        if self._network.ledger.computers[self._wallet.address].status != "active":
-            return False  # the point would be lost
-        return self._is_unspent(pool, pool.ref.reputation_scope)
+        return self._can_gain_a_point and self._is_unspent(pool, pool.ref.reputation_scope)
 
     @property
     def fresh_payout(self) -> str:
         """An address for this job's pooled reward, which only the phrase links to the computer."""
         return self._wallet.payout_account(self.job.ref.context).address
+
+    def find_faults(self) -> Faults:
+        return find_faults(self.job, self.index, envelope_secret(self._network, self._wallet))
 
     def seal(self, vector: Vector | None) -> bytes:
         job = self.job
@@ -198,6 +230,15 @@ class HeldSeat:
         )
         proved = self._prove(message, "pool", self._response_note, path, scope)
         return replace(proved, signature=self._sign(message.digest))
+
+    @property
+    def _can_gain_a_point(self) -> bool:
+        record = self._network.ledger.computers[self._wallet.address]
+        if self.job.has_notices and record.member != self.job.seats[self.index].member:
+            return False  # the point belongs to an earlier registration
+        weight = {"active": record.weight, "resting": record.parked}.get(record.status)
+        cap = self._network.deployment.parameters.max_weight
+        return weight is not None and not (cap and weight >= cap * UNIT)
 
     @property
     def _seat_note(self) -> Note:

@@ -5,13 +5,15 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any, Literal
 
-from privacy_marvel.chain.ledger.records import ComputerRecord, Status
+from privacy_marvel.chain.ledger.records import ComputerRecord, JobRecord, Status
 from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.computer.delivery import Delivery, SealedResponse
-from privacy_marvel.computer.disputes import Finding, check_reveal
+from privacy_marvel.computer.disputes import Finding
+from privacy_marvel.computer.funds import spare_slots
 from privacy_marvel.computer.notes import RegistryNotes
 from privacy_marvel.computer.policy import Policy
 from privacy_marvel.computer.seat import Action, HeldSeat, envelope_secret
@@ -32,6 +34,7 @@ from privacy_marvel.wallet import Wallet
 
 Outcome = Literal["responded", "abstained", "declined"]
 
+_MOST_LAPSES = 16  # beyond them, time frees the stake at no cost
 _log = logging.getLogger(__name__)
 
 
@@ -49,15 +52,18 @@ class ComputerSteps(Participant):
         cost: int | str = 0,
         min_hiding_set: int = SMALLEST_SAFE_SET,
         public_jobs: bool = True,
+        noisy_minority: bool | None = None,
     ) -> None:
         super().__init__(network, wallet)
         tasks = installed_tasks() if tasks is None else tasks
         private = any(getattr(task, "reads_private_data", False) for task in tasks.values())
         public_jobs = public_jobs and not private
         prices = network.node.base_fee, lambda: profile_of(network.node)
-        policy = Policy(parse_amount(cost), min_hiding_set, public_jobs, *prices)
+        noisy_minority = network.node.is_local if noisy_minority is None else noisy_minority
+        policy = Policy(parse_amount(cost), min_hiding_set, public_jobs, *prices, noisy_minority)
         self._task_runner = TaskRunner(Runner(tasks, executor, time_limit), policy)
-        self._delivery, self._notes = Delivery(network, wallet), RegistryNotes(network, wallet)
+        self._delivery = Delivery(network, wallet, self._send)
+        self._notes, self._lapses = RegistryNotes(network, wallet), 0
 
     # Membership
 
@@ -72,15 +78,35 @@ class ComputerSteps(Participant):
         self._send(self._network.calls.leave())
 
     def withdraw(self) -> None:
-        """Takes the stake back, once the jobs requested before `leave` have ended."""
+        """Takes the stake back, once the jobs requested before `leave` can slash nobody."""
         record = self._network.ledger.computers.get(self.address)
         was_leaving = record is not None and record.status == "leaving"
-        try:
-            self._send(self._network.calls.withdraw())
-        except Reverted:
-            # This computer's daemon may have been quicker.
-            if not (was_leaving and self._was_overtaken(lambda: self.standing == "left")):
-                raise
+        while True:
+            try:
+                self._send(self._network.calls.withdraw())
+            except Reverted as refusal:
+                if refusal.name == "StakeHeld" and self._lapse_if_harmless(refusal.values["job"]):
+                    continue
+                # This computer's daemon may have been quicker.
+                if not (was_leaving and self._was_overtaken(lambda: self.standing == "left")):
+                    raise
+            return
+
+    def excuse(self) -> None:
+        """Keeps the stake from every job requested so far, in one transaction.
+
+        The computer keeps its reputation and may serve the seats that it holds. It is not drawn
+        until it has rested for the deployment's `rest` blocks and resumes.
+        """
+        self._check_can_rest()
+        if self.standing == "resting":
+            raise WrongStep("This computer is resting already, so no job can slash it.")
+        self._send(replace(self._network.calls.excuse(), spare_slots=spare_slots(self._network)))
+
+    def resume(self) -> None:
+        """Joins the draws again, once the rest that `excuse` began is over."""
+        self._check_can_rest()
+        self._send(replace(self._network.calls.resume(), spare_slots=spare_slots(self._network)))
 
     @property
     def standing(self) -> Status | Literal["unregistered"]:
@@ -89,9 +115,10 @@ class ComputerSteps(Participant):
 
     @property
     def reputation(self) -> float:
-        """One point for registering, and one for each good result."""
-        record = self._registration
-        return record.weight / UNIT if record else 0.0
+        """One point for registering, and one for each good result. A rest does not lower it."""
+        if (record := self._registration) is None:
+            return 0.0
+        return (record.parked if record.status == "resting" else record.weight) / UNIT
 
     def jobs(self) -> list[Job]:
         """The jobs that drew this computer, oldest first."""
@@ -133,24 +160,32 @@ class ComputerSteps(Participant):
     def check_reveal(self, job: Job | int) -> Finding:
         """Opens this seat's envelope and rates the job again. Nothing is sent."""
         seat = self._seat(job)
-        return check_reveal(seat.job, seat.index, self._envelope_secret)
+        return seat.find_faults().finding(seat.job)
 
     def contest(self, job: Job | int) -> bool:
         """Contests the reveal if it is wrong or junk, and says whether it was.
 
-        A contest makes the results public, though not their authors.
+        Contesting a wrong good set wins the bounty, and makes the results public, though not their
+        authors. Contesting a false root or a junk envelope shows no result.
         """
-        finding, seat = self.check_reveal(job), self._seat(job)
-        if finding == "right" or (envelopes := seat.job.envelopes) is None:
-            return False
-        opening = prove_opening(seat.job.ref.context, envelopes, seat.index, self._envelope_secret)
-        calls, junk = self._network.calls, finding == "junk"
-        self._take(
-            lambda: seat.job,
-            lambda record: calls.contest(record, seat.index, opening, junk=junk),
-            lambda record: record.forfeited,
-        )
-        return True
+        seat, calls = self._seat(job), self._network.calls
+        faults = seat.find_faults()
+        finding, remedy = faults.finding(seat.job), faults.remedy(seat.job)
+
+        def is_done(record: JobRecord) -> bool:
+            return faults.remedy(record) != remedy
+
+        if remedy == "root":
+            self._take(lambda: seat.job, calls.contest_root, is_done)
+        elif remedy and (envelopes := seat.job.envelopes):
+            context, junk = seat.job.ref.context, remedy == "envelope"
+            opening = prove_opening(context, envelopes, seat.index, self._envelope_secret)
+            self._take(
+                lambda: seat.job,
+                lambda record: calls.contest(record, seat.index, opening, junk=junk),
+                is_done,
+            )
+        return finding != "right"
 
     # Getting paid
 
@@ -161,7 +196,7 @@ class ComputerSteps(Participant):
         return self._settle(seat, action, payout) if action else 0
 
     def settle_all(self, payout: str | None = None) -> dict[int, int]:
-        """Settles every job whose claim window is open. Returns the wei paid, by job."""
+        """Settles every job that still takes a claim or release. Returns the wei paid, by job."""
         self._network.sync()
         held = [
             j.id for j in self._network.ledger.busy_jobs() if j.seat_of(self.address) is not None
@@ -172,7 +207,7 @@ class ComputerSteps(Participant):
     def claim(self, job: Job | int, payout: str | None = None) -> int:
         """Takes a good result's reward and reputation, and changes the regID. Returns the wei."""
         seat = self._final(job)
-        if not (seat.is_good and seat.job.good_root):
+        if not seat.can_claim:
             raise WrongStep(f"This computer has no reward to claim from job {seat.job.id} itself.")
         return self._settle(seat, "claim", payout)
 
@@ -205,7 +240,9 @@ class ComputerSteps(Participant):
         """Takes the point out of its pool. That names the computer, so no relayer is needed."""
         seat = self._pooled(job, min_set)
         if not seat.has_pooled_reputation:
-            raise WrongStep(f"Job {seat.job.id} left no reputation to claim.")
+            raise WrongStep(
+                f"Job {seat.job.id} left no reputation to claim, or this computer can gain none."
+            )
         self._delivery.claim_pooled_reputation(seat)
 
     def payout_account(self, job: Job | int) -> Any:
@@ -220,6 +257,22 @@ class ComputerSteps(Participant):
     @property
     def _envelope_secret(self) -> int:
         return envelope_secret(self._network, self._wallet)
+
+    def _check_can_rest(self) -> None:
+        if self._network.deployment.version == 1:
+            raise WrongStep(
+                "This deployment has version 1 of the contracts, in which a computer cannot excuse "
+                "itself or resume. Decline each seat, or leave."
+            )
+
+    def _lapse_if_harmless(self, job: int) -> bool:
+        """The registry counts a job as open until it is told that the job can slash nobody."""
+        record = self._watch(job)
+        if self._lapses == _MOST_LAPSES or not record().can_lapse(self._network.ledger.head + 1):
+            return False
+        self._lapse(record)
+        self._lapses += 1
+        return True
 
     def _seat(self, job: Job | int) -> HeldSeat:
         return HeldSeat(self._network, self._wallet, self._watch(job)().id, self._notes)
@@ -261,7 +314,7 @@ class ComputerSteps(Participant):
         record, to = seat.job, parse_address(payout or self.address)
         if seat.is_settled:
             raise WrongStep(f"This computer has settled job {record.id} already.")
-        if not seat.in_claim_window:
+        if not seat.is_in_time(action):
             raise WrongStep(f"The claim window of job {record.id} has passed.")
         self._delivery.settle(seat, action, to)
         return seat.job.settlements[seat.index].reward

@@ -61,6 +61,19 @@ def run(
         int, typer.Option(min=1, help="Abstain from terms that could hide you among fewer.")
     ] = 3,
     public_jobs: Annotated[bool, typer.Option(help="Compute for jobs that name authors.")] = True,
+    noisy_minority: Annotated[
+        bool | None,
+        typer.Option(
+            "--noisy-minority/--no-noisy-minority",
+            help="Compute for a target other than mode that rewards under half of the seats; "
+            "only on a local chain.",
+            show_default=False,
+        ),
+    ] = None,
+    gas_budget: Annotated[
+        str | None,
+        typer.Option(metavar="AMOUNT", help="The most to lose on gas a day; a tenth of the stake."),
+    ] = None,
     delay: Annotated[
         float | None, typer.Option(min=0, help="The scale of the random waits; 60 seconds.")
     ] = None,
@@ -81,7 +94,7 @@ def run(
     from privacy_marvel.computer import Computer
 
     given: dict[str, Any] = {"workers": workers, "delay": delay, "pool_delay": pool_delay}
-    given |= {"min_pool": min_pool, "payout": payout}
+    given |= {"min_pool": min_pool, "payout": payout, "gas_budget": gas_budget}
     logging.getLogger("privacy_marvel.computer").setLevel("DEBUG" if verbose else "INFO")
     with settings.connect() as network:
         owner = open_wallet(wallet, password_file)
@@ -92,6 +105,7 @@ def run(
             cost=cost,
             min_hiding_set=min_hiding_set,
             public_jobs=public_jobs,
+            noisy_minority=noisy_minority,
         )
         interrupt_on_stop_signals()
         with suppress(KeyboardInterrupt):
@@ -189,6 +203,43 @@ def payout(
 
 @app.command()
 @connected
+def excuse(
+    settings: "ConnectionSettings",
+    wallet: WalletPath = None,
+    password_file: PasswordFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Keep the stake from every job so far, and stay out of the draws until `resume`."""
+    from privacy_marvel.computer import Computer
+
+    with settings.connect() as network:
+        owner = open_wallet(wallet, password_file)
+        with output.progress("Excusing"):
+            Computer(network, owner, {}).excuse()
+        _show_status(network, owner, as_json)
+
+
+@app.command()
+@connected
+def resume(
+    settings: "ConnectionSettings",
+    wallet: WalletPath = None,
+    password_file: PasswordFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Join the draws again after a rest. A running daemon does so by itself."""
+    from privacy_marvel.computer import Computer
+
+    with settings.connect() as network:
+        owner = open_wallet(wallet, password_file)
+        with output.progress("Resuming"):
+            Computer(network, owner, {}).resume()
+        _show_status(network, owner, as_json)
+    output.warn("Keep `privacy-marvel computer run` going: a seat that is silent loses the stake.")
+
+
+@app.command()
+@connected
 def leave(
     settings: "ConnectionSettings",
     wait: Annotated[bool, typer.Option("--wait", help="Stay until the stake is back.")] = False,
@@ -204,10 +255,14 @@ def leave(
         computer = Computer(network, owner, {})
         with output.progress("Leaving") as update:
             holding = computer.retire()
-            if holding and wait:
-                update(f"Waiting for these jobs to end: {', '.join(str(j.id) for j in holding)}")
+            if wait and computer.standing == "leaving":
+                jobs = ", ".join(str(job.id) for job in holding)
+                update(f"Waiting for these jobs to end: {jobs}" if jobs else "Waiting out the rest")
                 holding = computer.retire(wait=True)
         _show_status(network, owner, as_json)
+        is_resting = computer.standing == "leaving" and not holding
+    if is_resting:
+        output.warn("The stake stays until the rest is over. Run `computer leave` again then.")
     if holding:
         output.warn(
             "Jobs from before still hold the stake, and can still give you a seat. Keep "
@@ -224,6 +279,11 @@ def _show_status(network: "Network", wallet: "Wallet", as_json: bool) -> None:
         return
     fields = {name: report[name] for name in ("address", "standing", "reputation")}
     fields |= {name: format_amount(int(report[name])) for name in ("stake", "balance")}
+    if report["resting_until"]:
+        fields["standing"] = f"resting, until block {report['resting_until']} and `resume`"
+        fields["reputation"] = f"{report['reputation']}, parked while it rests"
+    if report["stake_held_until"] is not None:
+        fields["stake is free"] = f"after block {report['stake_held_until']} at the latest"
     if report["stake_held_by"]:
         fields["held by jobs"] = ", ".join(map(str, report["stake_held_by"]))
     output.show_fields(fields)
@@ -238,4 +298,6 @@ def _row(seat: dict[str, Any]) -> tuple[object, ...]:
     paid = f"into a pool of {seat['pool']['size']}" if seat["pool"] else None
     paid = paid or format_amount(int(seat["paid"]))
     to_do = ", ".join(seat["to_do"])
+    if seat["notice_until"]:
+        to_do += f" (a notice ends at block {seat['notice_until']})"
     return (seat["job"], seat["awaits"], seat["answer"], to_do, paid, seat["hiding_set"])

@@ -8,11 +8,12 @@ from typing import Annotated, TypedDict
 
 from pydantic import Field
 
+from privacy_marvel.computer.daemon.budget import GasBudget
 from privacy_marvel.computer.daemon.timing import BlockClock
 from privacy_marvel.computer.delivery import Delivery
 from privacy_marvel.computer.steps import ComputerSteps
 from privacy_marvel.computer.task_runner import TaskRunner
-from privacy_marvel.inputs.settings import Address, Settings, parse_table
+from privacy_marvel.inputs.settings import Address, Amount, Settings, parse_table
 from privacy_marvel.network import Network
 
 Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -26,6 +27,7 @@ class Options(TypedDict, total=False):
     pool_delay: float  # the mean wait before each claim from a pool; a day
     min_pool: int  # rewards that a pool must hold before any is claimed from it; 16
     payout: str  # where direct rewards go; the computer's own address
+    gas_budget: int | str  # what its account may lose on gas in a day; a tenth of the stake
 
 
 class DaemonSettings(Settings):
@@ -34,11 +36,13 @@ class DaemonSettings(Settings):
     pool_delay: Seconds = 86_400
     min_pool: int = Field(16, ge=1)
     payout: Address
+    gas_budget: Amount
 
     @classmethod
-    def of(cls, options: Options, address: str, *, local: bool) -> DaemonSettings:
-        delays = {"delay": 1, "pool_delay": 1} if local else {}
-        return parse_table(cls, {"payout": address, **delays, **options}, "The call")
+    def of(cls, options: Options, address: str, network: Network) -> DaemonSettings:
+        delays = {"delay": 1, "pool_delay": 1} if network.node.is_local else {}
+        defaults = {"payout": address, "gas_budget": network.deployment.parameters.stake // 10}
+        return parse_table(cls, {**defaults, **delays, **options}, "The call")
 
 
 @dataclass(frozen=True)
@@ -48,4 +52,5 @@ class DaemonContext:
     delivery: Delivery
     task_runner: TaskRunner | None  # without one, every seat is declined at its last call
     clock: BlockClock
+    budget: GasBudget
     settings: DaemonSettings

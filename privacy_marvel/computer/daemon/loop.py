@@ -9,9 +9,12 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 
+from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.ledger.records import JobRecord
+from privacy_marvel.computer.daemon.budget import GasBudget
 from privacy_marvel.computer.daemon.context import DaemonContext, DaemonSettings
 from privacy_marvel.computer.daemon.leaving import leaving_steps
+from privacy_marvel.computer.daemon.resting import resuming_steps
 from privacy_marvel.computer.daemon.seat_worker import SeatWorker
 from privacy_marvel.computer.daemon.step_runner import Step, StepRunner, describe
 from privacy_marvel.computer.daemon.timing import BlockClock
@@ -32,12 +35,20 @@ _GRACE_SECONDS = 3.0
 _log = logging.getLogger(__name__)
 
 
+class _BudgetedSteps(ComputerSteps):
+    def __init__(self, network: Network, wallet: Wallet, budget: GasBudget) -> None:
+        super().__init__(network, wallet, {})
+        self._budget = budget
+
+    def _send(self, call: Call) -> None:
+        self._budget.send(call)
+
+
 class Daemon:
     """Each round asks every seat what is due, and hands that to threads. It never waits itself."""
 
     def __init__(
         self,
-        computer: ComputerSteps,
         network: Network,
         wallet: Wallet,
         task_runner: TaskRunner | None,
@@ -45,8 +56,16 @@ class Daemon:
     ) -> None:
         self._network, self._wallet = network, wallet
         self._halt = threading.Event()
-        delivery, clock = Delivery(network, wallet, self._halt), BlockClock(network.node)
-        self._context = DaemonContext(computer, network, delivery, task_runner, clock, settings)
+        budget = GasBudget(network, wallet, settings.gas_budget, self._halt)
+        self._context = DaemonContext(
+            computer=_BudgetedSteps(network, wallet, budget),
+            network=network,
+            delivery=Delivery(network, wallet, budget.send, self._halt),
+            task_runner=task_runner,
+            clock=BlockClock(network.node),
+            budget=budget,
+            settings=settings,
+        )
         self._runner = StepRunner(settings.workers)
         # By id and seed, since a reorg can give an id to another job, or a job another committee.
         self._workers: dict[tuple[int, bytes], SeatWorker] = {}
@@ -135,7 +154,9 @@ class Daemon:
         self._problems[job] = problem
 
     def _for_account(self) -> Iterator[Step]:
-        yield from leaving_steps(self._context.computer, self._network.ledger)
+        network = self._network
+        yield from leaving_steps(self._context.computer, network, network.ledger.head + 1)
+        yield from resuming_steps(self._context)
         if time.monotonic() >= self._balance_due:
             yield Step(0, "balance check", math.inf, self._check_balance)
 

@@ -7,13 +7,16 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
+from privacy_marvel.chain.sending.sender import InsufficientFunds
 from privacy_marvel.computer.daemon.context import DaemonContext
+from privacy_marvel.computer.daemon.resting import excuse_step
 from privacy_marvel.computer.daemon.step_runner import COMPUTE, Step
 from privacy_marvel.computer.daemon.timing import Moment, first_departure, next_departure
 from privacy_marvel.computer.delivery import PATIENCE, SealedResponse
 from privacy_marvel.computer.seat import HeldSeat
 from privacy_marvel.computer.task_runner import TaskRunner
 from privacy_marvel.protocol.vectors import Vector
+from privacy_marvel.relay import Undelivered
 
 _LEAST_SECONDS = 10.0  # a burst of blocks must not make the clock give up a task or a relayer
 _log = logging.getLogger(__name__)
@@ -33,21 +36,31 @@ class Responder:
         self._first = 0 if seat.job.terms.public else first_departure(context.settings.delay)
         self._outcome: tuple[Vector | None, Moment] | None = None
         self._response: SealedResponse | None = None
+        self._not_posted = ""  # why a public response is given up
+        self._cannot_decline = False
 
     def due(self) -> Iterator[Step]:
         seat, task_runner = self._seat, self._context.task_runner
         job, block = seat.job, self._context.network.next_block
         if seat.has_responded or seat.index in job.declined:
             return
-        if seat.is_last_call:
-            # A step of its own, since the respond step may still be waiting for a relayer.
-            yield Step(job.id, "decline", job.deadline, self._decline)
+        if seat.is_last_call or self._not_posted:
+            yield from self._giving_up()
         elif task_runner is None:
             return
         elif block >= self._cutoff or (self._outcome and self._outcome[1].has_come(block)):
             yield Step(job.id, "respond", seat.last_call, self._respond)
         elif self._outcome is None:
             yield Step(job.id, COMPUTE, self._cutoff, partial(self._compute, task_runner))
+
+    def _giving_up(self) -> Iterator[Step]:
+        if not self._seat.is_at_risk:
+            return
+        if self._cannot_decline:
+            yield excuse_step(self._context, self._seat, "its gas budget or its balance is spent")
+        else:
+            # A step of its own, since the respond step may still be waiting for a relayer.
+            yield Step(self._seat.job.id, "decline", self._seat.job.deadline, self._decline)
 
     def _compute(self, task_runner: TaskRunner) -> None:
         vector = task_runner.compute(self._seat.job, self._seconds_until(self._cutoff))
@@ -60,12 +73,29 @@ class Responder:
             if outcome is None:
                 _log.info("Job %d: abstaining, since there is no more time for it.", seat.job.id)
             self._response = SealedResponse(seat, outcome[0] if outcome else None)
+        is_public = seat.job.terms.public
+        if is_public and not (self._response.is_result or seat.is_at_risk):
+            self._not_posted = "It is excused."
+            return
         within = min(PATIENCE, self._seconds_until(seat.last_call))
-        self._context.delivery.respond(self._response, within)
+        try:
+            self._context.delivery.respond(self._response, within)
+        except (Undelivered, InsufficientFunds) as refusal:
+            if not is_public:
+                raise
+            self._not_posted = str(refusal)
 
     def _decline(self) -> None:
-        self._context.computer.decline(self._seat.job.id)
-        _log.warning("Job %d: declined, since no response got through.", self._seat.job.id)
+        job = self._seat.job
+        try:
+            self._context.computer.decline(job.id)
+        except InsufficientFunds:
+            if not job.has_notices:
+                raise
+            self._cannot_decline = True
+        else:
+            reason = self._not_posted or "No response got through."
+            _log.warning("Job %d: declined. %s", job.id, reason)
 
     def _seconds_until(self, block: int) -> float:
         return max(

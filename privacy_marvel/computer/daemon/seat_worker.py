@@ -7,17 +7,19 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from functools import partial
 
 from privacy_marvel.chain.ledger.records import JobRecord
-from privacy_marvel.chain.steps.duties import closes_at
+from privacy_marvel.chain.sending.sender import InsufficientFunds
+from privacy_marvel.chain.steps.duties import closes_at, needs_notice, overdue_at
 from privacy_marvel.computer.daemon.context import DaemonContext
 from privacy_marvel.computer.daemon.responder import Responder
+from privacy_marvel.computer.daemon.resting import excuse_step
 from privacy_marvel.computer.daemon.step_runner import Step
 from privacy_marvel.computer.daemon.timing import Moment, contest_turn, pool_wait, rng
 from privacy_marvel.computer.delivery import PATIENCE
-from privacy_marvel.computer.disputes import Finding
+from privacy_marvel.computer.disputes import Faults
 from privacy_marvel.computer.seat import Action, HeldSeat
 from privacy_marvel.inputs import format_amount
 
@@ -29,14 +31,16 @@ class SeatWorker:
     def __init__(self, context: DaemonContext, seat: HeldSeat) -> None:
         self._context, self.seat = context, seat
         self._responder: Responder | None = None
-        self._findings: dict[object, Finding] = {}
+        self._faults: dict[object, Faults] = {}  # by reveal
+        self._cannot_contest = False
         self._moments: dict[tuple[str, int], Moment] = {}
 
     @property
     def is_finished(self) -> bool:
         seat = self.seat
         pending = seat.settlement_due or seat.has_pooled_reward or seat.has_pooled_reputation
-        return seat.job.is_final and not pending
+        may_need_excuse = seat.job.has_notices and seat.is_at_risk
+        return seat.job.is_final and not (pending or may_need_excuse)
 
     def due(self) -> Iterator[Step]:
         job = self.seat.job
@@ -46,42 +50,63 @@ class SeatWorker:
                 _log.info("Job %d: drawn, to be answered by block %d.", job.id, job.deadline)
                 self._responder = Responder(self._context, self.seat)
             yield from self._responder.due()
-        elif job.phase == "revealed" and in_window:
-            yield from self._disputing(job)
-        elif not job.is_final:
-            yield from self._closing(job)
-        else:
+        elif job.is_final:
             yield from self._settling(job)
+            yield from self._excusing(job)
             yield from self._pooling(job)
+        elif not (yield from self._disputing(job)):
+            yield from self._closing(job)
 
-    def _disputing(self, job: JobRecord) -> Iterator[Step]:
-        reveal = (job.envelopes, job.good, job.earns_reputation, job.deadline)
-        if reveal not in self._findings:
+    def _disputing(self, job: JobRecord) -> Generator[Step, None, bool]:
+        """Returns whether a close must wait, as it would end the contests."""
+        in_time = job.phase == "revealed" and self._context.network.next_block <= job.deadline
+        if job.envelopes is None or not (in_time or job.has_notices):
+            return False
+        reveal = (job.envelopes, job.revealed, job.posted_root, job.deadline)
+        if reveal not in self._faults:
             yield Step(job.id, "check", job.deadline, partial(self._check, reveal))
-        elif self._findings[reveal] != "right":
-            window, gap = job.terms.windows.contest, self._context.network.confirmations
-            turn = contest_turn(self.seat.index, gap + _BLOCKS_TO_LAND, window)
-            block = job.deadline - window + turn + gap + 1
-            if self._has_waited("contest", self._context.clock.seconds(turn), block):
-                yield Step(job.id, "contest", job.deadline, self._contest)
+            return True
+        if not self._faults[reveal].remedy(job):
+            return False
+        window, gap = job.terms.windows.contest, self._context.network.confirmations
+        turn = contest_turn(self.seat.index, gap + _BLOCKS_TO_LAND, window)
+        block = job.deadline - window + turn + gap + 1
+        if self._has_waited("contest", self._context.clock.seconds(turn), block):
+            yield Step(job.id, "contest", job.deadline, self._contest)
+        return not self._cannot_contest
 
     def _closing(self, job: JobRecord) -> Iterator[Step]:
         """Good or not, every seat waits alike: else closing would show who has a reward."""
-        if self._context.network.ledger.head + 1 >= closes_at(job):
-            wait = self._context.settings.delay * rng.uniform(1, 1 + job.terms.committee)
-            if self._has_waited("close", wait):
-                yield Step(job.id, "close", math.inf, partial(self._context.computer.close, job.id))
+        seat, context = self.seat, self._context
+        if seat.index in job.declined or (job.terms.public and not seat.has_responded):
+            return  # all can see that it has nothing to gain
+        block = context.network.ledger.head + 1
+        if needs_notice(job, block):
+            name, take, due_at = "notice", context.computer.notice, overdue_at(job)
+        else:
+            name, take, due_at = "close", context.computer.close, closes_at(job)
+        wait = context.settings.delay * rng.uniform(1, 1 + job.terms.committee)
+        if block >= due_at and self._has_waited(name, wait):
+            yield Step(job.id, name, math.inf, partial(take, job.id))
 
     def _settling(self, job: JobRecord) -> Iterator[Step]:
         if not (action := self.seat.settlement_due):
             return
-        wait = self._context.settings.delay * rng.random()
+        wait, settle = self._context.settings.delay * rng.random(), partial(self._settle, action)
         if self.seat.is_last_call:
-            yield Step(
-                job.id, f"direct {action}", job.deadline, partial(self._settle_directly, action)
-            )
+            # A step of its own, since the other may still be waiting for a relayer.
+            yield Step(job.id, f"direct {action}", job.deadline, settle)
         elif self._has_waited(action, wait, job.deadline - 3 * job.terms.windows.claim // 4):
-            yield Step(job.id, action, job.deadline, partial(self._settle, action))
+            yield Step(job.id, action, job.deadline, settle)
+
+    def _excusing(self, job: JobRecord) -> Iterator[Step]:
+        """A claim or release, which costs no rest, gets three quarters of the grace to land."""
+        if not self.seat.is_under_notice:
+            return
+        blocks_left = job.grace_end - self._context.network.next_block
+        if not self.seat.settlement_due or blocks_left <= max(2, job.terms.rules.grace // 4):
+            reason = f"a notice in job {job.id} put the stake at risk"
+            yield excuse_step(self._context, self.seat, reason)
 
     def _pooling(self, job: JobRecord) -> Iterator[Step]:
         """Nothing is logged: the time of a pooled claim is all that ties it to this computer."""
@@ -101,28 +126,24 @@ class SeatWorker:
         return moment.has_come(self._context.network.next_block)
 
     def _check(self, reveal: object) -> None:
-        job = self.seat.job.id
-        self._findings[reveal] = finding = self._context.computer.check_reveal(job)
-        _log.info("Job %d: the reveal is %s.", job, finding)
+        self._faults[reveal] = faults = self.seat.find_faults()
+        _log.info("Job %d: the reveal is %s.", self.seat.job.id, faults.finding(self.seat.job))
 
     def _contest(self) -> None:
-        if self._context.computer.contest(self.seat.job.id):
-            _log.info("Job %d: the requester is convicted.", self.seat.job.id)
+        try:
+            if self._context.computer.contest(self.seat.job.id):
+                _log.info("Job %d: the requester is convicted.", self.seat.job.id)
+        except InsufficientFunds:
+            self._cannot_contest = True
+            raise
 
     def _settle(self, action: Action) -> None:
         seat, context = self.seat, self._context
-        within = min(PATIENCE, context.clock.seconds(seat.last_call - context.network.next_block))
-        context.delivery.settle(seat, action, context.settings.payout, max(0, within))
-        self._report()
-
-    def _settle_directly(self, action: Action) -> None:
-        self._context.delivery.settle_directly(self.seat, action, self._context.settings.payout)
-        self._report()
-
-    def _report(self) -> None:
-        job = self.seat.job
-        reward = format_amount(job.settlements[self.seat.index].reward)
-        _log.info("Job %d: settled for %s, with a new regID.", job.id, reward)
+        blocks = seat.last_call - context.network.next_block
+        within = min(PATIENCE, context.clock.seconds(blocks)) if blocks > 0 else PATIENCE
+        context.delivery.settle(seat, action, context.settings.payout, within)
+        reward = format_amount(seat.job.settlements[seat.index].reward)
+        _log.info("Job %d: settled for %s, with a new regID.", seat.job.id, reward)
 
     def _claim_reward(self) -> None:
         try:
