@@ -100,6 +100,7 @@ class Choices:
     def _safeguards(self, scale: float, *, local: bool) -> dict[str, int]:
         picked = _LOCAL.copy()
         if not local:
+            scale = max(scale, _LIVE_WAITS["grace"] / parameters.MAX_WINDOW)
             picked = {name: math.ceil(round(n / scale, 6)) for name, n in _LIVE_WAITS.items()}
             picked |= {"earning_committee": LIVE_EARNING_COMMITTEE, "max_weight": LIVE_MAX_WEIGHT}
         chosen = self.parameters
