@@ -1,5 +1,6 @@
 import pytest
 
+from privacy_marvel import Computer, Requester, Task
 from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import simulate
 from privacy_marvel.chain.deployment import Deployment
@@ -7,7 +8,8 @@ from privacy_marvel.chain.deployment.beacons import Chainlink
 from privacy_marvel.chain.deployment.deploy import deploy
 from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.chain.steps.seeds import SeedNotReady
-from privacy_marvel.errors import InputError, MarvelError
+from privacy_marvel.errors import InputError, MarvelError, NoResult
+from privacy_marvel.localnet.devnet import Devnet
 from privacy_marvel.protocol.terms import ETHER
 from privacy_marvel.zk import Keys
 from tests.support.bare_job import BareJob
@@ -52,8 +54,43 @@ def test_the_beacon_owns_its_subscription_and_a_request_pays_into_it(local, job,
 
 def test_the_request_names_the_key_and_the_confirmations(local, job, coordinator):
     (*_, log) = local.node.request("eth_getLogs", [{"address": coordinator.address}])
-    confirmations, _, words = (int(log["data"][2 + 64 * i :][:64], 16) for i in (2, 3, 4))
-    assert (log["topics"][1], confirmations, words) == ("0x" + KEY_HASH.hex(), 3, 1)
+    confirmations, gas, words = (int(log["data"][2 + 64 * i :][:64], 16) for i in (2, 3, 4))
+    assert (log["topics"][1], confirmations, gas, words) == ("0x" + KEY_HASH.hex(), 3, 300_000, 1)
+
+
+def test_the_callbacks_gas_is_a_setting_that_must_store_a_seed(local, coordinator):
+    beacon = {"name": "chainlink", "coordinator": coordinator.address, "fee": "0.002 ether"}
+    beacon["key_hash"] = "0x" + KEY_HASH.hex()
+    with pytest.raises(InputError, match="Set callback_gas to at least"):
+        local.deploy(beacon=beacon | {"callback_gas": 30_000})
+    BareJob(local, local.deploy(beacon=beacon | {"callback_gas": 123_456}))
+    (*_, log) = local.node.request("eth_getLogs", [{"address": coordinator.address}])
+    assert int(log["data"][2 + 64 * 3 :][:64], 16) == 123_456
+
+
+def test_a_requester_draws_late_instead_of_losing_its_rewards(local, coordinator, tmp_path):
+    path = tmp_path / "d.json"
+    local.deploy(beacon=Chainlink(coordinator.address, KEY_HASH, FEE), path=path)
+    network = Devnet(local.node, path, local.url, None)
+    computers = [Computer(network, network.wallet(), {}) for _ in range(3)]
+    for computer in computers:
+        computer.register()
+    requester = Requester(network, network.wallet())
+    job = requester.request(Task("x"), committee=3, public=True)
+    beacon, ticket = network.deployment.addresses["Beacon"], network.ledger.job(job.id).ticket
+    local.sender.send(coordinator.call("fulfillRandomWords", ticket, beacon), gas=500_000)
+    network.mine(job.terms.windows.draw)
+    computers[0].notice(job)
+
+    def answer_and_reveal(job, reveal=requester.reveal):
+        for computer in computers:
+            computer.abstain(job)
+        return reveal(job)
+
+    requester.reveal = answer_and_reveal
+    with pytest.raises(NoResult, match="3 abstained"):
+        requester.finish(job)
+    assert local.node.balance("0x000000000000000000000000000000000000dEaD") == 0
 
 
 @pytest.mark.parametrize("word", [0, 7])

@@ -107,7 +107,7 @@ def test_a_deployment_resumes_while_its_last_transaction_is_pending(local, path)
     assert spent(local) == len(NAMES)
 
 
-def test_a_stray_transaction_among_the_last_four_makes_only_those_again(local, path):
+def test_a_stray_transaction_in_the_last_group_makes_only_those_again(local, path):
     deploy_until_killed(local, path, NAMES.index("RewardPools"), delivered=True)
     local.sender.send(Call(local.account.address))
     local.deploy(path=path).check(local.node)

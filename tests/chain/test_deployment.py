@@ -10,16 +10,20 @@ from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.deployment import Creation, Deployment, fingerprints
 from privacy_marvel.chain.deployment.beacons import Chainlink, Drand
 from privacy_marvel.chain.deployment.deploy import deploy
-from privacy_marvel.chain.deployment.plan import DeploymentError
+from privacy_marvel.chain.deployment.parameters import PICKED
+from privacy_marvel.chain.deployment.plan import PARTS, DeploymentError
 from privacy_marvel.errors import InputError
 from privacy_marvel.protocol.terms import ETHER, Parameters
 from privacy_marvel.zk import Keys
 from tests.support.rpc_proxy import error, fail, pose_as_live_chain, result
+from tests.support.version_1 import deploy_version_1
 from tools import fingerprints as recorder
 
 FIXTURE = Path(__file__).parent.parent / "fixtures" / "v1" / "deployment.json"
 BAD_FILES = [
-    ({"version": 2, "new": 1}, "Upgrade privacy-marvel"),
+    ({"version": 3, "new": 1}, "Upgrade privacy-marvel"),
+    ({"version": 2}, "has version 2, so its parameters must have 'earning_committee'"),
+    ({"parameters": {"grace": 5}}, "has version 1, so its parameters must not have 'grace'"),
     ({"chainid": 1}, "Did you mean 'chain_id'"),
     ({"chain_id": "1"}, "a whole number for 'chain_id'"),
     ({"chain_id": -1}, "'chain_id'"),
@@ -78,12 +82,19 @@ def test_a_claim_that_the_chain_does_not_bear_out_is_named(local):
     true, other = local.deploy(), local.deploy()
     registry, judge = true.creations["Registry"], true.creations["Judge"]
     longer = replace(true.parameters.longest, claim=60_000)
+
+    def claiming(**parameters):
+        return replace(true, parameters=replace(true.parameters, **parameters))
+
     lies = {
+        "rules is": claiming(grace=21),
+        "maxPoints is": claiming(max_weight=3),
+        "rest is": claiming(rest=51),
         "on chain 1, but the node serves chain 31337": replace(true, chain_id=1),
-        "stake is 100000000000000000, not 5": replace(true, parameters=Parameters(stake=5)),
-        "contestBond is": replace(true, parameters=Parameters(contest_bond=5)),
-        "denominations is": replace(true, parameters=Parameters(denominations=())),
-        "limits is": replace(true, parameters=Parameters(longest=longer)),
+        "stake is 100000000000000000, not 5": claiming(stake=5),
+        "contestBond is": claiming(contest_bond=5),
+        "denominations is": claiming(denominations=()),
+        "limits is": claiming(longest=longer),
         "delay is 120, not 600": replace(true, beacon_settings=Drand(600)),
         "verification key in JobVerifier": replace(true, scheme="pedersen"),
         f"judge is {judge.address}": with_creation(true, "Judge", other.creations["Judge"]),
@@ -103,6 +114,19 @@ def test_a_claim_that_the_chain_does_not_bear_out_is_named(local):
     for named, lie in lies.items():
         with pytest.raises(DeploymentError, match=named):
             lie.check(local.node)
+
+
+def test_a_file_that_claims_the_other_version_throughout_is_refused_by_the_chain(local, tmp_path):
+    new = local.deployment.to_table(tmp_path)
+    old = deploy_version_1(local.sender, Keys.development(), Parameters()).to_table(tmp_path)
+    as_old = old | {"contracts": {name: new["contracts"][name] for name in old["contracts"]}}
+    as_new = new | {"contracts": {name: new["contracts"][name] for name in PARTS}}
+    as_new["contracts"] |= old["contracts"]
+    assert new["parameters"].keys() - old["parameters"].keys() == set(PICKED)
+    for lie in (as_old, as_new):
+        (tmp_path / "d.json").write_text(json.dumps(lie))
+        with pytest.raises(DeploymentError, match="of this or an earlier release"):
+            Deployment.load(tmp_path / "d.json").check(local.node)
 
 
 def test_keys_of_the_other_scheme_are_refused(local):

@@ -10,6 +10,7 @@ from privacy_marvel.chain.deployment.beacons import Drand
 from privacy_marvel.chain.deployment.plan import NAMES
 from privacy_marvel.cli import main
 from privacy_marvel.localnet.anvil import anvil
+from privacy_marvel.protocol.rules import GasCosts
 from privacy_marvel.protocol.terms import ETHER
 from privacy_marvel.wallet import Wallet
 from tests.support.local_chain import LocalChain
@@ -20,6 +21,12 @@ SETTINGS = """
 [parameters]
 stake = "0.5 ether"
 shortest.draw = 60
+grace = 100
+max_weight = 4
+
+[parameters.gas]
+tip = "0.5 gwei"
+slot = 30000
 
 [beacon]
 delay = 30
@@ -47,10 +54,14 @@ def local(keystore, tmp_path, monkeypatch):
 def test_deploy_takes_its_settings_from_a_file_and_prints_json(local, tmp_path, capsys):
     (tmp_path / "settings.toml").write_text(SETTINGS, encoding="utf-16")
     assert main(["deploy", "--config", "settings.toml", "--scheme", "pedersen", "--json"]) == 0
-    printed = json.loads(capsys.readouterr().out)
+    out, err = capsys.readouterr()
+    printed = json.loads(out)
     made = Deployment.load(printed["file"])
     made.check(local.node)
     assert (made.parameters.stake, made.parameters.shortest.draw) == (ETHER // 2, 60)
+    assert (made.rules.grace, made.parameters.max_weight) == (100, 4)
+    assert made.rules.gas == GasCosts(tip=5 * 10**8, slot=30_000)
+    assert "weight cap: 4 points" in err
     assert (made.beacon_settings, made.scheme) == (Drand(30), "pedersen")
     assert printed["contracts"]["Registry"]["address"] == made.addresses["Registry"]
 
@@ -65,7 +76,7 @@ def test_a_live_chain_needs_the_flag_for_development_keys(local, capsys):
     assert "can forge proofs" in err
 
 
-def test_the_windows_and_the_delay_are_said_in_minutes(local, capsys, monkeypatch):
+def test_what_was_picked_is_shown_with_its_waits_in_minutes(local, capsys, monkeypatch):
     monkeypatch.setattr("privacy_marvel.chain.deployment.timing._SAMPLE", 20)
     local.node.request("anvil_mine", [hex(21), hex(2)])
     url = local.proxy(pose_as_live_chain()).url
@@ -73,7 +84,10 @@ def test_the_windows_and_the_delay_are_said_in_minutes(local, capsys, monkeypatc
     shown = " ".join(capsys.readouterr().out.split())
     assert "block time 2 s, measured draw window 10 to 50 minutes (300 to 1,500 blocks)" in shown
     assert "claim window 60 to 10,080 minutes" in shown
-    assert "drand delay 2 minutes" in shown
+    assert "grace 1,440 minutes (43,200 blocks) horizon 5,760 minutes" in shown
+    assert "rest 120 minutes (3,600 blocks) drand delay 2 minutes" in shown
+    assert "earning committee at least 10 seats weight cap 10 points gas costs compute" in shown
+    assert "tip allowance 1 gwei a gas" in shown
 
 
 @pytest.mark.parametrize(
@@ -81,6 +95,7 @@ def test_the_windows_and_the_delay_are_said_in_minutes(local, capsys, monkeypatc
     [
         (["--beacon", "chainlink"], "(see --config), for the chainlink beacon, lacks coordinator"),
         (["--config", "typo.toml"], "Did you mean 'stake'?"),
+        (["--config", "gas.toml"], "gas.slot must be"),
         (["--config", "absent.toml"], "absent.toml"),
         (["--scheme", "sha"], "poseidon"),
         (["--keys", "absent"], "absent"),
@@ -89,6 +104,7 @@ def test_the_windows_and_the_delay_are_said_in_minutes(local, capsys, monkeypatc
 )
 def test_bad_options_are_named_and_cost_nothing(local, keystore, tmp_path, capsys, options, named):
     (tmp_path / "typo.toml").write_text('parameters.steak = "1 ether"')
+    (tmp_path / "gas.toml").write_text("[parameters.gas]\nslot = 0")
     assert main(["deploy", *options]) in (1, 2)
     assert named in capsys.readouterr().err
     assert local.node.nonce(keystore[0]) == 0

@@ -19,6 +19,16 @@ def test_price_is_the_rewards_and_two_relay_fees_a_seat(capsys):
     assert parse_amount(shown.removeprefix("total price")) == price
 
 
+def test_a_public_job_prepays_its_seats_gas_and_is_told_that_fees_are_ceilings(capsys):
+    assert main([*PLAN, "--public", "--json"]) == 0
+    plan = json.loads(capsys.readouterr().out)
+    fees = 2 * plan["committee"] * int(plan["relay_fee"])
+    assert int(plan["total_price"]) - plan["rewarded"] * int(plan["reward"]) == fees > 0
+
+    assert main([*PLAN, "--public"]) == 0
+    assert "The fees are ceilings" in capsys.readouterr().err
+
+
 def test_cost_without_a_unit_is_refused(capsys):
     assert main(["plan", "--cost", "0.001"]) == 2
     assert "has no unit" in capsys.readouterr().err

@@ -31,9 +31,13 @@ def test_pedersen_demo_on_a_running_anvil_prints_one_object_that_the_chain_confi
         ]
     assert report["result"] == [25]
     assert [transaction["hash"] for transaction in report["transactions"]] == mined
-    steps = "fund deploy register request draw respond reveal close claim sweep"
+    steps = "fund deploy register request draw respond reveal close claim"
     assert {transaction["step"] for transaction in report["transactions"]} == set(steps.split())
     counts = [sum(c[key] for c in report["computers"]) for key in ("selected", "paid", "slashed")]
+    paid, setup = report["requester_paid"], ("fund", "deploy", "register")
+    used = sum(tx["gas"] for tx in report["transactions"] if tx["step"] not in setup)
+    assert report["gas_used"] == used
+    assert used <= paid["gas"] == paid["own_gas"] + paid["fee_gas"] <= 1.5 * used
     assert (len(report["computers"]), counts) == (12, [10, 5, 0])
 
 
@@ -42,6 +46,7 @@ def test_demo_shows_the_result_the_gas_and_what_an_observer_learns(capsys):
     shown = capsys.readouterr().out
     assert "there are 25 primes below 100" in shown
     assert "finalize" in shown
+    assert "Beside the rewards, the requester paid for" in shown
     assert "every result, beside the address that sent it" in shown
 
 

@@ -1,6 +1,6 @@
 """Each ending on real proofs and a real relayer, with every wei of every party accounted for."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import pytest
@@ -17,7 +17,7 @@ BURN = "0x000000000000000000000000000000000000dEaD"
 @dataclass
 class Ending:
     paid: int
-    relayed: int  # messages whose fee the job pays
+    repaid: tuple = ()  # the steps for which the job repays a seat
     slashed: int = 0
     forfeited: bool = False
     contested: bool = False
@@ -25,15 +25,16 @@ class Ending:
     result: tuple | None = (168,)
 
 
+CONVICTED = {"paid": 10, "forfeited": True, "contested": True}
 ENDINGS = {
-    "private": Ending(paid=5, relayed=15),
-    "public": Ending(paid=5, relayed=0),
-    "cheating-requester": Ending(paid=10, relayed=20, forfeited=True, contested=True),
-    "junk-envelope": Ending(paid=10, relayed=20, forfeited=True, contested=True, reputable=0),
-    "absent-requester": Ending(paid=10, relayed=20, forfeited=True, reputable=0, result=None),
-    "false-contest": Ending(paid=5, relayed=15, contested=True),
-    "silent-computer": Ending(paid=5, relayed=18, slashed=1),
-    "pooled": Ending(paid=5, relayed=10),
+    "private": Ending(paid=5),
+    "public": Ending(paid=5, repaid=("respond",)),
+    "cheating-requester": Ending(**CONVICTED, repaid=("close",)),
+    "junk-envelope": Ending(**CONVICTED, repaid=("contest", "close"), reputable=0),
+    "absent-requester": Ending(10, ("notice", "close"), forfeited=True, reputable=0, result=None),
+    "false-contest": Ending(paid=5, contested=True),
+    "silent-computer": Ending(paid=5, repaid=("notice",), slashed=1),
+    "pooled": Ending(paid=5),
 }
 QUICK = ("private", "public")
 
@@ -61,14 +62,26 @@ def test_scenario_ends_as_described_and_accounts_for_every_wei(scenario):
         reputable = {fate.address for fate in fates if fate.reputation == 2_000_000}
         assert len(reputable) == ending.reputable
         assert not reputable & set(job.committee[:LIARS])
-        assert job.phase == "ended"
+        steps = {receipt.step for receipt in report.transactions}
+        assert "sweep" not in steps
+        assert ("notice" in steps) == ("notice" in ending.repaid)
+        assert network.balance(network.calls.jobs(job.terms).address) == 0
+        print(scenario, report.cost, report.job_gas, report.cost.gas / report.job_gas)
+        assert report.cost.gas <= 1.5 * report.job_gas
 
         after = balances(network, [*before, *play.payouts.values()])
         gas = gas_paid(network, report)
         moved = {who: after[who] - before.get(who, 0) + gas[who] for who in after}
         expected = expected_moves(play, job, report, ending, relayer)
+        repaid = Counter({who: moved[who] - expected[who] for who in play.wallets})
+        spent = gas_paid(network, report, ending.repaid)
+        assert {who for who in repaid if repaid[who]} == spent.keys() & play.wallets.keys()
+        expected.update(repaid)
+        expected[play.requester.address] -= repaid.total()
         assert moved == {who: expected[who] for who in moved}
         assert sum(moved.values()) == 0
+        from_pool = sum(claim["fee"] for claim in events_of(network, report)["RewardClaimed"])
+        assert report.cost.fees == moved[relayer] - from_pool + repaid.total()
 
 
 def expected_moves(play, job, report, ending, relayer):
@@ -80,39 +93,46 @@ def expected_moves(play, job, report, ending, relayer):
         moves[source] -= amount
         moves[destination] += amount
 
-    events = {}
-    for receipt in report.transactions:
-        for event in network.deployment.events(receipt):
-            events.setdefault(event.name, []).append(event.args)
+    events = events_of(network, report)
     for fate in report.computers:
         pay(fate.address, registry, parameters.stake)
         if fate.paid:
             pay(requester, play.payouts.get(fate.address, fate.address), terms.reward)
-    pay(requester, relayer, ending.relayed * terms.relay_fee)
-    for claim in events.get("RewardClaimed", []):
+    pay(requester, relayer, sum(tariff["amount"] for tariff in events["RelayerPaid"]))
+    for claim in events["RewardClaimed"]:
         assert claim["payout"] not in play.wallets
         pay(claim["payout"], relayer, claim["fee"])
     challenger = job.committee[events["Contested"][0]["seat"]] if ending.contested else None
     if ending.forfeited:
-        bounty = terms.bounty if ending.contested else 0
+        bounty = terms.bounty if ending.contested and events["Contested"][0]["key"] else 0
         pay(requester, challenger, bounty)
         pay(requester, BURN, terms.escrow - bounty - 5 * terms.reward)
     elif ending.contested:
         pay(challenger, BURN, parameters.contest_bond)
-    for slash in events.get("Slashed", []):
+    for slash in events["Slashed"]:
         assert 0 < slash["refund"] < parameters.stake // 100
         pay(registry, slash["caller"], slash["refund"])
         pay(registry, BURN, parameters.stake - slash["refund"])
     return moves
 
 
+def events_of(network, report):
+    events = defaultdict(list)
+    for receipt in report.transactions:
+        for event in network.deployment.events(receipt):
+            events[event.name].append(event.args)
+    return events
+
+
 def balances(network, parties):
     return {who: network.balance(who) for who in [*parties, *network.deployment.addresses.values()]}
 
 
-def gas_paid(network, report):
+def gas_paid(network, report, steps=None):
     paid = Counter()
     for receipt in report.transactions:
+        if steps is not None and receipt.step not in steps:
+            continue
         sent = network.node.request("eth_getTransactionByHash", [receipt.hash])
         paid[parse_address(sent["from"])] += receipt.fee
     return paid

@@ -5,7 +5,7 @@ import pytest
 
 from privacy_marvel import Computer, Requester
 from privacy_marvel.chain.sending.sender import NotMined, Sender
-from privacy_marvel.errors import InputError, NoResult
+from privacy_marvel.errors import InputError, MinorityWarning, NoResult
 from privacy_marvel.federated import Trainer, read_model
 from privacy_marvel.federated.checkpoint import Checkpoint
 from tests.federated.support import as_sent, assert_same, shift, small_model
@@ -133,21 +133,36 @@ def test_a_lone_update_does_not_move_a_median(scene):
     scene.answer(job, [Computer.decline, Computer.decline, Computer.respond])
     scene.network.mine(job.terms.windows.respond)
 
-    with pytest.raises(NoResult, match="got 1 of the 2 updates"):
+    with pytest.raises(NoResult, match="got 1 of the 2 updates"), pytest.warns(MinorityWarning):
         training.step()
 
     assert_same(training.model, small_model())
 
 
 @pytest.mark.slow
-def test_a_run_that_comes_back_too_late_still_uses_the_updates(scene, caplog):
+def test_krum_among_too_few_updates_pays_them_but_does_not_move_the_model(scene):
+    training = scene.start()
+    job = training.request()
+    scene.answer(job, [Computer.abstain, Computer.respond, Computer.respond])
+
+    with pytest.raises(NoResult, match="got 2 of the 3 updates"):
+        training.step()
+
+    assert len(scene.requester.rate(job).good) == 2  # one of them is the poisoner's
+    assert_same(training.model, small_model())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("closed", [False, True], ids=["overdue", "forfeited"])
+def test_a_run_that_comes_back_late_still_uses_the_updates(scene, caplog, closed):
     job = scene.start(rewarded=2).request()
     scene.answer(job)
     scene.network.mine(job.terms.windows.reveal + 1)
+    if closed:
+        scene.computers[0].close(job)
 
     assert_same(scene.start().step().model, shifted(2))
-    assert job.forfeited
-    assert "escrow is lost" in caplog.text
+    assert job.forfeited == ("escrow is lost" in caplog.text) == closed
 
 
 @pytest.mark.slow

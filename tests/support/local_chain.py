@@ -9,10 +9,13 @@ from privacy_marvel.chain.contracts import Contract, creation
 from privacy_marvel.chain.deployment.deploy import deploy
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.sending.sender import Sender
+from privacy_marvel.localnet.anvil import anvil
+from privacy_marvel.localnet.devnet import LOCAL_PARAMETERS, Devnet
 from privacy_marvel.protocol.terms import ETHER
 from privacy_marvel.zk import Keys
 from tests.support.rpc_proxy import RpcProxy
 from tests.support.snapshots import revert
+from tests.support.version_1 import deploy_version_1
 
 
 def to_rpc(call, sender=None):
@@ -22,6 +25,15 @@ def to_rpc(call, sender=None):
 
 def create(sender, artifact, *args):
     return Contract(sender.node, artifact, sender.send(creation(artifact, *args)).created)
+
+
+@contextmanager
+def devnet_of(version, folder):
+    """A devnet without a relayer, on either version of the contracts."""
+    with anvil() as url, LocalChain(url) as chain:
+        path, make = folder / "deployment.json", deploy if version > 1 else deploy_version_1
+        make(chain.sender, Keys.development(), LOCAL_PARAMETERS, "blockhash", path=path)
+        yield Devnet(chain.node, path, url, None)
 
 
 class LocalChain(ExitStack):
