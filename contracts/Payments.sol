@@ -24,10 +24,12 @@ abstract contract Payments {
         require(_send(to, amount, gasleft()), PaymentRefused(to));
     }
 
-    function _pay(address recipient, uint256 amount) internal {
-        if (amount == 0 || _send(recipient, amount, RECIPIENT_GAS)) return;
+    /// @return isHeld Whether the recipient refused it.
+    function _pay(address recipient, uint256 amount) internal returns (bool isHeld) {
+        if (amount == 0 || _send(recipient, amount, RECIPIENT_GAS)) return false;
         owed[recipient] += amount;
         emit PaymentHeld(recipient, amount);
+        return true;
     }
 
     /// @dev In assembly, so that no return data is copied at our expense.

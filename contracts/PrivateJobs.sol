@@ -86,11 +86,15 @@ contract PrivateJobs is Requests, Proofs {
         Nullifiers.List memory spent = Nullifiers.load(job.nullifiers, job.responses, items.length);
         (uint256 size, uint256 feeLimit) = (job.terms.responseSize(), job.terms.relayFee);
         bytes32 transcript = job.transcript;
+        uint256 billed;
         for (uint256 i; i < items.length; ++i) {
             Response calldata item = items[i];
             if (!spent.add(item.nullifier)) continue;
             batch.charge(item.fee, feeLimit);
             transcript = _take(id, batch, transcript, item, size);
+            unchecked {
+                billed += _billedBytes(item.ciphertext);
+            }
         }
         batch.verify(verifier, job.phased);
 
@@ -98,7 +102,7 @@ contract PrivateJobs is Requests, Proofs {
         job.transcript = transcript;
         _count(job, spent.count);
         if (_isComputer(block.coinbase)) job.owesCompensation = true;
-        _pay(msg.sender, _chargeTariff(id, _responseTariff(batch.count, size), batch.fees));
+        _pay(msg.sender, _chargeTariff(id, _responseTariff(batch.count, size, billed), batch.fees));
     }
 
     /// @return committee Of the seats' regID1s.

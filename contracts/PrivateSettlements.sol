@@ -38,6 +38,8 @@ contract PrivateSettlements is Penalties, Proofs {
         // For the tariff:
         uint256 paid;
         uint256 ceiling;
+        uint256 writes;
+        uint256 slots;
         uint256 accounts;
     }
 
@@ -147,7 +149,6 @@ contract PrivateSettlements is Penalties, Proofs {
 
         unchecked {
             if (round.useful.has(item.seat)) (round.paid, round.ceiling) = (round.paid + 1, round.ceiling + item.fee);
-            round.accounts += round.reward != 0 && item.payout.balance == 0 ? 1 : 0;
         }
         emit Settled(id, item.seat, round.isClaim, item.nullifier, item.payout, round.reward, item.fee);
     }
@@ -160,15 +161,32 @@ contract PrivateSettlements is Penalties, Proofs {
         if (round.reward != 0) job.unclaimed -= uint16(count); // each takes one of at most 256 seats
         _spend(job, count * round.reward);
         _stopSlashingIfDone(id);
+        bool earns = round.isClaim && job.earnsReputation;
         // The places of skipped items name member 0, which the registry ignores.
-        (uint256 nodes, uint256 slots) =
-            registry.settle(round.members, round.regIds, round.isClaim && job.earnsReputation);
-        uint256 fee = _chargeTariff(id, _settlementTariff(round.paid, nodes, slots, round.accounts), round.ceiling);
-        for (uint256 i; i < count; ++i) {
-            _pay(round.payouts[i], round.reward);
-        }
+        (round.writes, round.slots) = registry.settle(round.members, round.regIds, earns);
+        _payRewards(job, round);
+        uint256 tariff = _settlementTariff(round.paid, round.writes, round.slots, round.accounts);
+        uint256 fee = _chargeTariff(id, tariff, round.ceiling);
         _refundIfDone(id);
         _pay(msg.sender, fee);
+    }
+
+    /// @dev Counts what the payments cost beyond the usual, the last refund's too, so that no recipient can make the
+    /// relayer lose. A refused payment fills a slot, and wastes about two writes' worth of gas.
+    function _payRewards(Job storage job, Round memory round) private {
+        unchecked {
+            uint256 refused;
+            for (uint256 i; round.reward != 0 && i < round.batch.count; ++i) {
+                address payout = round.payouts[i];
+                round.accounts += payout.balance == 0 && payout.code.length == 0 ? 1 : 0;
+                refused += _pay(payout, round.reward) ? 1 : 0;
+            }
+            if (!_isAtStake(job)) {
+                round.writes += 3;
+                refused += job.terms.requester.code.length == 0 ? 0 : 1;
+            }
+            (round.writes, round.slots) = (round.writes + 2 * refused, round.slots + refused);
+        }
     }
 
     function _exposesAuthors(Job storage job) private view returns (bool) {

@@ -114,7 +114,7 @@ contract PrivateVerdicts is Outcomes, Proofs {
         if (key != 0) {
             _checkResponses(job, plea.entries, plea.ciphertexts);
             if (!job.rated) return _judge(id, plea.seat, key, _rate(id, key, plea.entries, plea.ciphertexts));
-            size += _sizeWith(plea.entries) + plea.ciphertexts.length;
+            size += _sizeWith(plea.entries) + _billedBytes(plea.ciphertexts);
         }
 
         if (job.phase == Phase.Revealed) _convict(job, Verdict(0, false));
@@ -137,7 +137,7 @@ contract PrivateVerdicts is Outcomes, Proofs {
         _pay(msg.sender, _charge(id, _costSince(gasAtStart, _sizeWith(entries)), _spareFees(job, job.responses)));
     }
 
-    /// @notice Makes the outcome final and opens claims: after the contest window, or when the reveal is overdue and its
+    /// @notice Makes the outcome final and opens claims: after the contest window, or when an overdue reveal's
     /// notice has run out. If the reveal stood, the escrow goes back; else it pays every responder, and is lost.
     /// @param entries May be empty unless `closeNeedsEntries`.
     function close(uint256 id, Entry[] calldata entries) external {
@@ -154,15 +154,15 @@ contract PrivateVerdicts is Outcomes, Proofs {
         _enter(job, Phase.Closed, job.terms.claimWindow);
         _conclude(id, entries);
 
-        uint256 settlements = _mustRelease(job) ? job.responses : job.unclaimed;
-        uint256 spare = _isAtStake(job) ? _spareFees(job, settlements) : job.fees;
-        uint256 kept = job.fees - spare;
-        uint256 fee = _chargeUnlessRequester(id, _costSince(gasAtStart + REFUND_GAS, size), spare);
-        _refund(id, burnt, kept);
+        uint256 settlements = !_isAtStake(job) ? 0 : _mustRelease(job) ? job.responses : job.unclaimed;
+        uint256 cost = _costSince(gasAtStart + REFUND_GAS, size);
+        uint256 fee = _chargeUnlessRequester(id, cost, _spareFees(job, settlements));
+        // One more fee stays for a notice.
+        _refund(id, burnt, _isAtStake(job) ? Math.min(job.fees, (settlements + 1) * job.terms.relayFee) : 0);
         _pay(msg.sender, fee);
     }
 
-    /// @notice False if the reveal and its root stand, every seat responded, and nobody is to be pooled or compensated.
+    /// @notice False if the reveal and its root stand, every seat responded, and nobody is pooled or compensated.
     function closeNeedsEntries(uint256 id) public view returns (bool) {
         Job storage job = _jobs[id];
         if (job.phase != Phase.Revealed || job.phased[GOOD_ROOT] == 0) return true;
@@ -195,7 +195,10 @@ contract PrivateVerdicts is Outcomes, Proofs {
         bool upheld =
             job.phase == Phase.Convicted || verdict.good != _good(job) || verdict.earnsReputation != job.earnsReputation;
         emit Contested(id, seat, upheld, key, verdict);
-        if (!upheld) return _pay(BURN, msg.value);
+        if (!upheld) {
+            _pay(BURN, msg.value);
+            return;
+        }
 
         _convict(job, verdict);
         job.rated = true;
@@ -205,12 +208,13 @@ contract PrivateVerdicts is Outcomes, Proofs {
     }
 
     function _convict(Job storage job, Verdict memory verdict) private {
-        job.phase = Phase.Convicted;
+        // A new window, or a lesser conviction in the last block could shut out a full contest.
+        if (job.phase == Phase.Revealed) _enter(job, Phase.Convicted, job.terms.contestWindow);
         job.phased[GOOD_ROOT] = 0;
         _record(job, verdict);
     }
 
-    /// @dev Checks that the outcome is final. A conviction waits out the window too, for the contests on their way.
+    /// @dev Checks that the outcome is final. A conviction waits out its window too, for the contests on their way.
     function _decide(uint256 id) private {
         Job storage job = _jobs[id];
         if (job.phase == Phase.Revealed || job.phase == Phase.Convicted) {
@@ -267,8 +271,8 @@ contract PrivateVerdicts is Outcomes, Proofs {
         }
     }
 
-    /// @dev The fees that remain once this many settlements and a notice have theirs.
+    /// @dev The fees that remain once this many settlements have theirs.
     function _spareFees(Job storage job, uint256 settlements) private view returns (uint256) {
-        return Math.saturatingSub(job.fees, (settlements + 1) * job.terms.relayFee);
+        return Math.saturatingSub(job.fees, settlements * job.terms.relayFee);
     }
 }

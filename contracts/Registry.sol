@@ -45,7 +45,7 @@ contract Registry is Payments {
     /// @dev Bounds a step's gas when many proposers are registered; the rest are served by further calls.
     uint256 private constant COMPENSATIONS_PER_CALL = 4;
     /// @dev What a slash costs outside the part that is measured here.
-    uint256 private constant SLASH_OVERHEAD = 90_000;
+    uint256 private constant SLASH_OVERHEAD = 105_000;
 
     uint256 public immutable stake;
     /// @notice The most weight that one stake can carry, which bounds what farming can buy.
@@ -181,8 +181,8 @@ contract Registry is Payments {
         _pay(msg.sender, stake);
     }
 
-    /// @notice No job requested so far can slash the caller any more. It keeps its reputation, but is not drawn until it
-    /// has rested and resumes. It can still serve the seats that it holds.
+    /// @notice No job requested so far can slash the caller any more. It keeps its reputation, but is not drawn until
+    /// it has rested and resumes. It can still serve the seats that it holds.
     function excuse() external {
         uint32 member = memberOf[msg.sender];
         Member storage record = _members[member];
@@ -342,6 +342,10 @@ contract Registry is Payments {
 
     function isExcused(uint256 member, uint256 job) external view returns (bool) {
         return job <= _members[member].excusedAfter;
+    }
+
+    function canSlash(uint256 member, uint256 job) external view returns (bool) {
+        return job > _members[member].excusedAfter && _members[member].status != Status.Gone;
     }
 
     function accountOf(uint256 member) external view returns (address) {

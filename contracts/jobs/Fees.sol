@@ -3,6 +3,7 @@ pragma solidity ^0.8.28;
 
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 
+import {Words} from "../libraries/Words.sol";
 import {GasCosts} from "../Types.sol";
 
 /// @notice What a job pays for the gas of those who serve it.
@@ -10,8 +11,11 @@ import {GasCosts} from "../Types.sol";
 abstract contract Fees {
     /// @dev What a relayer earns for each message, above what the tariff takes its batch to cost.
     uint256 private constant MARGIN_GAS = 20_000;
-    /// @dev A transaction's own gas, and the repayment that follows the measurement.
-    uint256 private constant UNMEASURED_GAS = 34_500;
+    uint256 private constant TRANSACTION_GAS = 21_000;
+    /// @dev The repayment, which follows the measurement.
+    uint256 private constant REPAYMENT_GAS = 13_500;
+    /// @dev The zeros in a shorter ciphertext save its sender less than counting them would cost everyone.
+    uint256 private constant LONG_CIPHERTEXT = 512;
     /// @dev The signature and the other fields of a transaction, which a rollup posts too.
     uint256 private constant HEADER_BYTES = 128;
 
@@ -26,6 +30,10 @@ abstract contract Fees {
     uint64 private immutable _tip;
     uint64 private immutable _dataFee;
 
+    /// @dev A later step of the same transaction pays for no transaction, and finds the storage warm. Were it paid as
+    /// the first, a contract could earn by splitting a batch.
+    bool internal transient _isLaterStep;
+
     constructor(GasCosts memory costs) {
         (_compute, _perByte) = (costs.compute, costs.perByte);
         (_write, _slot, _account) = (costs.write, costs.slot, costs.account);
@@ -38,37 +46,47 @@ abstract contract Fees {
     }
 
     /// @notice For `count` responses with ciphertexts of `size` bytes. `protocol/gas/tariffs.py` mirrors it.
-    function _responseTariff(uint256 count, uint256 size) internal view returns (uint256) {
-        // Neither number has more than 20 bits.
+    /// @param billed The sum of their `_billedBytes`.
+    function _responseTariff(uint256 count, uint256 size, uint256 billed) internal view returns (uint256) {
+        // No number here has more than 32 bits.
         unchecked {
-            uint256 gas = _gas(194_000 + count * (59_700 + 26 * size), 3, 0) + count * _write / 8;
-            return _tariff(gas, count, count * (448 + size));
+            uint256 gas = _gas(194_000 + count * (59_700 + 12 * size) + 16 * billed, 3, 0) + count * _write / 8;
+            return _tariff(gas, count, count * 448 + billed);
         }
     }
 
-    /// @notice For `count` claims or releases, by the weights that they raised and the state that they created.
-    function _settlementTariff(uint256 count, uint256 nodes, uint256 slots, uint256 accounts)
+    /// @notice For `count` claims or releases, and for the storage and the accounts that they changed beside the usual.
+    function _settlementTariff(uint256 count, uint256 writes, uint256 slots, uint256 accounts)
         internal
         view
         returns (uint256)
     {
         unchecked {
-            uint256 gas = _gas(222_000 + count * 86_000, 4 + count + nodes, slots) + accounts * _account;
+            uint256 gas = _gas(222_000 + count * 86_000, 4 + count + writes, slots) + accounts * _account;
             return _tariff(gas, count, count * 640);
         }
     }
 
-    /// @notice What this transaction has cost its sender, at no more than the deployment's price of gas.
+    /// @notice What this step has cost its sender, at no more than the deployment's price of gas.
     /// @param size The calldata that the step needs. Any more is the sender's own waste.
     function _costSince(uint256 gasAtStart, uint256 size) internal view returns (uint256) {
         unchecked {
-            uint256 gas = gasAtStart - gasleft() + _gas(UNMEASURED_GAS + 16 * size, 0, 0);
+            uint256 unmeasured = (_isLaterStep ? 0 : TRANSACTION_GAS) + REPAYMENT_GAS + 16 * size;
+            uint256 gas = gasAtStart - gasleft() + _gas(unmeasured, 0, 0);
             return _inWei(_atLeastFloor(gas, size), size, Math.min(tx.gasprice, block.basefee + _tip));
+        }
+    }
+
+    /// @notice A zero byte of calldata costs a quarter. Were it paid in full, junk would earn more than a result.
+    function _billedBytes(bytes calldata data) internal pure returns (uint256) {
+        unchecked {
+            return data.length > LONG_CIPHERTEXT ? data.length - 3 * Words.zeroBytes(data) / 4 : data.length;
         }
     }
 
     function _tariff(uint256 gas, uint256 count, uint256 size) private view returns (uint256) {
         unchecked {
+            if (_isLaterStep) gas -= _gas(45_000, 3, 0); // less than any overhead
             return _inWei(_atLeastFloor(gas, size) + count * MARGIN_GAS, size, block.basefee + _tip);
         }
     }
@@ -82,7 +100,7 @@ abstract contract Fees {
     /// @dev EIP-7623.
     function _atLeastFloor(uint256 gas, uint256 size) private view returns (uint256) {
         unchecked {
-            return Math.max(gas, 21_000 + size * _perByte);
+            return Math.max(gas, (_isLaterStep ? 0 : TRANSACTION_GAS) + size * _perByte);
         }
     }
 

@@ -64,7 +64,7 @@ abstract contract Jobs is Payments, Fees {
 
     /// @dev What a payment costs, and what `_refund` does, for the steps that are repaid before them.
     uint256 internal constant PAYMENT_GAS = 10_000;
-    uint256 internal constant REFUND_GAS = 22_000;
+    uint256 internal constant REFUND_GAS = 25_500;
 
     Registry public immutable registry;
     IBeacon public immutable beacon;
@@ -129,6 +129,7 @@ abstract contract Jobs is Payments, Fees {
     /// @dev Takes a fee for the caller out of the prepaid ones. The caller is paid last, once the books are in order.
     function _charge(uint256 id, uint256 amount, uint256 limit) internal returns (uint256 fee) {
         Job storage job = _jobs[id];
+        _isLaterStep = true;
         fee = Math.min(Math.min(amount, limit), job.fees);
         unchecked {
             job.fees -= uint96(fee);

@@ -47,8 +47,8 @@ abstract contract Penalties is Jobs {
         _refundIfDone(id);
     }
 
-    /// @notice Tells the registry that a job can slash nobody: its horizon has passed, or all of its silent seats have
-    /// excused themselves. A leaver's stake follows without this too, but later.
+    /// @notice Tells the registry that a job can slash nobody: its horizon has passed, or all of its silent seats are
+    /// excused or gone. A leaver's stake follows without this too, but later.
     function lapse(uint256 id) external {
         Job storage job = _jobs[id];
         require(job.canSlash, NothingToLapse(id));
@@ -62,7 +62,7 @@ abstract contract Penalties is Jobs {
     function _hasSeatAtRisk(uint256 id) private view returns (bool) {
         uint256 seats = _unexcused(_jobs[id]);
         for (uint256 seat; seats >> seat != 0; ++seat) {
-            if (seats.has(seat) && !_isExcused(id, seat)) return true;
+            if (seats.has(seat) && registry.canSlash(_jobs[id].members[seat], id)) return true;
         }
         return false;
     }

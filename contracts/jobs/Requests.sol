@@ -78,9 +78,7 @@ abstract contract Requests is Jobs {
     /// @param proof What the beacon needs to be shown, if anything.
     function draw(uint256 id, bytes calldata proof) external {
         Job storage job = _at(id, Phase.Requested);
-        if (block.number > job.deadline) {
-            require(block.number <= job.terms.horizon && _hadSeed(job), TooLate(job.deadline));
-        }
+        require(block.number <= job.deadline || _hadSeed(job), TooLate(job.deadline));
         bytes32 seed = keccak256(abi.encode(beacon.seedOf(uint256(job.seed), proof), Messages.context(id)));
         // The registry numbers jobs in 32 bits.
         uint32[] memory members = registry.draw(uint32(id), job.height, seed, job.terms.committee);

@@ -208,7 +208,7 @@ class Participant:
         if network.next_block <= job.deadline:
             return True
         may_be_late = job.has_notices and network.deployment.beacon != "blockhash"
-        return may_be_late and network.next_block <= job.horizon and network.calls.had_seed(job)
+        return may_be_late and network.calls.had_seed(job)
 
     def _due_at(self, job: JobRecord) -> int:
         """For an expiry or a close. A requester need not wait out the grace before its own loss."""

@@ -89,9 +89,9 @@ def _until_close(job: JobRecord, event: Event) -> None:
             if args["upheld"]:
                 job.rated = job.rated or bool(args["key"])
                 job.challengers.add(args["seat"])
-                _convict(job, *args["verdict"])
+                _convict(job, event.block, *args["verdict"])
         case "RootContested":
-            _convict(job, 0, earns_reputation=False)
+            _convict(job, event.block, 0, earns_reputation=False)
         case "Finalized":
             job.phase, job.published_key = "ended", args["key"]
             _record_verdict(job, *args["verdict"])
@@ -122,7 +122,9 @@ def _from_close(job: JobRecord, event: Event) -> None:
             job.owes_compensation = not args["finished"]
 
 
-def _convict(job: JobRecord, bitmap: int, earns_reputation: bool) -> None:
+def _convict(job: JobRecord, block: int, bitmap: int, earns_reputation: bool) -> None:
+    if job.phase == "revealed" and job.has_notices:
+        job.deadline = block + job.terms.windows.contest
     job.phase, job.forfeited = "convicted", True
     _record_verdict(job, bitmap, earns_reputation)
 

@@ -170,6 +170,11 @@ class JobRecord:
         """The `unexcused`, until the horizon."""
         return self.unexcused if block <= self.horizon else []
 
+    def staked_at_risk(self, block: int) -> list[int]:
+        """Those `at_risk` that have a stake left. Slashing the others is not repaid."""
+        computers = ((index, self.seats[index].computer) for index in self.at_risk(block))
+        return [i for i, each in computers if not each or each.status not in ("left", "slashed")]
+
     @property
     def public_responders(self) -> set[int]:
         """The seats that answered from their own accounts."""
@@ -208,7 +213,7 @@ class JobRecord:
         return bool(self.unclaimed) or (self.holds_stakes and block <= self.horizon)
 
     def can_lapse(self, block: int) -> bool:
-        is_harmless = block > self.horizon or (self.is_final and not self.unexcused)
+        is_harmless = block > self.horizon or (self.is_final and not self.staked_at_risk(block))
         return self.has_notices and self.holds_stakes and is_harmless
 
     def takes(self, action: Literal["claim", "release"], block: int) -> bool:

@@ -60,7 +60,8 @@ def _due_for(job: JobRecord, block: int, calls: Calls, draw: Draw) -> list[Call]
     if not job.is_final:
         return [calls.close(job)] if block >= closes_at(job) else []
     if block >= penalty_at(job):
-        steps += [calls.slash(job, seat) for seat in job.at_risk(block)]
+        seats = job.staked_at_risk(block) if job.has_notices else job.at_risk(block)
+        steps += [calls.slash(job, seat) for seat in seats]
     if job.can_lapse(block):
         steps.append(calls.lapse(job))
     elif job.needs_sweep and block >= sweeps_at(job, block):
