@@ -14,7 +14,8 @@ class BareRegistry:
     def __init__(self, chain):
         self.chain = chain
         self._jobs = chain.create(compile_contract("tests/solidity/Multicall.sol", "Multicall"))
-        self.contract = chain.create(load_contract("Registry"), STAKE, *[self._jobs.address] * 3)
+        protocol = [self._jobs.address] * 3
+        self.contract = chain.create(load_contract("Registry"), STAKE, *protocol, 0, 0)
         self.accounts, self.weights, self.reg_ids = [], [], []  # by member number, less one
 
     def run(self, *calls):
@@ -47,7 +48,7 @@ class BareRegistry:
     def replace_reg_id(self, index, reg_id):
         if self.weights[index]:
             self.reg_ids[index] = reg_id
-        return self.run(("replaceRegId", self.accounts[index], reg_id))
+        return self.run(replacement(index, reg_id))
 
     def leave(self, index):
         self.chain.transact(self.contract.call("deregister"), self.accounts[index])
@@ -59,17 +60,17 @@ class BareRegistry:
 
     def open_job(self, committee=1):
         """Its id, and the height of the tree."""
-        opened = eth_abi.decode(["uint32", "uint8"], self.ask(("openJob", committee))[0])
-        self.run(("openJob", committee))
+        opened = eth_abi.decode(["uint32", "uint8"], self.ask(("openJob", committee, 0))[0])
+        self.run(("openJob", committee, 0))
         return opened
 
     def committees(self, seeds, committee):
         """The indices that a new job for each seed would draw."""
-        job, height = eth_abi.decode(["uint32", "uint8"], self.ask(("openJob", committee))[0])
+        job, height = eth_abi.decode(["uint32", "uint8"], self.ask(("openJob", committee, 0))[0])
         calls = [
             call
             for later, seed in enumerate(seeds, job)
-            for call in (("openJob", committee), ("draw", later, height, seed, committee))
+            for call in (("openJob", committee, 0), ("draw", later, height, seed, committee))
         ]
         return [indices(returned) for returned in self.ask(*calls)[1::2]]
 
@@ -80,6 +81,11 @@ class BareRegistry:
     def bundle(self, *calls):
         encoded = {key: self.contract.call(*call).data for key, call in _unique(calls).items()}
         return self._jobs.call("run", self.contract.address, [encoded[repr(c)] for c in calls])
+
+
+def replacement(index, reg_id):
+    """The call that gives a computer a new regID."""
+    return ("settle", [index + 1], [reg_id], False)
 
 
 def indices(drawn):

@@ -14,7 +14,7 @@ from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.steps.calls import Calls
 from privacy_marvel.chain.steps.duties import needs_notice, overdue_at, penalty_at
 from privacy_marvel.crypto import curve
-from privacy_marvel.crypto.field import words
+from privacy_marvel.crypto.field import keccak, words
 from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.protocol.gas import budget
 from privacy_marvel.protocol.rules import VERSION
@@ -105,6 +105,15 @@ class World(Actors):
 
     def weight(self, address):
         return self.registry.read("weightOf", address)
+
+    def held_by(self, job):
+        return self.calls.jobs(job.terms).read("stateOf", job.id)[2]
+
+    def relay_fees(self, job):
+        """All that the job has paid to relayers, by its events."""
+        topics = ["0x" + t.hex() for t in (keccak(b"RelayerPaid(uint256,uint256)"), words(job.id))]
+        wanted = {"address": job.ref.contract, "topics": topics, "fromBlock": "0x0"}
+        return sum(int(log["data"], 16) for log in self.node.request("eth_getLogs", [wanted]))
 
     def pass_deadline(self, job):
         self.go_to(job.deadline + 1)

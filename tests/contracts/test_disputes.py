@@ -65,18 +65,17 @@ def test_an_upheld_contest_pays_every_responder_and_burns_the_rest_of_the_escrow
         job = world.run("answered")
         world.reveal(job, good=0b101)
         world.contest(job, 1)
-        world.close(job)
         world.advance(job, "ended")
 
     first, challenger, wrong = addresses(job)
-    terms = job.terms
+    terms, fees = job.terms, world.relay_fees(job)
     assert paid == {
         first: REWARD,
         challenger: REWARD + terms.bounty,
         wrong: REWARD,
-        world.relayer: 6 * terms.relay_fee,
+        world.relayer: fees,
         BURN: terms.escrow - REWARD - terms.bounty,
-        world.requester: -terms.deposit,
+        world.requester: -2 * REWARD - terms.escrow - fees,
     }
     assert [world.weight(address) for address in addresses(job)] == [2 * UNIT, 2 * UNIT, UNIT]
 
@@ -94,7 +93,7 @@ def test_the_good_set_of_a_convicted_requester_cannot_claim(world):
     world.reveal(job, good=0b101)
     revealed = MerkleTree(job.good_reg_ids)
     world.contest(job, 1)
-    world.close(job)
+    world.advance(job, "closed")
     with pytest.raises(reverts.InvalidProof):
         world.relay(world.settlement(job, 2, "claim", tree=revealed))
 
@@ -109,16 +108,14 @@ def test_a_junk_envelope_convicts_the_requester_and_earns_nobody_reputation(worl
             "the key plus the order": world.envelopes(job, key=key_of(job) + FIELD_ORDER),
         }
         world.send(world.calls.reveal(job, 0b11, True, envelopes[junk]), job.requester)
-        world.contest(job, 2, junk=True)
-        world.close(job)
+        with world.payments() as contest:
+            receipt = world.contest(job, 2, junk=True)
         world.advance(job, "ended")
 
-    assert [paid[address] for address in addresses(job)] == [
-        REWARD,
-        REWARD,
-        REWARD + job.terms.bounty,
-    ]
-    assert paid[world.requester] == -job.terms.deposit
+    repaid = contest[addresses(job)[2]]
+    assert repaid == pytest.approx(receipt.fee, rel=0.2)
+    assert [paid[address] for address in addresses(job)] == [REWARD, REWARD, REWARD + repaid]
+    assert paid[world.requester] == -2 * REWARD - job.terms.escrow - world.relay_fees(job) - repaid
     assert world.registry.read("totalWeight") == 3 * UNIT
 
 
@@ -130,7 +127,7 @@ def test_a_rejected_contest_burns_the_bond_and_the_job_goes_on(world):
         world.advance(job, "ended")
 
     first, second, challenger = addresses(job)
-    fees = 6 * job.terms.relay_fee
+    fees = world.relay_fees(job)
     assert paid == {
         first: REWARD,
         second: REWARD,
@@ -153,14 +150,14 @@ def test_a_rejected_contest_does_not_shield_the_requester_from_the_next(world):
 def test_an_absent_requester_pays_every_responder_and_loses_its_escrow(world, responders):
     with world.payments() as paid:
         job = world.run("answered", [RIGHT] * responders)
-        world.pass_reveal_deadline(job)
-        world.close(job)
+        world.pass_grace(job)
+        world.close(job, world.anyone)
         world.advance(job, "ended")
 
     burnt = job.terms.escrow - max(0, responders - 2) * REWARD
-    fees = 2 * responders * job.terms.relay_fee
+    fees, repaid = world.relay_fees(job), paid.pop(world.anyone)
     expected = dict.fromkeys(addresses(job)[:responders], REWARD) | {BURN: burnt}
-    expected |= {world.requester: -burnt - fees - responders * REWARD, world.relayer: fees}
+    expected |= {world.requester: -burnt - fees - repaid - responders * REWARD, world.relayer: fees}
     assert paid == {address: wei for address, wei in expected.items() if wei}
     assert world.registry.read("totalWeight") == 3 * UNIT
 
@@ -170,10 +167,11 @@ def test_a_forfeited_reward_that_nobody_takes_is_burnt_not_returned(world):
     world.pass_reveal_deadline(job)
     world.close(job)
     world.release(job, 0)
-    world.pass_deadline(job)
+    world.pass_grace(job)
+    held = world.held_by(job)
     with world.payments() as paid:
         world.sweep(job)
-    assert (paid[BURN], paid[world.requester]) == (2 * REWARD, 2 * job.terms.relay_fee)
+    assert (paid[BURN], paid[world.requester]) == (2 * REWARD, held - 2 * REWARD)
 
 
 @pytest.mark.parametrize("bond", [0, BOND - 1, BOND + 1])
@@ -218,7 +216,9 @@ def test_an_honest_requester_cannot_be_framed(world):
 
 @pytest.mark.parametrize("public", [False, True])
 def test_a_job_is_closed_only_with_its_own_responses(world, public):
-    job = world.run("answered" if public else "revealed", public=public)
+    job = world.run("answered", public=public)
+    if not public:
+        world.reveal(job, root=0)  # so that the close has a tree to build
     world.pass_reveal_deadline(job)
     first, *rest = job.responses
     changes = [{"author": 1}, {"reg_id": 1}, {"proposer": world.anyone}, {"ciphertext": b""}]

@@ -48,7 +48,7 @@ def test_nothing_done_once_the_seed_is_known_changes_the_committee_or_its_root(w
     job, earlier = world.job(job.id), world.job(earlier.id)
 
     world.claim(earlier)  # new weights and regIDs
-    world.pass_deadline(earlier)
+    world.pass_grace(earlier)
     world.slash(earlier, 2)
     world.leave(earlier.seats[0].address)
     world.register(14)  # and a taller tree
@@ -73,9 +73,10 @@ def test_a_seat_that_was_slashed_meanwhile_blocks_nothing(world):
 def test_an_undrawn_job_expires_with_its_rewards_burnt(world, public):
     with world.payments() as paid:
         job = world.request(public=public)
-        world.pass_deadline(job)
-        world.expire(job)
-    assert paid == {world.requester: -2 * REWARD, BURN: 2 * REWARD}
+        world.pass_grace(job)
+        world.expire(job, world.anyone)
+    repaid = paid.pop(world.anyone)
+    assert paid == {world.requester: -2 * REWARD - repaid, BURN: 2 * REWARD}
     assert world.registry.read("pendingDraws") == 0
     with pytest.raises(reverts.NotSlashable):
         world.slash(job, 0)
@@ -96,7 +97,7 @@ def test_a_draw_window_that_outlasts_the_beacons_memory_cannot_be_deployed(world
 
     def deploy(draw):
         limits = replace(PARAMETERS, longest=replace(PARAMETERS.longest, draw=draw)).limits_abi()
-        world.create(load_contract("PublicJobs"), *wiring, limits)
+        world.create(load_contract("PublicJobs"), *wiring, world.deployment.rules.to_abi(), limits)
 
     deploy(256)
     with pytest.raises(reverts.DrawWindowTooLong):

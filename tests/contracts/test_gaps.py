@@ -3,14 +3,16 @@
 import threading
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 
 import pytest
+from eth_utils import event_abi_to_log_topic
 
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import Node, NodeUnavailable
 from privacy_marvel.chain.steps.duties import due
 from tests.contracts.actors import RIGHT
-from tests.contracts.harness import terms_of
+from tests.contracts.harness import PARAMETERS, World, terms_of
 from tests.support.ledgers import contents
 from tests.support.rpc_proxy import RpcProxy, error, fail, result
 
@@ -29,7 +31,16 @@ def a_rejected_and_an_upheld_contest(world):
     job = world.run("answered")
     world.reveal(job, good=0b100)
     world.contest(job, 0)
-    world.close(job)
+    world.advance(job, "closed")
+
+
+def a_false_root_and_the_contests_that_follow(world):
+    job = world.run("answered")
+    world.reveal(job, junk=[2], root=1)
+    world.contest_root(job)
+    world.contest(job, 2, junk=True)
+    world.contest(job, 0)  # which rates the job
+    world.contest(job, 1)
 
 
 def a_pooled_job(world):
@@ -40,22 +51,34 @@ def a_pooled_job(world):
 
 def public_jobs(world):
     world.run("ended", public=True)
-    job = world.run("answered", public=True)
-    world.pass_reveal_deadline(job)
-    world.close(job)
+    job = world.run("answered", [RIGHT], public=True)
+    world.pass_grace(job)
+    world.close(job, world.anyone)
 
 
 def an_expiry_and_a_leaver(world):
     job = world.request()
     (computer,) = world.register(1)
     world.leave(computer)
-    world.pass_deadline(job)
-    world.expire(job)
+    world.pass_grace(job)
+    world.expire(job, world.anyone)
     world.withdraw(computer)
 
 
-def leaving_out(part):
-    """Spoils the first answer for each range."""
+def excuses_and_a_lapse(world):
+    job = world.run("closed", [RIGHT] * 2)
+    resting, _, leaver = (seat.address for seat in job.seats)
+    world.excuse(resting)
+    world.claim(job)  # which raises a parked weight
+    world.leave(leaver)
+    world.excuse(leaver)
+    world.lapse(job)
+    world.go_to(world.ledger.computers[resting].rest_until + 1)
+    world.resume(resting)
+
+
+def leaving_out(part, dropped=None):
+    """Spoils the first answer for each range, and adds what it left out to `dropped`."""
     asked = set()
 
     def spoil(request):
@@ -63,6 +86,8 @@ def leaving_out(part):
             return None
         asked.add(blocks)
         logs = request.forward()["result"]
+        if dropped is not None:
+            dropped.extend(logs[part])
         del logs[part]
         return result(logs)
 
@@ -74,28 +99,36 @@ def behind(world):
     """Makes a ledger behind a proxy with these rules."""
     with ExitStack() as stack:
 
-        def make(*rules, cache=None):
+        def make(*rules, cache=None, deployment=world.deployment):
             proxy = stack.enter_context(RpcProxy(str(world.node._current._url), *rules))
-            return Ledger(
-                stack.enter_context(Node(proxy.url, backoff=0.001)), world.deployment, cache
-            )
+            return Ledger(stack.enter_context(Node(proxy.url, backoff=0.001)), deployment, cache)
 
         yield make
 
 
 @pytest.mark.parametrize(
-    "story",
+    ("story", "version", "events"),
     [
-        a_private_job_with_a_silent_seat,
-        a_rejected_and_an_upheld_contest,
-        a_pooled_job,
-        public_jobs,
-        an_expiry_and_a_leaver,
+        (a_private_job_with_a_silent_seat, 2, "Declined GoodRootPosted Noticed Swept SeatSlashed"),
+        (a_private_job_with_a_silent_seat, 1, "Declined Revealed Settled Swept SeatSlashed"),
+        (a_rejected_and_an_upheld_contest, 2, "Contested Closed"),
+        (a_false_root_and_the_contests_that_follow, 2, "GoodRootPosted RootContested Contested"),
+        (a_pooled_job, 2, "Pooled RewardClaimed ReputationClaimed"),
+        (public_jobs, 2, "Finalized Noticed Forfeited"),
+        (an_expiry_and_a_leaver, 2, "Left StakeHeldUntil Noticed Expired Withdrawn"),
+        (excuses_and_a_lapse, 2, "Excused WeightParked Lapsed Resumed"),
     ],
 )
-def test_any_log_that_a_node_leaves_out_is_found(world, behind, monkeypatch, story):
-    parts = [slice(None), slice(-1, None), *(slice(at, at + 1) for at in range(4))]
-    ledgers, sync = [behind(leaving_out(part)) for part in parts], world.ledger.sync
+def test_any_log_that_a_node_leaves_out_is_found(
+    world, behind, monkeypatch, story, version, events
+):
+    """`events` are among those that must have gone missing on their own."""
+    if version == 1:
+        world = World(world.node, world.prover, version=1)
+        world.register(3)
+    alone, parts = [], [slice(-1, None), *(slice(at, at + 1) for at in range(4))]
+    rules = [leaving_out(slice(None)), *(leaving_out(part, alone) for part in parts)]
+    ledgers, sync = [behind(rule, deployment=world.deployment) for rule in rules], world.ledger.sync
 
     def sync_and_compare():
         sync()
@@ -107,6 +140,12 @@ def test_any_log_that_a_node_leaves_out_is_found(world, behind, monkeypatch, sto
     with monkeypatch.context() as patch:
         patch.setattr(world.ledger, "sync", sync_and_compare)
         story(world)
+    names = {
+        "0x" + event_abi_to_log_topic(event).hex(): event["name"]
+        for vault in world.vaults
+        for event in vault.artifact.entries("event")
+    }
+    assert {names[log["topics"][0]] for log in alone} >= set(events.split())
 
 
 def test_an_answer_with_a_gap_is_never_shown_not_even_after_a_restart(world, behind, tmp_path):
@@ -226,8 +265,11 @@ def test_a_job_that_has_ended_leaves_memory_and_is_read_again_when_asked_for(wor
 
 def test_a_job_that_nobody_swept_is_idle_but_still_offered_to_keepers(world, monkeypatch):
     monkeypatch.setattr("privacy_marvel.chain.ledger.records._SWEEP_WATCH", 0)
+    world = World(world.node, world.prover, replace(PARAMETERS, horizon=100))
+    world.register(3)
     job = world.run("closed")
-    world.go_to(job.deadline + 2)
+    world.pass_grace(job)
+    world.go_to(job.horizon + 2)
     world.ledger.sync()
     assert world.ledger.busy_jobs() == []
     (call,) = due(world.ledger, world.calls)

@@ -4,19 +4,20 @@ Each step is sent with only the gas that the budget allows it.
 """
 
 import random
-from dataclasses import replace
+from dataclasses import astuple, replace
 
+import eth_abi
 import pytest
 
 from privacy_marvel.chain import reverts
 from privacy_marvel.protocol.gas import budget
 from privacy_marvel.protocol.gas.costs import rating_gas
-from privacy_marvel.protocol.rules import MAX_GAS
+from privacy_marvel.protocol.rules import MAX_GAS, GasCosts, Rules
 from privacy_marvel.protocol.terms import TARGETS
 from privacy_marvel.protocol.vectors import VectorFormat
 from tests.contracts.actors import key_of
 from tests.contracts.chain import GWEI
-from tests.contracts.harness import PARAMETERS, terms_of
+from tests.contracts.harness import PARAMETERS, World, terms_of
 from tests.contracts.worst_case import (
     churn,
     dearest_proposers,
@@ -60,20 +61,63 @@ def contest(world, job):
     assert (job.phase, len(job.good)) == ("convicted", job.terms.rewarded)
 
 
-def test_both_languages_give_one_budget(libraries):
+def random_costs(rng):
+    """Each field lies near today's, or anywhere in its type."""
+    near = (300, 100, 20_000, 200_000, 200_000, 2**25, 2**26, GWEI, 1000 * GWEI)
+    bits = (16, 16, 32, 32, 32, 32, 32, 64, 64)
+    highs = (rng.choice([high] * 3 + [2**width]) for high, width in zip(near, bits, strict=True))
+    return GasCosts(*(rng.choice([high - 1, rng.randrange(high)]) for high in highs))
+
+
+def test_both_languages_give_one_budget(scratch, libraries):
     rng = random.Random(18)
-    for _ in range(150):
+    for _ in range(300):
         seats, height = rng.choice([3, 256, rng.randint(3, 256)]), rng.randint(1, 12)
         layout = VectorFormat(rng.choice([1, 9, rng.randint(1, 15_000)]), rng.choice([32, 64]))
         terms = terms_of(seats, rng.randint(1, seats), target=rng.choice(TARGETS), format=layout)
         registered = rng.choice([4 ** (height - 1), 4**height - 1])
-        assert libraries.read("budget", terms.shape_abi(), height, rating_gas(terms)) == (
-            budget.relay_gas(terms.response_size),
+        costs = rng.choice([GasCosts(), random_costs(rng), random_costs(rng)])
+        terms = replace(terms, rules=Rules(gas=costs))
+        arguments = (terms.shape_abi(), height, rating_gas(terms), astuple(costs))
+        call = libraries.call("budget", *arguments)
+        base_fee, *figures = eth_abi.decode(["uint256"] * 8, scratch.try_out(call, scratch.anyone))
+        assert base_fee > 0
+        assert tuple(figures) == (
+            budget.relay_gas(terms.response_size, costs),
             budget.rating_bytes(terms),
             budget.contest_gas(terms),
             budget.dearest_step_gas(terms, registered),
             budget.dearest_step_gas(replace(terms, public=True), registered),
+            budget.least_relay_fee(terms, base_fee),
+            budget.least_bounty(terms, base_fee),
         )
+
+
+def test_the_default_costs_allow_the_largest_jobs_that_version_1_allows():
+    krum = terms_of(10, 5, target="krum", format=VectorFormat(1, 32))
+    assert budget.largest_length(krum, 1000) == 3190
+    assert budget.largest_committee(terms_of(10, 5), 1000) == 223
+    assert budget.largest_committee(terms_of(10, 5, public=True), 1000) == 96
+
+
+@pytest.mark.parametrize("short", [None, "limit", "total_limit"])
+def test_a_job_must_fit_the_limit_without_its_new_state_and_the_total_limit_with_it(scratch, short):
+    dear = GasCosts(slot=110_000, account=180_000)
+    free = replace(dear, slot=dear.write, account=dear.write)
+    needs = {
+        "limit": budget.dearest_step_gas(terms_of(), 3, free),
+        "total_limit": budget.dearest_step_gas(terms_of(), 3, dear),
+    }
+    costs = replace(dear, **{name: gas - (name == short) for name, gas in needs.items()})
+    world = World(scratch.node, scratch.prover, replace(PARAMETERS, gas=costs))
+    world.register(3)
+    assert budget.fits(terms_of(rules=world.deployment.rules), 3) == (short is None)
+    if short is None:
+        world.request()
+        return
+    with pytest.raises(reverts.JobTooLarge) as refusal:
+        world.request()
+    assert refusal.value.values["gas"] == needs[short]
 
 
 @pytest.mark.parametrize(("target", "limit"), [("mode", "size"), ("krum", "gas")])
@@ -134,9 +178,15 @@ def test_the_largest_private_committee_is_drawn_contested_and_closed_at_its_wors
         world.store(world.pools, size, 2**19 - 1)  # from which most of the frontier is written
         world.pass_deadline(job)
         send_within(world, world.calls.close(job), None, close_gas)
+        assert job.pool == pool
+    with world.fork():
+        job = world.job(job.id)
+        world.reveal(job, good=(1 << seats - 1) - 1, root=1)
+        send_within(world, world.calls.contest_root(job), None, close_gas)
     job = world.job(job.id)
     job.terms = replace(job.terms, rewarded=seats - 1)
     contest(world, job)
+    world.pass_deadline(job)
     send_within(world, world.calls.close(job), None, close_gas)
 
 
@@ -161,7 +211,7 @@ def finalize(world, job):
     for account in [job.requester, *(seat.address for seat in job.seats)]:
         world.set_code(account, bytes.fromhex("fe"))
     with world.fork():
-        world.pass_reveal_deadline(job)
+        world.pass_grace(job)
         send_within(world, world.calls.close(job), None, gas["close"])
     job = world.job(job.id)
     send_within(world, world.calls.finalize(job, key_of(job)), job.requester, gas["finalize"])

@@ -7,6 +7,7 @@ import pytest
 from privacy_marvel.chain import reverts
 from privacy_marvel.crypto.field import keccak, words
 from tests.contracts.actors import RIGHT
+from tests.contracts.chain import GWEI
 from tests.contracts.harness import PARAMETERS, REWARD
 from tools.solidity import compile_contract
 
@@ -30,12 +31,15 @@ def callbacks(world, receipt):
 
 def pay_in_every_way(world):
     """Rewards, fees, refunds, a bounty, a pool's payout, a slasher's gas and a stake."""
-    world.run("ended", [RIGHT] * 3, rewarded=3, public=True)
+    public = world.run("drawn", rewarded=3, public=True)
+    for computer in world.ledger.computers:  # in one order, since the first is repaid the most
+        world.respond(public, {public.seat_of(computer): RIGHT})
+    world.finalize(public)
     pooled = world.run("ended", [RIGHT] * 3, rewarded=3, pooled=True)
     world.relay(*(world.reward_claim(pooled, seat) for seat in range(3)))
     expired = world.request()
-    world.pass_deadline(expired)
-    world.expire(expired)
+    world.pass_grace(expired)
+    world.expire(expired, world.anyone)
 
     job = world.run("drawn", rewarded=3)
     challenger, other, silent = map(job.seat_of, world.ledger.computers)
@@ -43,17 +47,22 @@ def pay_in_every_way(world):
     world.pass_deadline(job)
     world.reveal(job, good=0)
     world.contest(job, challenger)
-    world.close(job)
     world.advance(job, "ended")
-    world.set_base_fee(10**13)  # at which the refund is the whole stake
     world.slash(job, silent)
-    world.set_base_fee(10**9)
     world.leave(job.seats[other].address)
     world.withdraw(job.seats[other].address)
 
 
 @pytest.mark.parametrize("code", [REVERTS, BURNS_ALL_GAS, RETURNS_48_KIB], ids=bytes.hex)
-def test_recipients_that_refuse_block_nobody_and_collect_every_wei_later(world, code):
+def test_recipients_that_refuse_block_nobody_and_collect_every_wei_later(world, monkeypatch, code):
+    transact = world.transact
+
+    def at_a_fixed_price(call, *rest, **options):
+        """Fees follow the base fee. At a slash's, the refund is the whole stake."""
+        world.set_base_fee(10_000 * GWEI if call.step == "slash" else GWEI)
+        return transact(call, *rest, **options)
+
+    monkeypatch.setattr(world, "transact", at_a_fixed_price)
     with world.fork(), world.payments() as expected:
         pay_in_every_way(world)
 
@@ -124,7 +133,7 @@ def test_calling_back_for_a_second_refund_gains_nothing(world, phase, step):
     call = getattr(world.calls, step)(job)
     assert call.data[4:] == words(job.id)
     call_back_on_payment(world, job.requester, call)
-    world.pass_deadline(job)
+    world.pass_grace(job)
     assert callbacks(world, world.send(call)) == [False]
 
 

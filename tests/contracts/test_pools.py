@@ -25,7 +25,7 @@ def test_rewards_go_through_the_pool_to_any_address(world):
         world.node.mine(20)
         world.relay(*(world.reward_claim(job, i, payout=fresh[i], fee=5 + i) for i in range(2)))
 
-    fees = 6 * job.terms.relay_fee
+    fees = world.relay_fees(job)
     assert paid == {
         fresh[0]: REWARD - 5,
         fresh[1]: REWARD - 6,
@@ -125,7 +125,6 @@ def test_a_forfeited_pooled_job_pays_directly(world):
     job = world.run("answered", pooled=True)
     world.reveal(job, good=0b100)
     world.contest(job, 0)
-    world.close(job)
     world.advance(job, "ended")
     assert (len(job.paid), pooled_rewards(world)) == (3, 0)
 

@@ -13,30 +13,37 @@ from tests.contracts.harness import REWARD
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_finalize_rates_and_pays_the_good(world, target):
+    job = world.run("answered", [RIGHT, WRONG + 100, RIGHT], public=True, target=target)
+    held = world.held_by(job)
     with world.payments() as paid:
-        job = world.run("ended", [RIGHT, WRONG + 100, RIGHT], public=True, target=target)
+        world.finalize(job)
 
     first, wrong, last = (seat.address for seat in job.seats)
-    assert paid == {first: REWARD, last: REWARD, world.requester: -2 * REWARD}
+    refund = {world.requester: held - 2 * REWARD, job.ref.contract: -held}
+    assert paid == {first: REWARD, last: REWARD} | refund
     points = UNIT if target == "mean" else 2 * UNIT
     assert [world.weight(address) for address in (first, wrong, last)] == [points, UNIT, points]
 
 
 def test_with_too_few_valid_results_the_rewards_go_back(world):
+    job = world.run("answered", [None] * 3, public=True, target="krum")
+    held = world.held_by(job)
     with world.payments() as paid:
-        job = world.run("ended", [RIGHT, RIGHT, None], public=True, target="krum")
-    assert (paid, job.good) == ({}, ())
+        world.finalize(job)
+    assert (paid, job.good) == ({world.requester: held, job.ref.contract: -held}, ())
 
 
 @pytest.mark.parametrize(("responders", "burnt"), [(0, 3), (2, 3), (3, 2)])
 def test_without_a_finalize_every_responder_is_paid_and_the_escrow_lost(world, responders, burnt):
+    job = world.run("answered", [WRONG, None, RIGHT][:responders], public=True)
+    world.pass_grace(job)
+    held = world.held_by(job)
     with world.payments() as paid:
-        job = world.run("answered", [WRONG, None, RIGHT][:responders], public=True)
-        world.pass_reveal_deadline(job)
-        world.close(job)
+        world.close(job, world.anyone)
 
     expected = {seat.address: REWARD for seat in job.seats[:responders]} | {BURN: burnt * REWARD}
-    assert paid == expected | {world.requester: -(responders + burnt) * REWARD}
+    refund = held - (responders + burnt) * REWARD - paid.pop(world.anyone)
+    assert paid == expected | {world.requester: refund, job.ref.contract: -held}
     assert world.registry.read("totalWeight") == 3 * UNIT
 
 

@@ -57,7 +57,7 @@ def test_a_copier_who_registers_first_does_not_block_the_owner(world):
     job = world.run("drawn", committee=5, rewarded=1)
 
     world.claim(world.advance(job, "closed", {job.seat_of(owner): RIGHT}), job.seat_of(owner))
-    world.pass_deadline(job)
+    world.pass_grace(job)
     world.slash(job, job.seat_of(copier))
     assert job.paid == [owner]
 
@@ -109,7 +109,7 @@ def test_a_stake_waits_for_every_earlier_job_and_for_no_later_one(world):
 
 def test_the_oldest_open_job_is_found_across_words_of_the_bitmap(registry):
     registry.register(1)
-    registry.run(*[("openJob", 1)] * 520)
+    registry.run(*[("openJob", 1, 0)] * 520)
     registry.run(*(("endJob", job) for job in range(1, 521) if job not in (7, 515)))
     for oldest in (7, 515):
         assert registry.contract.read("oldestOpenJob") == oldest
@@ -127,12 +127,14 @@ def test_a_full_registry_refuses_newcomers(scratch):
 
 SOMEONE = "0x" + "11" * 20
 PROTOCOL_CALLS = {
-    "openJob": (1,),
+    "openJob": (1, 0),
     "draw": (1, 1, bytes(32), 1),
     "cancelDraw": (),
     "endJob": (1,),
-    "replaceRegId": (SOMEONE, 1),
+    "settle": ([1], [1], True),
     "credit": (SOMEONE,),
+    "addPooledSeats": ([1],),
+    "creditPooled": (SOMEONE,),
     "compensate": ([SOMEONE], 0, 1, 1),
     "slash": (1, SOMEONE),
 }
@@ -148,13 +150,15 @@ def test_a_stranger_cannot_act_as_a_job_contract(world, function):
 def test_only_the_listed_functions_change_state(world):
     """No owner, pause or upgrade; and a new function must join one of these lists."""
     jobs = {"request", "draw", "expire", "respond", "decline", "close", "slash", "compensate"}
+    jobs |= {"notice", "lapse"}
+    delegation = {"fallback", "receive"}
     expected = [
-        {"register", "deregister", "withdraw", *PROTOCOL_CALLS},
-        {"reveal", "contest", "claim", "release", "sweep", *jobs},
+        {"register", "deregister", "withdraw", "excuse", "resume", *PROTOCOL_CALLS},
+        {"reveal", "contest", "contestRoot", "claim", "release", "sweep", *jobs, *delegation},
         {"finalize", *jobs},
         {"append", "claimRewards", "claimReputation"},
     ]
     for vault, names in zip(world.vaults, expected, strict=True):
         entries = [entry for entry in vault.artifact.abi if entry["type"] != "constructor"]
         writers = [e for e in entries if e.get("stateMutability") in ("payable", "nonpayable")]
-        assert {entry.get("name") for entry in writers} == names | {"collect"}
+        assert {entry.get("name", entry["type"]) for entry in writers} == names | {"collect"}

@@ -58,7 +58,7 @@ def test_a_contest_overturns_a_false_word_on_reputation(world, farm):
     earned = farm == "withheld"
     world.reveal(job, earns=not earned)
     world.contest(job, 0)
-    world.close(job)
+    world.advance(job, "closed")
     world.claim(job)
     assert world.registry.read("totalWeight") == (6 if earned else 4) * UNIT
 
@@ -93,7 +93,7 @@ def test_a_convicted_requester_gets_no_compensation_and_the_contests_proposer_do
     world.reveal(job, good=0b100)
     world.set_proposer(of_contest)
     world.contest(job, 0)
-    world.close(job)
+    world.advance(job, "closed")
     gains = [world.weight(address) - UNIT for address in (requester, of_reveal, of_contest)]
     assert gains == [0, 0, 2 * UNIT // (3 * 5)]
 

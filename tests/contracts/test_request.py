@@ -92,14 +92,14 @@ def test_what_a_request_overpays_comes_back(world):
     terms = terms_of()
     with world.payments() as paid:
         world.send(replace(world.request_call(terms), value=terms.deposit + ETHER), world.requester)
-        world.advance(world.job(1), "ended")
-    assert paid[world.requester] == -2 * REWARD - 6 * terms.relay_fee
+        job = world.advance(world.job(1), "ended")
+    assert paid[world.requester] == -2 * REWARD - world.relay_fees(job)
 
 
 def test_a_deposit_too_large_to_book_is_refused(scratch):
-    scratch.node.request("anvil_setBalance", [scratch.anyone, hex(2**113)])
+    scratch.node.request("anvil_setBalance", [scratch.anyone, hex(2**98)])
     with pytest.raises(reverts.SafeCastOverflowedUintDowncast):
-        scratch.send(replace(scratch.request_call(terms_of()), value=2**112))
+        scratch.send(replace(scratch.request_call(terms_of()), value=2**97))
 
 
 def test_the_largest_task_fits_a_transaction_and_a_larger_one_is_refused(world):
@@ -116,7 +116,7 @@ def test_pooled_rewards_must_be_of_a_denomination(world):
     world.request(reward=REWARD + 1)
 
 
-@pytest.mark.parametrize("field", [{"relay_fee": 1}, {"bounty": 1}, {"pooled": True}], ids=str)
+@pytest.mark.parametrize("field", [{"bounty": 1}, {"pooled": True}], ids=str)
 def test_a_public_job_takes_no_private_terms(world, field):
     with pytest.raises(reverts.PrivateTerms):
         world.request(public=True, escrow=ETHER, **field)

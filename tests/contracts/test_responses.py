@@ -6,18 +6,20 @@ from privacy_marvel.chain import reverts
 from privacy_marvel.crypto import MerkleTree
 from privacy_marvel.crypto.field import FIELD_ORDER
 from privacy_marvel.errors import InputError
+from privacy_marvel.protocol.gas.tariffs import response_tariff
 from tests.contracts.actors import RIGHT, note_named
+from tests.contracts.chain import GWEI
 from tests.contracts.harness import REWARD
 
 
-def test_the_relayer_earns_what_each_response_offers_and_the_rest_goes_back(world):
+def test_the_relayer_earns_no_more_than_the_responses_offer_and_the_rest_goes_back(world):
     with world.payments() as paid:
         job = world.run("drawn")
         world.relay(*(world.response(job, seat, fee=seat) for seat in range(3)))
         world.advance(job, "closed")
-        world.pass_deadline(job)
-        world.sweep(job)
-    assert paid == {world.relayer: 3, world.requester: -3}
+        world.relay(*(world.settlement(job, seat, "claim", fee=0) for seat in range(2)))
+    winners = dict.fromkeys(job.paid, REWARD)
+    assert paid == winners | {world.relayer: 3, world.requester: -3 - 2 * REWARD}
 
 
 def test_a_fee_above_the_terms_is_refused(world):
@@ -51,12 +53,15 @@ def test_a_batch_with_nothing_new_is_refused(world):
 def test_a_spent_response_is_skipped_unpaid(world):
     job = world.run("answered", [RIGHT])
     messages = [world.response(job, seat) for seat in (0, 1, 1, 2)]
+    world.set_base_fee(GWEI)
     with world.payments() as paid:
         world.relay(*messages)
     assert [response.author for response in job.responses] == [
         world.author(job, i) for i in range(3)
     ]
-    assert paid[world.relayer] == 2 * job.terms.relay_fee
+    assert paid[world.relayer] == response_tariff(
+        job.terms.rules.gas, GWEI, 2, job.terms.response_size
+    )
 
 
 def test_one_bad_proof_sinks_its_batch_wherever_it_stands(world):
@@ -87,10 +92,8 @@ def test_a_copied_reg_id2_does_not_block_its_owner(world):
 def test_a_committee_that_abstains_keeps_its_stakes_and_the_rewards_go_back(world):
     with world.payments() as paid:
         job = world.run("ended", [None] * 3)
-    assert paid == {
-        world.requester: -6 * job.terms.relay_fee,
-        world.relayer: 6 * job.terms.relay_fee,
-    }
+    fees = world.relay_fees(job)
+    assert paid == {world.requester: -fees, world.relayer: fees}
     for seat in range(3):
         with pytest.raises(reverts.NotSlashable):
             world.slash(job, seat)
@@ -111,7 +114,7 @@ def test_malformed_and_copied_responses_are_never_good_and_stop_no_rating(world,
         else:
             world.reveal(job, good=0b11)
             world.contest(job, 5)
-            world.close(job)
+            world.advance(job, "closed")
             world.claim(job)
     assert (job.good, job.earns_reputation) == ((0,), False)
     assert paid[job.seats[0].address] == REWARD

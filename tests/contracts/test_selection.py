@@ -5,7 +5,7 @@ from itertools import permutations
 import pytest
 
 from privacy_marvel.protocol import selection
-from tests.contracts.bare_registry import indices
+from tests.contracts.bare_registry import indices, replacement
 
 CHI_SQUARED_19 = 43.82  # exceeded by chance once in a thousand, at 19 degrees of freedom
 
@@ -96,7 +96,7 @@ def test_nothing_is_saved_unless_a_draw_is_pending(registry):
     registry.register(1, 1, 1, 1)
 
     def gas(reg_id):
-        calls = ("credit", registry.accounts[0]), ("replaceRegId", registry.accounts[0], reg_id)
+        calls = ("credit", registry.accounts[0]), replacement(0, reg_id)
         return registry.run(*calls).gas_used
 
     gas(1)
@@ -104,7 +104,7 @@ def test_nothing_is_saved_unless_a_draw_is_pending(registry):
     job, height = registry.open_job()
     assert gas(3) > plain + 7 * 20_000  # new slots: two for each of two nodes, three for the regID
     assert gas(4) < plain + 1000  # saved once for each job
-    registry.run(("draw", job, height, bytes(32), 1), ("openJob", 1), ("cancelDraw",))
+    registry.run(("draw", job, height, bytes(32), 1), ("openJob", 1, 0), ("cancelDraw",))
     assert gas(5) == plain
 
 
@@ -112,8 +112,8 @@ def test_a_long_past_makes_no_draw_dearer(registry):
     chain = registry.chain
     registry.register(*[1] * 15)
     changes = [("credit", account) for account in registry.accounts]
-    changes += [("replaceRegId", account, 99) for account in registry.accounts]
-    registry.run(*changes, ("openJob", 1), ("openJob", 1))
+    changes += [replacement(index, 99) for index in range(15)]
+    registry.run(*changes, ("openJob", 1, 0), ("openJob", 1, 0))
     diff = chain.trace(registry.bundle(*changes), chain.anyone, "prestateTracer", diffMode=True)
     registry.run(*changes)
 
@@ -136,6 +136,6 @@ def test_a_long_past_makes_no_draw_dearer(registry):
 def test_each_of_many_pending_jobs_finds_the_reg_id_of_its_own_request(registry):
     registry.register(1)
     for job in range(1, 20):
-        registry.run(("openJob", 1), ("replaceRegId", registry.accounts[0], job))
+        registry.run(("openJob", 1, 0), replacement(0, job))
         found = registry.ask(*(("regIdsAt", earlier, [1]) for earlier in range(1, job + 1)))
         assert [int.from_bytes(returned[-32:]) for returned in found] == [*range(job)]

@@ -6,8 +6,10 @@ from eth_account.messages import encode_typed_data
 
 from privacy_marvel.chain import reverts
 from privacy_marvel.crypto.field import FIELD_ORDER, keccak, words
+from privacy_marvel.protocol.gas.tariffs import settlement_tariff
 from privacy_marvel.protocol.reputation import UNIT
 from tests.contracts.actors import RIGHT
+from tests.contracts.chain import GWEI
 from tests.contracts.harness import REWARD, WINDOWS
 
 SECP256K1_ORDER = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
@@ -17,25 +19,24 @@ def test_a_job_costs_its_rewards_and_the_fees_that_were_used(world):
     with world.payments() as paid:
         job = world.run("closed")
         world.claim(job)
-        world.pass_deadline(job)
-        world.sweep(job)
-    fees = 5 * job.terms.relay_fee
+    fees = world.relay_fees(job)
     winners = dict.fromkeys(job.paid, REWARD)
     assert paid == winners | {world.relayer: fees, world.requester: -2 * REWARD - fees}
 
 
 def test_closing_returns_the_escrow_and_sweeping_the_unclaimed_rewards(world):
-    job = world.run("revealed")
+    job = world.run("revealed", [RIGHT] * 3, rewarded=3)
     world.pass_deadline(job)
     with world.payments() as paid:
         world.close(job)
-    assert paid[world.requester] == job.terms.escrow
+    spare = 2 * job.terms.relay_fee - world.relay_fees(job)  # four wait for claims and a notice
+    assert paid[world.requester] == job.terms.escrow + spare
 
-    world.claim(job, 0)
-    world.pass_deadline(job)
     with world.payments() as paid:
+        world.relay(world.settlement(job, 0, "claim", fee=5))
+        world.pass_grace(job)
         world.sweep(job)
-    assert paid[world.requester] == REWARD + 2 * job.terms.relay_fee
+    assert paid[world.requester] == 2 * REWARD + 4 * job.terms.relay_fee - 5 - paid[world.anyone]
 
 
 @pytest.mark.parametrize(("action", "reward", "points"), [("claim", REWARD, 2), ("release", 0, 1)])
@@ -72,11 +73,14 @@ def test_a_seat_settles_once_even_with_a_second_response(world):
 def test_a_spent_settlement_is_skipped_and_the_rest_are_paid(world):
     job = world.run("closed", [RIGHT] * 3, rewarded=3)
     world.claim(job, 1)
+    held = world.held_by(job)
+    world.set_base_fee(GWEI)
     with world.payments() as paid:
         world.claim(job, 0, 1, 2, 2)
-    fees = 2 * job.terms.relay_fee
+    fees = settlement_tariff(job.terms.rules.gas, GWEI, 2, nodes=2)
+    refund = {world.requester: held - 2 * REWARD - fees, job.ref.contract: -held}
     winners = {job.seats[0].address: REWARD, job.seats[2].address: REWARD}
-    assert paid == winners | {world.relayer: fees, job.ref.contract: -2 * REWARD - fees}
+    assert paid == winners | {world.relayer: fees} | refund
 
 
 @pytest.mark.parametrize("action", ["claim", "release"])

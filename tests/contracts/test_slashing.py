@@ -4,7 +4,7 @@ from privacy_marvel.chain import reverts
 from privacy_marvel.protocol.reputation import UNIT
 from tests.contracts.actors import RIGHT
 from tests.contracts.chain import BURN, GWEI
-from tests.contracts.harness import PARAMETERS
+from tests.contracts.harness import PARAMETERS, REWARD
 
 STAKE = PARAMETERS.stake
 PARTIAL = {0: RIGHT, 1: RIGHT}
@@ -25,6 +25,7 @@ def slashable(world, job):
 @both_kinds
 def test_a_silent_seat_loses_its_reputation_and_its_stake_burns_less_the_gas(world, public):
     job = world.run("ended", PARTIAL, public=public)
+    world.pass_grace(job)
     silent = job.seats[2].address
     assert slashable(world, job) == job.unexcused == [2]
 
@@ -61,8 +62,34 @@ def test_a_slash_refunds_no_more_than_the_stake(world):
 def test_a_responder_that_does_not_settle_is_slashed_with_the_silent(world):
     job = world.run("closed", PARTIAL)
     world.release(job, 0)
-    world.pass_deadline(job)
+    world.pass_grace(job)
     assert slashable(world, job) == job.unexcused == [1, 2]
+
+
+def test_seats_and_responses_above_128_are_paid_released_and_slashed_like_the_rest(world):
+    world.register(130)
+    job = world.run("drawn", committee=133, rewarded=2)
+    results = dict.fromkeys(range(132), bytes(job.terms.response_size)) | {1: RIGHT, 129: RIGHT}
+    for first in range(0, 132, 44):
+        world.respond(job, {seat: results[seat] for seat in range(first, first + 44)})
+    world.advance(job, "closed")
+    assert job.good == (1, 129)
+
+    with world.payments() as paid:
+        world.claim(job)
+        world.release(job, 2, 131)
+    assert [paid[job.seats[seat].address] for seat in (1, 129)] == [REWARD] * 2
+    with pytest.raises(reverts.AlreadySpent):
+        world.claim(job, 129)
+
+    world.pass_grace(job)
+    for seat in (3, 128, 130, 132):
+        world.slash(job, seat)
+        assert world.weight(job.seats[seat].address) == 0
+    for seat in (1, 2, 3, 128, 129, 130, 131, 132, 133):
+        with pytest.raises(reverts.NotSlashable):
+            world.slash(job, seat)
+    world.release(job, 0, 4)  # whose bits are those of 128 and 132 in the other half
 
 
 def test_an_abstention_keeps_the_stake_once_released(world):
@@ -74,7 +101,7 @@ def test_when_every_seat_responded_nobody_is_slashed_and_no_stake_waits(world, p
     job = world.run("closed", public=public)
     world.leave(job.seats[0].address)
     world.withdraw(job.seats[0].address)
-    world.pass_deadline(job)
+    world.pass_grace(job)
     assert slashable(world, job) == []
 
 
@@ -91,7 +118,7 @@ def test_stakes_are_freed_by_the_last_settlement_or_slash(world):
         world.release(job, 2)
         assert world.registry.read("oldestOpenJob") == 2
     job = world.job(job.id)
-    world.pass_deadline(job)
+    world.pass_grace(job)
     world.slash(job, 2)
     assert world.registry.read("oldestOpenJob") == 2
 

@@ -19,7 +19,9 @@ PRIVATE_STEPS = {
     "respond": (([],), "drawn"),
     "decline": ((0,), "drawn"),
     "reveal": ((bytes(32), (0, False), ENVELOPES), "drawn"),
-    "contest": (((0, (1, 2), ENVELOPES, Opening((1, 2), (0, 0)), [], b""),), "revealed"),
+    "contest": (((0, (1, 2), ENVELOPES, Opening((1, 2), (0, 0)), [], b""),), "revealed convicted"),
+    "contestRoot": (([],), "revealed"),
+    "notice": ((), "requested drawn closed"),
     "close": (([],), "drawn revealed convicted"),
     "claim": (([],), "closed"),
     "release": (([], []), "closed"),
@@ -28,7 +30,8 @@ PRIVATE_STEPS = {
     "compensate": (([],), "closed ended"),
 }
 PUBLIC_STEPS = {
-    name: PRIVATE_STEPS[name] for name in ("draw", "expire", "decline", "slash", "compensate")
+    name: PRIVATE_STEPS[name]
+    for name in ("draw", "expire", "decline", "notice", "slash", "compensate")
 } | {"respond": ((0, b""), "drawn"), "finalize": ((0, [], b""), "drawn"), "close": (([],), "drawn")}
 
 
@@ -72,26 +75,35 @@ def take(world, job, step):
 
 
 @pytest.mark.parametrize(
-    ("public", "phase", "step", "blocks"),
+    ("public", "phase", "step", "blocks", "follower"),
     [
-        (False, "requested", "draw", WINDOWS.draw),
-        (False, "drawn", "respond", WINDOWS.respond),
-        (False, "drawn", "decline", WINDOWS.respond),
-        (False, "drawn", "reveal", WINDOWS.respond + WINDOWS.reveal),
-        (False, "revealed", "contest", WINDOWS.contest),
-        (False, "closed", "claim", WINDOWS.claim),
-        (False, "closed", "release", WINDOWS.claim),
-        (True, "drawn", "respond", WINDOWS.respond),
-        (True, "drawn", "finalize", WINDOWS.respond + WINDOWS.reveal),
+        (False, "requested", "draw", WINDOWS.draw, "notice"),
+        (False, "drawn", "respond", WINDOWS.respond, None),
+        (False, "drawn", "decline", WINDOWS.respond, None),
+        (False, "drawn", "reveal", WINDOWS.respond + WINDOWS.reveal, "notice"),
+        (False, "revealed", "contest", WINDOWS.contest, "close"),
+        (False, "closed", "claim", WINDOWS.claim, "notice"),
+        (False, "closed", "release", WINDOWS.claim, "notice"),
+        (True, "drawn", "respond", WINDOWS.respond, None),
+        (True, "drawn", "finalize", WINDOWS.respond + WINDOWS.reveal, "notice"),
     ],
 )
-def test_a_window_counts_from_its_opening_step_and_ends_on_time(world, public, phase, step, blocks):
+def test_a_window_counts_from_its_opening_step_and_ends_on_time(
+    world, public, phase, step, blocks, follower
+):
+    """A window with a `follower` ends by letting that step in. The others end by the clock."""
     job = world.run(phase, PARTIAL, public=public)
     world.go_to(world.node.block_number() + blocks)
+    if follower:
+        with pytest.raises(reverts.TooEarly):
+            take(world, job, follower)
     with world.fork():
         world.node.mine()
-        with pytest.raises(reverts.TooLate):
-            take(world, job, step)
+        if follower:
+            take(world, job, follower)
+        else:
+            with pytest.raises(reverts.TooLate):
+                take(world, job, step)
     take(world, world.job(job.id), step)
 
 
@@ -114,6 +126,8 @@ def test_a_step_that_follows_a_window_waits_for_its_last_block(world, public, ph
     with pytest.raises(reverts.TooEarly):
         take(world, job, step)
     world.node.mine()
+    if phase == "closed":
+        world.pass_grace(job)
     take(world, job, step)
 
 
@@ -125,10 +139,11 @@ def test_the_last_response_opens_the_requesters_window_at_once(world, public):
     with world.fork():
         take(world, job, step)
 
-    world.go_to(last + 1)
-    with pytest.raises(reverts.TooLate):
-        take(world, world.job(job.id), step)
-    world.close(world.job(job.id))
+    world.go_to(last)
+    with pytest.raises(reverts.TooEarly):
+        world.notice(job)
+    world.node.mine()
+    world.notice(job)
 
 
 def test_the_reveal_may_share_a_block_with_the_last_response(world):

@@ -1,13 +1,16 @@
 """Conditions whose only purpose is to save gas."""
 
+from privacy_marvel.crypto.field import keccak, words
+from tests.contracts.actors import RIGHT, key_of
 from tools.solidity import compile_contract
 
 
 def test_a_claim_does_not_end_a_job_that_has_ended(world):
     claim = world.settlement(world.run("closed"), 0, "claim")
     trace = world.trace(world.calls.relay([claim], world.ledger), world.relayer, "callTracer")
-    selectors = {bytes.fromhex(call["input"][2:10]) for call in trace["calls"]}
-    assert world.registry.call("credit", world.anyone).data[:4] in selectors
+    (part,) = trace["calls"]
+    selectors = {bytes.fromhex(call["input"][2:10]) for call in part["calls"]}
+    assert world.registry.call("settle", [], [], True).data[:4] in selectors
     assert world.registry.call("endJob", 1).data[:4] not in selectors
 
 
@@ -35,3 +38,17 @@ def test_a_lone_proof_is_not_multiplied_by_its_coefficient(world):
     receipt = world.send(verifier.call("verify", folded, [(message.proof, *statement[3:])]))
     pairing, multiplication = 45_000 + 4 * 34_000, 6000
     assert receipt.gas_used < 21_000 + pairing + 6 * multiplication
+
+
+def test_a_small_committees_two_bitmaps_take_one_slot(world):
+    job = world.run("drawn", public=True)
+    low = int.from_bytes(keccak(words(job.id, 1))) + 8
+
+    def touches(call, sender):
+        storage = world.trace(call, sender, "prestateTracer")[job.ref.contract.lower()]["storage"]
+        return {int(slot, 16) for slot in storage} & {low, low + 1}
+
+    response = world.calls.respond_in_public(job, 0, world.seal(job, 0))
+    assert touches(response, job.seats[0].address) == {low}
+    world.respond(job, [RIGHT] * 3)
+    assert touches(world.calls.finalize(job, key_of(job)), job.requester) == {low}

@@ -32,20 +32,16 @@ def churn(world, rounds):
     real = world.node.code(pools)
     multicall = world.create(compile_contract("tests/solidity/Multicall.sol", "Multicall"))
     calls = [
-        call.data
-        for address, computer in world.ledger.computers.items()
-        for call in (
-            registry.call("credit", address),
-            registry.call("replaceRegId", address, computer.reg_id),
-        )
+        registry.call("settle", [computer.member], [computer.reg_id], True).data
+        for computer in world.ledger.computers.values()
     ]
     world.set_code(pools, world.node.code(multicall.address))
     multicall.address = pools  # which the registry trusts
     for later in range(rounds):
         if later:
             world.request()
-        for start in range(0, len(calls), 40):
-            world.send(multicall.call("run", registry.address, calls[start : start + 40]))
+        for start in range(0, len(calls), 20):
+            world.send(multicall.call("run", registry.address, calls[start : start + 20]))
     world.set_code(pools, real)
 
 

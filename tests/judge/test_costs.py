@@ -77,6 +77,18 @@ def test_hostile_results_stay_within_the_bound(court, target):
         assert court.gas(terms, respond(terms, results)) <= rating_gas(terms)
 
 
+@pytest.mark.parametrize("width", [32, 64])
+@pytest.mark.parametrize("committee", [3, 4, 7])
+def test_krums_bound_holds_when_it_fears_fewer_or_the_median_serves(court, committee, width):
+    """The other seats abstain, so that their responses are opened too."""
+    rng = random.Random(f"{committee}{width}")
+    for length in (1, 9, 300, longest("krum", committee, width).format.length):
+        terms = terms_of(committee, committee, "krum", (committee - 3) // 2, length, width)
+        for valid in {1, 2, committee - 1}:
+            results = scattered(terms, rng)[:valid] + [None] * (committee - valid)
+            assert court.gas(terms, respond(terms, results)) <= rating_gas(terms), (length, valid)
+
+
 @pytest.mark.parametrize("count", [2, 3, 10, 25, 50, 65, 100, 200, 256])
 def test_the_bound_allows_for_the_worst_order_to_sort(harness, count):
     rng = random.Random(count)

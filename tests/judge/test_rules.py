@@ -1,5 +1,6 @@
 """The rules of rating. `court.rate` holds both languages to each of them."""
 
+import itertools
 import random
 
 import pytest
@@ -86,10 +87,34 @@ def test_without_a_result_there_is_no_target(court, target, numbers):
     assert (rating.target, rating.good, rating.earns_reputation) == (None, (), False)
 
 
-def test_krum_needs_twice_the_byzantine_and_three(court):
-    terms = terms_of(7, 4, "krum", byzantine=2)
-    assert rate(court, terms, [5] * 7).target == (5,)
-    assert rate(court, terms, [5] * 6 + [None]).good == ()
+def test_krum_fears_as_many_of_the_byzantine_as_its_results_allow(court):
+    rng, told_apart = random.Random(10), set()
+    for count, _ in itertools.product(range(3, 10), range(25)):
+        numbers = rng.sample(range(1000), count)
+        feared = min(3, (count - 3) // 2)
+        rating = rate(court, terms_of(9, 1, "krum", byzantine=3), numbers + [None] * (9 - count))
+        picks = [krum_picks(numbers, byzantine) for byzantine in (feared, feared - 1, feared + 1)]
+        assert numbers[rating.good[0]] in picks[0]
+        told_apart |= {(count, way) for way in (1, 2) if not picks[0] & picks[way]}
+    assert told_apart >= set(itertools.product(range(5, 10), (1, 2)))
+
+
+def krum_picks(numbers, byzantine):
+    def score(number):
+        return sum(sorted((number - n) ** 2 for n in numbers)[: len(numbers) - byzantine - 1])
+
+    return {number for number in numbers if score(number) == min(map(score, numbers))}
+
+
+@pytest.mark.parametrize("results", [[[4, 9]], [[1, 9], [8, 2]], [[-3, 0], [0, 5]]], ids=str)
+@pytest.mark.parametrize("rewarded", [1, 2])
+def test_with_under_three_results_krum_rates_as_the_median_does(court, results, rewarded):
+    krum, median = (terms_of(3, rewarded, target, length=2) for target in ("krum", "median"))
+    responses = respond(krum, [None, *results])
+    for seed in map(words, range(4)):
+        rating = court.rate(krum, responses, seed=seed)
+        assert rating == court.rate(median, responses, seed=seed)
+        assert len(rating.good) == min(rewarded, len(results))
 
 
 def test_the_good_are_nearest_by_squared_euclidean_distance(court):

@@ -33,10 +33,11 @@ def test_larger_committee_is_chosen_where_it_is_cheaper():
     assert total_price(free) < total_price(seven) / 2
 
 
-def test_reward_meets_the_floor_the_pools_and_a_public_computers_gas():
+def test_reward_meets_the_floor_and_the_pools_and_leaves_a_public_computers_gas_to_the_fees():
     assert plan(cost=0).reward == Parameters().min_reward
     assert plan(pooled=True).reward == 10**16
-    assert plan(public=True).reward > plan(public=True, base_fee=0).reward
+    assert plan(public=True).reward == plan(public=True, base_fee=0).reward
+    assert plan(public=True).relay_fee > plan(public=True, base_fee=0).relay_fee
 
 
 @pytest.mark.parametrize(

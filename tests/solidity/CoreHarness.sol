@@ -5,7 +5,7 @@ import {IPoseidon} from "../../contracts/interfaces/IPoseidon.sol";
 import {Budget} from "../../contracts/libraries/Budget.sol";
 import {Curve} from "../../contracts/libraries/Curve.sol";
 import {MerkleTrees} from "../../contracts/libraries/MerkleTrees.sol";
-import {Shape} from "../../contracts/Types.sol";
+import {GasCosts, Shape} from "../../contracts/Types.sol";
 
 /// @notice Shows the trees, curve arithmetic and budgets that the job contracts only use.
 contract CoreHarness {
@@ -42,13 +42,18 @@ contract CoreHarness {
         return Curve.mul(point, scalar);
     }
 
-    function budget(Shape memory shape, uint256 height, uint256 judgeGas) external pure returns (uint256[5] memory) {
-        return [
-            Budget.relayGas(shape),
-            Budget.ratingBytes(shape),
-            Budget.contestGas(shape, judgeGas),
-            Budget.privateGas(shape, height, judgeGas),
-            Budget.publicGas(shape, height, judgeGas)
-        ];
+    function budget(Shape memory shape, uint256 height, uint256 judgeGas, GasCosts memory costs)
+        external
+        view
+        returns (uint256 baseFee, uint256[7] memory figures)
+    {
+        figures[0] = Budget.relayGas(shape, costs);
+        figures[1] = Budget.ratingBytes(shape);
+        figures[2] = Budget.contestGas(shape, judgeGas, costs);
+        figures[3] = Budget.privateGas(shape, height, judgeGas, costs);
+        figures[4] = Budget.publicGas(shape, height, judgeGas, costs);
+        figures[5] = Budget.leastRelayFee(shape, costs);
+        figures[6] = Budget.leastBounty(shape, judgeGas, costs);
+        return (block.basefee, figures);
     }
 }
