@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from eth_typing import HexStr
+from eth_typing import ChecksumAddress, HexStr
 
 from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.network import Network
@@ -39,13 +39,13 @@ def read_cost(network: Network, requester: str, transactions: Iterable[Receipt])
     return Cost(own_gas, fees, fee_gas)
 
 
-def _fee(network: Network, receipt: Receipt, sender: str) -> int:
+def _fee(network: Network, receipt: Receipt, sender: ChecksumAddress) -> int:
     events = network.deployment.events(receipt)
     if tariffs := [event.args["amount"] for event in events if event.name == "RelayerPaid"]:
         return int(sum(tariffs))
     # A contest that has the job rated is paid from the escrow, or not at all.
     if receipt.step not in _REPAID or any(e.name == "Contested" and e.args["key"] for e in events):
         return 0
-    eth, account = network.web3.eth, network.web3.to_checksum_address(sender)
-    gained = eth.get_balance(account, receipt.block) - eth.get_balance(account, receipt.block - 1)
+    eth = network.web3.eth
+    gained = eth.get_balance(sender, receipt.block) - eth.get_balance(sender, receipt.block - 1)
     return gained + receipt.fee

@@ -79,7 +79,7 @@ def escrow_warning(job: JobRecord, block: int) -> str | None:
             f"Job {job.id} must be drawn by block {job.deadline}, or its rewards of {rewards} may "
             f"be burnt, and then revealed in time, or its escrow of {escrow} is lost. {fix}."
         )
-    if job.phase == "requested" and job.has_notices and block <= job.horizon:
+    if job.phase == "requested" and job.has_notices:
         return f"Job {job.id} is overdue for its draw, so its rewards may be burnt. {fix} now."
     if job.phase != "drawn":
         return None
@@ -118,7 +118,7 @@ def refund_advice(job: JobRecord, block: int) -> str | None:
 def _when_undrawn(job: JobRecord, block: int) -> str:
     if block <= job.deadline:
         return f"the draw, by block {job.deadline}"
-    if not job.has_notices or block > job.horizon:
+    if not job.has_notices:
         return "its refund"
     grace = f"; the grace of its notice ends with block {job.grace_end}"
     return "a late draw or its refund" + (grace if block <= job.grace_end else "")

@@ -66,7 +66,6 @@ def test_scenario_ends_as_described_and_accounts_for_every_wei(scenario):
         assert "sweep" not in steps
         assert ("notice" in steps) == ("notice" in ending.repaid)
         assert network.balance(network.calls.jobs(job.terms).address) == 0
-        print(scenario, report.cost, report.job_gas, report.cost.gas / report.job_gas)
         assert report.cost.gas <= 1.5 * report.job_gas
 
         after = balances(network, [*before, *play.payouts.values()])
