@@ -211,6 +211,7 @@ contract PrivateVerdicts is Outcomes, Proofs {
         // A new window, or a lesser conviction in the last block could shut out a full contest.
         if (job.phase == Phase.Revealed) _enter(job, Phase.Convicted, job.terms.contestWindow);
         job.phased[GOOD_ROOT] = 0;
+        job.concluder = address(0);
         _record(job, verdict);
     }
 
@@ -260,8 +261,7 @@ contract PrivateVerdicts is Outcomes, Proofs {
     }
 
     function _compensates(Job storage job) private view returns (bool) {
-        return job.earnsReputation
-            && (job.owesCompensation || job.concluder != address(0) || _isComputer(job.terms.requester));
+        return job.earnsReputation && (job.owesCompensation || _isComputer(job.terms.requester));
     }
 
     function _committee(Job storage job) private view returns (uint32[] memory members) {

@@ -98,6 +98,7 @@ contract PublicJobs is Requests, Outcomes, Penalties {
         Job storage job = _jobs[id];
         job.phase = Phase.Ended;
         job.graceEnd = 0;
+        job.owesCompensation = false;
         if (job.earnsReputation) _compensate(id, entries);
         _stopSlashingIfDone(id);
         if (_isAtStake(job)) _giveNotice(id);

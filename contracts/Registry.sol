@@ -362,8 +362,9 @@ contract Registry is Payments {
         bool noneSaved = _regIdSavedFor < job; // which spares a read for each seat
         for (uint256 seat; seat < committee.length; ++seat) {
             uint32 member = committee[seat];
-            regIds[seat] = noneSaved || _members[member].regIdSavedFor < job
-                ? _members[member].regId
+            Member storage record = _members[member];
+            regIds[seat] = noneSaved || record.regIdSavedFor < job
+                ? record.regId
                 : _oldRegIds[member][_regIdHistory[member].firstSince(job)];
         }
     }

@@ -41,7 +41,7 @@ abstract contract Jobs is Payments, Fees {
         bool earnsReputation;
         bool forfeited;
         bool canSlash;
-        bool owesCompensation; // before the close: whether a computer proposed the block of a response
+        bool owesCompensation; // before the close: whether a computer proposed a response's or a verdict's block
         // One slot, which most jobs leave empty.
         address concluder; // the proposer who included the verdict, if it is registered
         uint16 compensated; // inclusions that are served

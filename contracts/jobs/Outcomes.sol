@@ -64,7 +64,7 @@ abstract contract Outcomes is Jobs {
         job.marks.setGood(job.terms.committee, verdict.good);
         job.earnsReputation = verdict.earnsReputation;
         // Few proposers are computers, and asking is cheaper than filling the slot.
-        job.concluder = _isComputer(block.coinbase) ? block.coinbase : address(0);
+        if (_isComputer(block.coinbase)) (job.concluder, job.owesCompensation) = (block.coinbase, true);
     }
 
     /// @dev A key at or above the order would fit too, and would let its holder choose among several tie orders.

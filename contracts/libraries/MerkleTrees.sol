@@ -43,7 +43,7 @@ library MerkleTrees {
         return Math.max(1, Math.log2(leaves, Math.Rounding.Ceil));
     }
 
-    function root(IPoseidon poseidon, uint256[] memory nodes) internal pure returns (uint256) {
+    function root(IPoseidon poseidon, uint256[] memory nodes) internal view returns (uint256) {
         uint256 count = nodes.length;
         uint256 levels = depth(count);
         for (uint256 level; level < levels; ++level) {
@@ -64,7 +64,7 @@ library MerkleTrees {
             uint256 complete = size >> level;
             if (complete & 1 == 1 && complete > first) tree.frontier[level] = nodes[complete - 1 - first];
             if (level == levels) break;
-            if (first & 1 == 1) nodes[0] = poseidon.hash([sibling, nodes[0]]);
+            if (first & 1 == 1) nodes[0] = _hash(poseidon, sibling, nodes[0]);
             count = _hashLevel(poseidon, nodes, first & 1, count, level);
             first >>= 1;
         }
@@ -74,12 +74,28 @@ library MerkleTrees {
     /// @dev Replaces `nodes[from:count]` by their parents, and returns the new count.
     function _hashLevel(IPoseidon poseidon, uint256[] memory nodes, uint256 from, uint256 count, uint256 level)
         private
-        pure
+        view
         returns (uint256 parents)
     {
         parents = from;
-        for (uint256 i = from; i < count; i += 2) {
-            nodes[parents++] = poseidon.hash([nodes[i], i + 1 < count ? nodes[i + 1] : _empty(level)]);
+        unchecked {
+            for (uint256 i = from; i < count; i += 2) {
+                nodes[parents++] = _hash(poseidon, nodes[i], i + 1 < count ? nodes[i + 1] : _empty(level));
+            }
+        }
+    }
+
+    /// @dev `poseidon.hash`, without allocating. It fails only for want of gas.
+    function _hash(IPoseidon poseidon, uint256 left, uint256 right) private view returns (uint256 parent) {
+        bytes4 selector = IPoseidon.hash.selector;
+        assembly ("memory-safe") {
+            let input := mload(0x40)
+            mstore(input, selector)
+            mstore(add(input, 0x04), left)
+            mstore(add(input, 0x24), right)
+            let ok := staticcall(gas(), poseidon, input, 0x44, 0, 0x20)
+            if iszero(and(ok, eq(returndatasize(), 0x20))) { revert(0, 0) }
+            parent := mload(0)
         }
     }
 
