@@ -16,16 +16,20 @@ from tools import ROOT
 def contracts(options: argparse.Namespace) -> bool:
     accepted: Counter[str] = Counter()
     refused: Counter[str] = Counter()
+    hazards: Counter[str] = Counter()
     seeds = range(options.seed, options.seed + -(-options.steps // campaign.STEPS))
     with multiprocessing.get_context("spawn").Pool(options.processes) as pool:
-        for seed, (taken, turned_down) in zip(seeds, pool.imap(campaign.run, seeds), strict=True):
-            accepted += taken
-            refused += turned_down
+        for seed, tally in zip(seeds, pool.imap(campaign.run, seeds), strict=True):
+            accepted += tally.accepted
+            refused += tally.refused
+            hazards += tally.hazards
             print(f"seed {seed}: {accepted.total() + refused.total():,} steps so far", flush=True)
     print(f"\n{'step':32}{'accepted':>10}{'refused':>10}")
     for kind in sorted(accepted | refused):
         print(f"{kind:32}{accepted[kind]:10,}{refused[kind]:10,}")
-    print(f"{'all':32}{accepted.total():10,}{refused.total():10,}")
+    print(f"{'all':32}{accepted.total():10,}{refused.total():10,}\n")
+    for kind, count in sorted(hazards.items()):
+        print(f"{kind:32}{count:10,}")
     return True
 
 

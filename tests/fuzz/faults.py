@@ -8,7 +8,7 @@ from privacy_marvel.chain.deployment import deploy
 from tests.fuzz import campaign
 from tests.fuzz.invariants import Broken
 from tools import ROOT
-from tools.solidity import compile_contract
+from tools.solidity import compile_deployable
 
 SEEDS = range(1, 6)
 
@@ -37,10 +37,10 @@ FAULTS = {
         "Registry", "Registry.sol", "_weights.total(_height)", "_weights.total(1)"
     ),
     "the wrong seat is slashed": Fault(
-        "PublicJobs", "Jobs.sol", "slash(job.members[seat]", "slash(job.members[0]"
+        "PublicJobs", "jobs/Penalties.sol", "slash(job.members[seat]", "slash(job.members[0]"
     ),
     "every contest is upheld": Fault(
-        "PrivateJobs", "PrivateJobs.sol", "upheld = key == 0 ||", "upheld = true ||"
+        "PrivateVerdicts", "PrivateVerdicts.sol", "bool upheld =", "bool upheld = true ||"
     ),
     "a new regID is not logged": Fault(
         "Registry", "Registry.sol", "emit RegIdReplaced(member, regId);", ""
@@ -50,7 +50,31 @@ FAULTS = {
     ),
     "a forfeited escrow goes back": Fault("PublicJobs", "PublicJobs.sol", "_escrowLeft(job)", "0"),
     "a window is one block too long": Fault(
-        "PublicJobs", "Jobs.sol", "block.number <= deadline,", "block.number <= deadline + 1,"
+        "PublicJobs", "jobs/Jobs.sol", "block.number <= deadline,", "block.number <= deadline + 1,"
+    ),
+    "a slash needs no notice": Fault(
+        "PrivateSettlements", "jobs/Penalties.sol", "_checkGraceOver(id);", ""
+    ),
+    "a tariff pays the ceiling": Fault(
+        "PrivateJobs", "PrivateJobs.sol", "_responseTariff(batch.count, size)", "batch.fees"
+    ),
+    "any tip is repaid": Fault(
+        "PublicJobs", "jobs/Fees.sol", "Math.min(tx.gasprice, block.basefee + _tip)", "tx.gasprice"
+    ),
+    "an excuse is ignored": Fault(
+        "Registry", "Registry.sol", "job <= _members[member].excusedAfter", "job < member - member"
+    ),
+    "a weight has no cap": Fault(
+        "Registry", "Registry.sol", "Math.min(old + gain, maxWeight)", "old + gain"
+    ),
+    "time frees no stake": Fault(
+        "Registry", "Registry.sol", "block.number <= record.heldUntil", "true"
+    ),
+    "a pooled point needs no seat": Fault(
+        "Registry",
+        "Registry.sol",
+        "if (record.pooledSeats == 0 ||",
+        "if (++record.pooledSeats == 0 ||",
     ),
 }
 
@@ -63,7 +87,7 @@ def hunt(name):
 def catches(name):
     """Each seed that breaks an invariant, and the first that it breaks."""
     fault = FAULTS[name]
-    faulty = compile_contract(f"contracts/{fault.contract}.sol", fault.contract, fault.planted())
+    faulty = compile_deployable(fault.contract, fault.planted())
 
     def load(contract):
         return faulty if contract == fault.contract else load_contract(contract)

@@ -14,6 +14,11 @@ class Invariant(Enum):
     DRAW_AS_AT_REQUEST = 8
     PAID_BY_THE_RULES = 9
     NO_STEP_OUT_OF_TURN = 10
+    HONEST_COMPUTER_IS_PAID = 11
+    GAS_PAID_AT_COST = 12
+    REQUESTER_PAYS_WITHIN_CEILINGS = 13
+    TIME_FREES_A_STAKE = 14
+    WEIGHT_WITHIN_CAP = 15
 
     def check(self, holds, detail):
         if not holds:

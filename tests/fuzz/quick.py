@@ -7,7 +7,7 @@ from functools import lru_cache
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
-from privacy_marvel.chain.contracts import Call, simulate
+from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.node import Node, RpcError
 from privacy_marvel.crypto import curve, merkle, notes, poseidon
 from privacy_marvel.crypto.field import words
@@ -17,6 +17,10 @@ from tests.contracts import trapdoor
 _HEAD = (
     b"POST / HTTP/1.1\r\nhost: anvil\r\n"
     b"content-type: application/json\r\ncontent-length: %d\r\n\r\n"
+)
+_HISTORY_CONTRACTS = (
+    "0x0000F90827F1C53a10cb7A02335B175320002935",  # EIP-2935
+    "0x000F3df6D732807Ef1319fB7B8bB8522d0Beac02",  # EIP-4788
 )
 
 
@@ -39,6 +43,10 @@ class BareNode(Node):
             raise RpcError(error["message"], error["code"], error["message"], error.get("data"))
         return answer["result"]
 
+    def returned_by(self, call):
+        params = {"to": call.to, "data": "0x" + call.data.hex()}
+        return bytes.fromhex(self.request("eth_call", [params, "latest"])[2:])
+
     def close(self):
         self._answers.close()
         self._socket.close()
@@ -55,10 +63,16 @@ def quick_node():
         def multiply(point, secret):
             if not curve.is_valid(point):
                 return in_python(point, secret)
-            product = simulate(node, Call(trapdoor.EC_MUL, words(*point, secret)))
+            product = node.returned_by(Call(trapdoor.EC_MUL, words(*point, secret)))
             return int.from_bytes(product[:32]), int.from_bytes(product[32:])
 
         for module in (merkle, notes, trapdoor):
             stack.enter_context(patch.object(module, "poseidon", remembered))
         stack.enter_context(patch.object(curve, "multiply", multiply))
         yield node
+
+
+def stop_block_history(node):
+    """anvil copies its whole state for each block, and these add to it in each. We read neither."""
+    for address in _HISTORY_CONTRACTS:
+        node.request("anvil_setCode", [address, "0x00"])

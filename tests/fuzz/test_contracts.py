@@ -10,14 +10,17 @@ from tools import ROOT
 ACCEPTED = {
     *("register", "leave", "withdraw", "collect", "request", "draw", "expire", "respond"),
     *("respond in public", "decline", "reveal", "finalize", "contest", "close", "claim"),
-    *("release", "slash", "sweep", "pool reward"),
+    *("release", "slash", "sweep", "pool reward", "notice", "lapse", "excuse", "resume"),
 }
 
 
 def test_random_steps_of_every_kind_break_no_invariant():
-    accepted, refused = campaign.run(seed=1, steps=1200)
+    accepted, refused, hazards = campaign.run(seed=1)
 
     assert {kind.partition(",")[0] for kind in accepted} >= ACCEPTED
+    assert any(kind.endswith(", late") for kind in accepted)
+    assert refused.keys() >= {"notice, early", "notice, repeated", "notice, needless"}
+    assert hazards.keys() >= {"flood", "halt", "repricing"}
     assert 0.3 < refused.total() / accepted.total() < 2
 
 
