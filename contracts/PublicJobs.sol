@@ -41,7 +41,7 @@ contract PublicJobs is Requests, Outcomes, Penalties {
         _count(job, job.responses + 1);
         job.transcript = Transcript.extend(job.transcript, uint160(msg.sender), 0, block.coinbase, ciphertextHash);
         emit Responded(id, uint160(msg.sender), 0, block.coinbase, ciphertext);
-        _repay(id, gasAtStart, 40 + _billedBytes(ciphertext));
+        _repay(id, gasAtStart, 164 + _billedBytes(ciphertext));
     }
 
     /// @notice Publishes the decryption key. The contract opens and rates the responses, and pays the good ones.

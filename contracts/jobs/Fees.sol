@@ -13,7 +13,7 @@ abstract contract Fees {
     uint256 private constant MARGIN_GAS = 20_000;
     uint256 private constant TRANSACTION_GAS = 21_000;
     /// @dev The repayment, which follows the measurement.
-    uint256 private constant REPAYMENT_GAS = 13_500;
+    uint256 private constant REPAYMENT_GAS = 14_500;
     /// @dev The zeros in a shorter ciphertext save its sender less than counting them would cost everyone.
     uint256 private constant LONG_CIPHERTEXT = 512;
     /// @dev The signature and the other fields of a transaction, which a rollup posts too.
@@ -62,8 +62,8 @@ abstract contract Fees {
         returns (uint256)
     {
         unchecked {
-            uint256 gas = _gas(222_000 + count * 86_000, 4 + count + writes, slots) + accounts * _account;
-            return _tariff(gas, count, count * 640);
+            uint256 gas = _gas(222_000 + count * 86_000 + slots * 3000, 4 + count + writes, slots);
+            return _tariff(gas + accounts * _account, count, count * 640);
         }
     }
 
@@ -78,9 +78,11 @@ abstract contract Fees {
     }
 
     /// @notice A zero byte of calldata costs a quarter. Were it paid in full, junk would earn more than a result.
+    /// One in 64 is let pass, which is four times what chance gives.
     function _billedBytes(bytes calldata data) internal pure returns (uint256) {
+        if (data.length <= LONG_CIPHERTEXT) return data.length;
         unchecked {
-            return data.length > LONG_CIPHERTEXT ? data.length - 3 * Words.zeroBytes(data) / 4 : data.length;
+            return data.length - 3 * Math.saturatingSub(Words.zeroBytes(data), data.length / 64) / 4;
         }
     }
 

@@ -14,9 +14,10 @@ _LONG_CIPHERTEXT = 512
 
 
 def billed_bytes(ciphertext: bytes) -> int:
-    """In a long ciphertext a zero byte counts a quarter, as it costs."""
+    """In a long ciphertext, the zeros beyond one byte in 64 count a quarter, as they cost."""
     size = len(ciphertext)
-    return size - 3 * ciphertext[: size & ~31].count(0) // 4 if size > _LONG_CIPHERTEXT else size
+    zeros = ciphertext[: size & ~31].count(0) if size > _LONG_CIPHERTEXT else 0
+    return size - 3 * max(0, zeros - size // 64) // 4
 
 
 def response_tariff(
@@ -34,7 +35,8 @@ def settlement_tariff(
     """For `count` claims or releases that pay or save a stake, and for the slots and accounts
     that they create. `nodes` are those of the weight tree that they write; a job's last
     settlement, which refunds the requester, counts three more."""
-    gas = costs.gas(222_000 + count * 86_000, 4 + count + nodes, slots) + accounts * costs.account
+    gas = costs.gas(222_000 + count * 86_000 + slots * 3000, 4 + count + nodes, slots)
+    gas += accounts * costs.account
     return _tariff(costs, base_fee, gas, count, count * 640) if count else 0
 
 
