@@ -12,7 +12,7 @@ from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.sending.fees import Fees
-from privacy_marvel.protocol.gas.tariffs import response_tariff, settlement_tariff
+from privacy_marvel.protocol.gas.tariffs import billed_bytes, response_tariff, settlement_tariff
 from privacy_marvel.protocol.messages import Message, Response, Settlement
 
 
@@ -57,7 +57,9 @@ class Tariffs:
         if not self.apply or not isinstance(first, Response | Settlement):
             return None
         if isinstance(first, Response):
-            at = partial(response_tariff, costs, count=len(messages), size=len(first.ciphertext))
+            size = len(first.ciphertext)
+            billed = sum(billed_bytes(m.ciphertext) for m in messages if isinstance(m, Response))
+            at = partial(response_tariff, costs, count=len(messages), size=size, billed=billed)
         else:
             state = self._state_written([m for m in messages if isinstance(m, Settlement)])
             at = partial(settlement_tariff, costs, count=len(messages), **state)
@@ -67,7 +69,10 @@ class Tariffs:
         return Earnings(gas, at(1) - at(0), at(0) - data_fee)
 
     def _state_written(self, batch: Sequence[Settlement]) -> dict[str, int]:
-        """The registry's count comes from a dry run of the call that the job will make to it."""
+        """The registry's count comes from a dry run of the call that the job will make to it.
+
+        What the tariff adds for a recipient that refuses its payment is left out.
+        """
         job, is_claim = self._ledger.job(batch[0].job.id), batch[0].action == "claim"
         nodes, slots = self._registry.read(
             "settle",
@@ -78,5 +83,8 @@ class Tariffs:
             sender=job.ref.contract,
         )
         pays = is_claim or (job.forfeited and job.phase == "closed")
-        accounts = sum(pays and not self._node.balance(message.payout) for message in batch)
-        return {"nodes": nodes, "slots": slots, "accounts": accounts}
+        payouts = {message.payout for message in batch if pays}
+        accounts = sum(not (self._node.balance(each) or self._node.code(each)) for each in payouts)
+        silent = set(job.silent) - {message.seat for message in batch}
+        is_last = job.unclaimed == len(batch) * pays and not silent
+        return {"nodes": nodes + 3 * is_last, "slots": slots, "accounts": accounts}
