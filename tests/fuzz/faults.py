@@ -56,7 +56,7 @@ FAULTS = {
         "PrivateSettlements", "jobs/Penalties.sol", "_checkGraceOver(id);", ""
     ),
     "a tariff pays the ceiling": Fault(
-        "PrivateJobs", "PrivateJobs.sol", "_responseTariff(batch.count, size)", "batch.fees"
+        "PrivateJobs", "PrivateJobs.sol", "_responseTariff(batch.count, size, billed)", "batch.fees"
     ),
     "any tip is repaid": Fault(
         "PublicJobs", "jobs/Fees.sol", "Math.min(tx.gasprice, block.basefee + _tip)", "tx.gasprice"

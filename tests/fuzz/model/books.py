@@ -217,6 +217,7 @@ class Books:
     def _record(self, tx, job, verdict):
         job.verdict, job.claimable = verdict, job.leaves(verdict.good)
         job.concluder = tx.proposer if tx.proposer in self.registry.current else None
+        job.had_proposer |= job.concluder is not None
 
     def _end_in_public(self, tx, job, paid):
         """This step is the silent seats' notice."""
@@ -237,7 +238,7 @@ class Books:
                 member.pooled_seats += job.verdict.earns
         else:
             job.unclaimed = answers if job.forfeited else good
-        is_computer = job.had_proposer or job.concluder or job.requester in self.registry.current
+        is_computer = job.had_proposer or job.requester in self.registry.current
         if job.verdict.earns and is_computer:
             self.registry.compensate(job)
 

@@ -48,7 +48,7 @@ class Job:
     can_slash: bool = True
     paid_out: bool = False
     concluder: str | None = None  # the verdict's proposer, if it was a computer
-    had_proposer: bool = False  # whether a computer proposed a response's block
+    had_proposer: bool = False  # whether a computer proposed a response's or a verdict's block
     served: int = 0  # inclusions that have had their compensation
     owes_compensation: bool = False
 
