@@ -35,10 +35,10 @@ def rig(world, tmp_path):
     """Makes a relayer in this process, whose polls the test runs one by one."""
     with ExitStack() as stack:
 
-        def make(**settings):
+        def make(on=world, **settings):
             local = {"confirmations": 1, "quiet": 0, "database": str(tmp_path / "relayer.sqlite")}
-            config = Config(**world.settings | local | settings)
-            return stack.enter_context(closing(Rig(config, world.wallet.account)))
+            config = Config(**on.settings | local | settings)
+            return stack.enter_context(closing(Rig(config, on.wallet.account)))
 
         yield make
 

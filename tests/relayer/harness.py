@@ -12,28 +12,20 @@ from tests.support.relayer_process import eventually, save_keystore
 from tests.support.snapshots import revert
 
 
-class World(Scene):
-    def __init__(self, url, folder):
+class Stage(Scene):
+    """A deployment with computers, and no job yet."""
+
+    def __init__(self, url, folder, **options):
         self.wallet = Wallet.generate()
         save_keystore(self.wallet, folder / "keystore.json")
-        super().__init__(url, folder / "deployment.json", self.wallet.address, computers=5)
+        super().__init__(
+            url, folder / "deployment.json", self.wallet.address, computers=5, **options
+        )
         self.settings = {
             "keystore": folder / "keystore.json",
             "deployment": self.deployment_file,
             "rpc_urls": [url],
         }
-        pooled, closed = self.closed_job(3, 2, pooled=True), self.closed_job(3, 2)
-        self.reward, self.reputation = self.pool_claims(pooled, 0)
-        _, self.other_reputation = self.pool_claims(pooled, 1)
-        self.claims = [self.settlement(closed, seat, "claim") for seat in (0, 1)]
-        self.release = self.settlement(closed, 2, "release")
-        self.open = self.drawn_job(5, 3)
-        self.answers = self.responses(self.open)
-        # The first seat's nullifier twice more: with another result, and for another relayer.
-        self.twin = self.response(self.open, 0, result=8)
-        self.rival = self.response(self.open, 0, relayer=self.requester.address)
-        self.paying = [*self.answers, *self.claims, self.release, self.reward]
-        self.set_base_fee(GWEI // 2)
 
     @contextmanager
     def rolled_back(self):
@@ -109,6 +101,10 @@ class World(Scene):
             found += [(tx, self.node.receipt(tx["hash"])) for tx in ours]
         return found
 
+    def tariffs(self):
+        events = [event for _, receipt in self.mined() for event in self.deployment.events(receipt)]
+        return [event.args["amount"] for event in events if event.name == "RelayerPaid"]
+
     def assert_each_paid_for_once(self, messages):
         """Each has landed, gas was spent on it in one transaction only, and none reverted."""
         assert self.landed(messages)
@@ -116,6 +112,23 @@ class World(Scene):
         assert all(receipt.succeeded for _, receipt in mined)
         calldata = "".join(tx["input"] for tx, _ in mined)
         assert [calldata.count(f"{m.proof[0]:064x}") for m in messages] == [1] * len(messages)
+
+
+class World(Stage):
+    def __init__(self, url, folder):
+        super().__init__(url, folder)
+        pooled, closed = self.closed_job(3, 2, pooled=True), self.closed_job(4, 2, declined=True)
+        self.reward, self.reputation = self.pool_claims(pooled, 0)
+        _, self.other_reputation = self.pool_claims(pooled, 1)
+        self.claims = [self.settlement(closed, seat, "claim") for seat in (0, 1)]
+        self.release = self.settlement(closed, 2, "release")
+        self.open = self.drawn_job(5, 3)
+        self.answers = self.responses(self.open)
+        # The first seat's nullifier twice more: with another result, and for another relayer.
+        self.twin = self.response(self.open, 0, result=8)
+        self.rival = self.response(self.open, 0, relayer=self.requester.address)
+        self.paying = [*self.answers, *self.claims, self.release, self.reward]
+        self.set_base_fee(GWEI // 2)
 
 
 class Rig(Relayer):
@@ -137,6 +150,9 @@ class Rig(Relayer):
 
     def states(self, messages):
         return {self.entry(message).state for message in messages}
+
+    def losses(self):
+        return [sent.loss for sent in self.transactions()]
 
     def transactions(self):
         with self.database.read() as connection:

@@ -28,7 +28,7 @@ PARAMETERS = Parameters(shortest=Windows(2, 2, 2, 2, 2))
 class Scene:
     """Messages name `relayer`. Fees are those of a request at a base fee of 1 gwei."""
 
-    def __init__(self, url, deployment_file, relayer, computers):
+    def __init__(self, url, deployment_file, relayer, computers, deploy=deploy):
         self.url, self.deployment_file, self.relayer = url, deployment_file, relayer
         self.node = Node(url)
         self.requester = self.new_sender(100 * ETHER)
@@ -55,9 +55,17 @@ class Scene:
         self.ledger.sync()
         return self.ledger.job(number)
 
+    def price(self, terms):
+        return budget.price(terms, GWEI)
+
+    def holder(self, seat):
+        return Sender(self.node, self.accounts[seat.address])
+
     def request(self, committee, rewarded, **terms):
         terms = Terms(committee, rewarded, reward=ETHER // 100, windows=WINDOWS, **terms)
-        call = self.calls.request(budget.price(terms, GWEI), public_key(JOB_KEY), bytes(32), b"")
+        terms = self.price(replace(terms, rules=self.deployment.rules))
+        fee = getattr(self.deployment.beacon_settings, "fee", 0)
+        call = self.calls.request(terms, public_key(JOB_KEY), bytes(32), b"", fee)
         self.requester.send(call)
         self.ledger.sync()
         return max(self.ledger.jobs)
@@ -88,16 +96,30 @@ class Scene:
         seats = range(self.job(number).terms.committee)
         return [self.response(number, seat, **changes) for seat in seats]
 
-    def closed_job(self, committee, rewarded, **terms):
-        """Every seat responded, in order, and the first `rewarded` are good."""
-        number = self.drawn_job(committee, rewarded, **terms)
-        self.carry(self.responses(number, relayer=self.requester.address))
+    def closed_job(self, committee, rewarded, *, declined=False, **terms):
+        """The seats responded in order, and the first `rewarded` are good.
+
+        If the last seat `declined` instead, the others must settle to keep their stakes.
+        """
+        number, own = self.drawn_job(committee, rewarded, **terms), self.requester.address
+        self.carry([self.response(number, n, relayer=own) for n in range(committee - declined)])
+        if declined:
+            job = self.job(number)
+            self.holder(job.seats[-1]).send(self.calls.decline(job, committee - 1))
+            self.node.mine(job.deadline - self.ledger.head)
+        self.reveal(number, rewarded)
+        self.close(number)
+        return number
+
+    def reveal(self, number, rewarded, root=None):
         job = self.job(number)
         envelopes = seal_envelopes(job.ref.context, JOB_KEY, [s.public_key for s in job.seats])
-        self.requester.send(self.calls.reveal(job, (1 << rewarded) - 1, True, envelopes))
+        earns = 2 * rewarded >= len(job.seats)
+        self.requester.send(self.calls.reveal(job, (1 << rewarded) - 1, earns, envelopes, root))
+
+    def close(self, number):
         self.node.mine(closes_at(self.job(number)) - self.ledger.head - 1)
         self.requester.send(self.calls.close(self.job(number)))
-        return number
 
     def carry(self, messages):
         """Sends messages that name the requester, as a rival relayer would."""

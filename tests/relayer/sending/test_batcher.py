@@ -6,7 +6,7 @@ from tests.support.rpc_proxy import error, fail
 PATIENT = {"quiet": 600, "hold": 600}
 
 
-def test_every_kind_lands_in_one_transaction_a_batch_and_earns_its_fees(world, rig):
+def test_every_kind_lands_in_one_transaction_a_batch_and_is_paid_for(world, rig):
     relayer, messages = rig(), [*world.paying, world.reputation]
     relayer.put(*messages)
     relayer.poll(2)
@@ -14,7 +14,7 @@ def test_every_kind_lands_in_one_transaction_a_batch_and_earns_its_fees(world, r
     assert relayer.states(messages) == {"landed"}
     receipts = [receipt for _, receipt in world.mined()]
     assert len(receipts) == 5
-    earned = sum(m.fee for m in world.paying) - sum(receipt.fee for receipt in receipts)
+    earned = sum(world.tariffs()) + world.reward.fee - sum(receipt.fee for receipt in receipts)
     assert world.node.balance(world.relayer) == ETHER + earned > ETHER
 
 

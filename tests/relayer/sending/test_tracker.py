@@ -108,7 +108,7 @@ def test_the_replaced_transaction_may_be_the_one_that_is_mined(world, in_flight)
 
 
 def test_bumps_stop_at_the_cap(world, in_flight):
-    relayer = in_flight(bump_after=1, max_gas_price="3 gwei")
+    relayer = in_flight(bump_after=1, max_gas_price="3 gwei", deadline_margin=1000)
     for _ in range(8):
         world.mine_without_us(1)
         relayer.poll()
