@@ -17,7 +17,7 @@ def test_the_relayer_earns_no_more_than_the_responses_offer_and_the_rest_goes_ba
         job = world.run("drawn")
         world.relay(*(world.response(job, seat, fee=seat) for seat in range(3)))
         world.advance(job, "closed")
-        world.relay(*(world.settlement(job, seat, "claim", fee=0) for seat in range(2)))
+        world.relay(*(world.settlement(job, i, "claim", fee=0) for i in world.good_seats(job)))
     winners = dict.fromkeys(job.paid, REWARD)
     assert paid == winners | {world.relayer: 3, world.requester: -3 - 2 * REWARD}
 

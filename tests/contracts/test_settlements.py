@@ -77,7 +77,7 @@ def test_a_spent_settlement_is_skipped_and_the_rest_are_paid(world):
     world.set_base_fee(GWEI)
     with world.payments() as paid:
         world.claim(job, 0, 1, 2, 2)
-    fees = settlement_tariff(job.terms.rules.gas, GWEI, 2, nodes=2)
+    fees = settlement_tariff(job.terms.rules.gas, GWEI, 2, nodes=2 + 3)  # and the refund
     refund = {world.requester: held - 2 * REWARD - fees, job.ref.contract: -held}
     winners = {job.seats[0].address: REWARD, job.seats[2].address: REWARD}
     assert paid == winners | {world.relayer: fees} | refund

@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+from privacy_marvel.chain import reverts
 from privacy_marvel.crypto import MerkleTree, poseidon
 from privacy_marvel.crypto.field import FIELD_ORDER
 from privacy_marvel.crypto.merkle import EMPTY_LEAF, empty_root
@@ -44,3 +45,10 @@ def test_the_empty_subtrees_agree_at_every_height_that_a_pool_reads(libraries):
     for height in range(1, 20):
         right = poseidon(right, empty_root(height - 1))
         assert libraries.read("grow", height, 4, [[5]]) == (poseidon(4, right),)
+
+
+@pytest.mark.parametrize("code", ["60205ffd", "00"], ids=["reverts with a word", "returns nothing"])
+def test_a_hash_that_fails_yields_no_root(scratch, libraries, code):
+    scratch.set_code(scratch.deployment.addresses["Poseidon"], bytes.fromhex(code))
+    with pytest.raises(reverts.Reverted):
+        libraries.read("tree", [1, 2])
