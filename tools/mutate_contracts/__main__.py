@@ -1,5 +1,6 @@
-"""Usage: python -m tools.mutate_contracts [Registry.sol | Registry.sol:42 ...]"""
+"""Removes checks of the contracts one at a time, and names those that no test misses."""
 
+import argparse
 import sys
 
 import pytest
@@ -12,19 +13,39 @@ from tools.mutate_contracts.switches import instrument
 _TESTS = ["tests/contracts", "tests/judge", "tests/chain/test_*_beacon.py"]
 
 
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m tools.mutate_contracts", description=__doc__)
+    parser.add_argument("places", nargs="*", help="such as Registry.sol or Registry.sol:42")
+    parser.add_argument(
+        "--part",
+        nargs=2,
+        type=int,
+        default=(1, 1),
+        metavar=("K", "N"),
+        help="take the Kth of N shares of the checks, so that N processes can run at once",
+    )
+    arguments = parser.parse_args()
+    if not 1 <= arguments.part[0] <= arguments.part[1]:
+        parser.error("--part needs a K from 1 to N, as in --part 1 2.")
+    return arguments
+
+
 def main() -> None:
+    arguments = _arguments()
     paths = sorted((ROOT / "contracts").rglob("*.sol"))
     sources, checks = instrument(
         {path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8") for path in paths}
     )
-    if wanted := sys.argv[1:]:
+    if wanted := arguments.places:
         checks = {
             number: check
             for number, check in checks.items()
             if any(f"/{name}:" in f"{check.place}:" for name in wanted)
         }
+    part, parts = arguments.part
+    checks = dict([*checks.items()][part - 1 :: parts])
     if not checks:
-        sys.exit(f"There is no check there.\n{__doc__}")
+        sys.exit("There is no check there. Name a file or a line, as in Registry.sol:42.")
 
     print(f"Compiling, then tracing the tests, for {len(checks)} checks.", flush=True)
     options = ["-m", "not slow", "-qq", "--tb=no", "-p", "no:cacheprovider", "--disable-warnings"]

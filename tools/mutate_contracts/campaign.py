@@ -8,6 +8,7 @@ from typing import cast
 
 import pytest
 from _pytest.runner import runtestprotocol
+from filelock import FileLock
 
 from privacy_marvel.inputs import write_atomically
 from privacy_marvel.toolchain import cache_directory
@@ -26,7 +27,7 @@ class Campaign:
         self._seconds: dict[pytest.Item, float] = {}
         # Earlier killers go first, so a stale file costs time and nothing else.
         self._hints_file = cache_directory() / "contract-mutants.json"
-        self._hints = json.loads(self._hints_file.read_text()) if self._hints_file.exists() else {}
+        self._hints = self._read_hints()
         self.alive = set(checks)
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
@@ -65,12 +66,23 @@ class Campaign:
         failed = [
             n for n in numbers if n in self.alive and not self._passes(test, NONE_REMOVED + n)
         ]
-        for number in sorted(failed) if failed and self._passes(test, NONE_REMOVED) else ():
+        if failed and not self._passes(test, NONE_REMOVED):
+            print(f"{test.nodeid} fails with every switch in place, so it kills none.", flush=True)
+            return
+        for number in sorted(failed):
             self.alive.remove(number)
             self._show(number, test.nodeid)
-            key = self._key(number)
-            self._hints[key] = sorted({test.nodeid, *self._hints.get(key, [])})
-            write_atomically(self._hints_file, json.dumps(self._hints))
+            self._add_hint(self._key(number), test.nodeid)
+
+    def _read_hints(self) -> dict[str, list[str]]:
+        return json.loads(self._hints_file.read_text()) if self._hints_file.exists() else {}
+
+    def _add_hint(self, key: str, killer: str) -> None:
+        """Another part of the campaign may be writing too."""
+        with FileLock(self._hints_file.with_suffix(".lock")):
+            hints = self._read_hints()
+            hints[key] = sorted({killer, *hints.get(key, [])})
+            write_atomically(self._hints_file, json.dumps(hints))
 
     def _passes(self, test: pytest.Item, switch: int) -> bool:
         """Fixtures are built with every check in place, and those of the test's module are kept."""

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from subprocess import Popen
 from typing import Any
 from unittest.mock import MagicMock, patch
@@ -13,6 +14,7 @@ from unittest.mock import MagicMock, patch
 from privacy_marvel.artifacts import ContractArtifact, load_contract
 from privacy_marvel.chain.node import Node
 from privacy_marvel.localnet import anvil
+from privacy_marvel.protocol.rules import VERSION
 from privacy_marvel.toolchain import spawn
 from tools import solidity
 from tools.mutate_contracts.switches import ACTED, PASSED, without_pure
@@ -35,13 +37,15 @@ class Rig(contextlib.ExitStack):
         self._patch(solidity, "_read_source", read_switched)
         # The IR pipeline is several times slower. The others use it only to be small and cheap.
         self._patch(solidity, "VIA_IR", {"Groth16Verifier"})
-        paths = solidity.deployable_contracts()
         # solc's warnings only ask for the `pure`s back.
         with contextlib.redirect_stderr(io.StringIO()), ThreadPoolExecutor(2) as pool:
-            artifacts = pool.map(solidity.compile_contract, paths.values(), paths)
+            artifacts = pool.map(solidity.compile_deployable, solidity.deployable_contracts())
             built = {artifact.name: artifact for artifact in artifacts}
-        self._patch(ContractArtifact, "from_json", lambda text: built[shipped(text).name])
+        # Earlier versions are deployed as released, so they are in the cache before the swap.
         load_contract.cache_clear()
+        for name, version in product(built, range(1, VERSION)):
+            load_contract(name, version)
+        self._patch(ContractArtifact, "from_json", lambda text: built[shipped(text).name])
         self.callback(load_contract.cache_clear)
 
         self._patch(anvil, "spawn", self._spawn_without_size_limit)

@@ -127,9 +127,10 @@ class _Source:
     def _assembly(self) -> None:
         for block in re.finditer(r"\bassembly\b[^{]*\{", self._code):
             pattern = re.compile(r"\bif ([^{]+) \{(?:[^{}]*\b(leave|break|continue|revert)\b)?")
-            conditions = [
-                *pattern.finditer(self._code, block.end(), self._closing(block.end() - 1))
-            ]
+            span = block.end(), self._closing(block.end() - 1)
+            if "returndatacopy" in self._code[slice(*span)]:
+                continue  # it passes on another's answer, which a report would wipe out
+            conditions = [*pattern.finditer(self._code, *span)]
             if conditions:
                 self._insertions.append((block.end(), _YUL))
             for found in conditions:
