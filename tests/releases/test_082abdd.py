@@ -93,6 +93,8 @@ def test_its_jobs_are_finished_and_a_new_one_is_run(net, tmp_path):
         computer.claim_pooled_reputation(jobs[1])
         assert computer.reputation >= 1 + len(jobs)
 
+    while net.next_block <= jobs[-1].deadline:
+        net.mine(100)  # a busy machine cannot mine the whole claim window within one request
     for job in jobs:
         requester.sweep(job)
     assert [(job.phase, job.forfeited, job.slashed) for job in jobs] == [("ended", False, ())] * 8
