@@ -192,8 +192,8 @@ contract PrivateVerdicts is Outcomes, Proofs {
     /// @dev A requester that is convicted already has no reveal left to be right about.
     function _judge(uint256 id, uint256 seat, uint256 key, Verdict memory verdict) private {
         Job storage job = _jobs[id];
-        bool upheld =
-            job.phase == Phase.Convicted || verdict.good != _good(job) || verdict.earnsReputation != job.earnsReputation;
+        bool upheld = job.phase == Phase.Convicted || verdict.good != _good(job)
+            || verdict.earnsReputation != job.earnsReputation;
         emit Contested(id, seat, upheld, key, verdict);
         if (!upheld) {
             _pay(BURN, msg.value);
