@@ -36,9 +36,10 @@ class GasSchedule:
 
 OSAKA = GasSchedule(GasCosts(), message=budget.relay_gas(0), decline=150_000, margin=60_000)
 # By EIP-8037, EIP-8038 and EIP-7976. Gas for new state does not count towards the cap of 2^24.
+# `compute` is measured, so that tariffs and repayments cover what geth and Hardhat charge.
 GLAMSTERDAM = GasSchedule(
     GasCosts(
-        compute=110, byte=64, write=12_100, slot=110_020, account=183_600, total_limit=45_000_000
+        compute=120, byte=64, write=12_100, slot=110_020, account=183_600, total_limit=45_000_000
     ),
     message=900_000,
     decline=450_000,
