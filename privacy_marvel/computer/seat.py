@@ -84,10 +84,7 @@ class HeldSeat:
     @property
     def is_at_risk(self) -> bool:
         """Whether the job takes this seat for silent, and can still come to slash it."""
-        job, index = self.job, self.index
-        holder = job.seats[index].computer
-        has_stake = not holder or holder.status not in ("left", "slashed")
-        return has_stake and index in job.at_risk(self._network.next_block)
+        return self.index in self.job.staked_at_risk(self._network.next_block)
 
     @property
     def is_under_notice(self) -> bool:
@@ -126,7 +123,7 @@ class HeldSeat:
     def pays_relayer(self, action: Action) -> bool:
         """Version 2 pays nothing for a release that neither pays nor saves a stake."""
         job = self.job
-        is_useful = action == "claim" or job.forfeited or self.index in job.silent
+        is_useful = action == "claim" or job.forfeited or self.is_at_risk
         return not job.has_notices or (is_useful and job.phase == "closed")
 
     @property

@@ -81,6 +81,11 @@ def test_a_job_is_previewed_revealed_saved_audited_finished_and_claimed(town, cl
     assert "0.001 ether" in cli("computer", "status", wallet=me)[0]
 
     town.mine_to(job.deadline + 1)
+    assert cli("job", "finish", job.id, "--json")[0]["phase"] == "closed"  # two have yet to claim
+    grace_end = town.record(job).grace_end
+    late = cli("computer", "status", wallet=town.wallets[1])[0]
+    assert str(grace_end) in late
+    town.mine_to(grace_end + 1)
     assert cli("job", "finish", job.id, "--json")[0]["phase"] == "ended"
     assert len(list((tmp_path / "events").iterdir())) == 1
 
@@ -148,6 +153,26 @@ def test_a_dry_run_quotes_the_deposit_warns_of_small_sets_and_sends_nothing(town
 )
 def test_a_mistake_gets_a_sentence(cli, arguments, code, complaint):
     assert complaint in cli(*arguments, code=code)[1]
+
+
+def test_a_computer_is_excused_shown_as_resting_and_resumed(town, cli):
+    me, job = town.wallets[0], town.draw(public=True)
+    town.requester.close(job)
+    before = cli("computer", "status", "--json", wallet=me)[0]
+    seat = before["seats"][-1]
+    assert (seat["to_do"], seat["notice_until"]) == (["excuse"], town.record(job).grace_end)
+
+    resting = cli("computer", "excuse", "--json", wallet=me)[0]
+
+    until = town.net.node.block_number() + town.net.deployment.parameters.rest
+    assert (resting["standing"], resting["resting_until"]) == ("resting", until)
+    assert (resting["reputation"], resting["stake"]) == (before["reputation"], before["stake"])
+    assert resting["seats"][-1]["to_do"] == []
+    assert "parked" in cli("computer", "status", wallet=me)[0]
+    assert "resting already" in cli("computer", "excuse", wallet=me, code=1)[1]
+    assert f"until block {until}" in cli("computer", "resume", wallet=me, code=1)[1]
+    town.mine_to(until + 1)
+    assert cli("computer", "resume", "--json", wallet=me)[0]["standing"] == "active"
 
 
 def test_only_its_requester_finishes_a_job(town, cli):

@@ -8,7 +8,7 @@ from privacy_marvel.computer.seat import HeldSeat
 from privacy_marvel.errors import InputError, WrongStep
 from privacy_marvel.relay import RelayerClient
 from privacy_marvel.tasks.primes import count_primes
-from tests.daemon.town import REWARD, WINDOWS
+from tests.daemon.town import REWARD, WINDOWS, own_town
 from tests.support.relayer_process import eventually
 from tests.support.rpc_proxy import Reply, RpcProxy, fail
 from tests.support.snapshots import revert
@@ -39,6 +39,23 @@ def test_daemons_take_a_job_to_its_rewards_and_change_their_reg_ids(town):
     for address, (reg_id, weight) in zip(town.addresses, before, strict=True):
         assert ledger.computers[address].reg_id != reg_id
         assert ledger.computers[address].weight > weight
+
+
+def test_daemons_serve_a_whole_job_on_version_1(tmp_path):
+    with own_town(tmp_path, version=1, relayer=True) as town:
+        town.start_all()
+        job = town.draw()
+        town.await_responses(job)
+        town.requester.reveal(job)
+
+        town.mine_to(job.deadline + 1)  # the daemons close it
+
+        eventually(lambda: len(job.paid) == 3)
+        assert town.requester.result(job) == 25
+        assert [town.computer(index).reputation for index in range(3)] == [2, 2, 2]
+        for step in (town.computer(0).excuse, town.computer(0).resume):
+            with pytest.raises(WrongStep, match="version 1 of the contracts"):
+                step()
 
 
 def test_a_task_that_never_ends_costs_no_seat_its_deadline(town, caplog):
@@ -141,6 +158,9 @@ def test_a_daemon_closes_for_an_absent_requester_and_is_paid(town):
     town.await_responses(job, 1)
 
     town.mine_to(town.record(job).reveal_deadline + 1)
+    grace_end = eventually(lambda: town.record(job).grace_end)
+    assert not job.forfeited
+    town.mine_to(grace_end + 1)
 
     eventually(lambda: job.paid == (town.addresses[0],))
     assert job.forfeited
@@ -200,7 +220,14 @@ def test_an_unregistered_computer_does_not_run(town):
 
 
 @pytest.mark.parametrize(
-    "option", [{"workers": 0}, {"delay": float("nan")}, {"pool_delay": -1}, {"dealy": 1}]
+    "option",
+    [
+        {"workers": 0},
+        {"delay": float("nan")},
+        {"pool_delay": -1},
+        {"dealy": 1},
+        {"gas_budget": "1"},
+    ],
 )
 def test_a_bad_option_is_refused_before_the_daemon_starts(town, option):
     with pytest.raises(InputError, match=next(iter(option))):

@@ -1,13 +1,18 @@
+from dataclasses import replace
+
 import httpx
 import pytest
 
-from privacy_marvel import Computer, Task, connect
+from privacy_marvel import Computer, Task, connect, devnet
 from privacy_marvel.chain import reverts
 from privacy_marvel.chain.ledger.records import Gap
 from privacy_marvel.demo import actors
 from privacy_marvel.errors import NoSeat, SetTooSmall, WrongStep
+from privacy_marvel.localnet.devnet import LOCAL_PARAMETERS
+from privacy_marvel.protocol.rules import GasCosts
 from privacy_marvel.relay import Undelivered
 from tests.relay.doubles import FakeRelayer
+from tests.sdk.conftest import Market
 from tests.support.rpc_proxy import RpcProxy
 
 
@@ -125,6 +130,43 @@ def test_a_long_public_response_that_cannot_repay_its_gas_becomes_a_decline(mark
     job = market.drawn(Task("long", returns="int32[4000]"), public=True)
     assert market.computers(tasks=tasks)[0].respond(job) == "declined"
     assert job.responses == 0
+
+
+def test_a_long_public_response_is_posted_where_the_job_repays_the_tip_too(market):
+    parameters = replace(LOCAL_PARAMETERS, gas=GasCosts(tip=10**9))
+    with devnet(parameters=parameters, relayer=False) as network:
+        repaying = Market(network, market.executor)
+        job = repaying.drawn(Task("long", returns="int32[4000]"), public=True)
+        computer = repaying.computers(tasks={"long": lambda: [1] * 4000})[0]
+        balance = network.balance(computer.address)
+        assert computer.respond(job) == "responded"
+        assert balance - network.balance(computer.address) < job.terms.reward // 2
+
+
+def test_a_claim_counts_after_its_window_and_an_optional_release_goes_directly(market):
+    job, network = market.answered(), market.network
+    market.requester.finish(job)
+    late, modest, _ = market.computers()
+    sent = network.node.nonce(modest.address)
+    assert modest.release(job) == 0
+    assert network.node.nonce(modest.address) == sent + 1
+    network.mine(job.terms.windows.claim + 1)
+    assert late.settle_all()[job.id] == job.terms.reward
+
+
+@pytest.mark.slow
+def test_no_pooled_point_is_claimed_at_the_weight_cap(market):
+    with devnet(parameters=replace(LOCAL_PARAMETERS, max_weight=2), batch_wait=0.2) as network:
+        capped = Market(network, market.executor)
+        jobs = [capped.answered(pooled=True, reward="0.1 ether") for _ in range(2)]
+        for job in jobs:
+            capped.requester.finish(job)
+        computer = capped.computers()[0]
+        computer.excuse()
+        computer.claim_pooled_reputation(jobs[0])
+        assert (computer.standing, computer.reputation) == ("resting", 2)
+        with pytest.raises(WrongStep, match="can gain none"):
+            computer.claim_pooled_reputation(jobs[1])
 
 
 def test_a_forfeit_does_not_make_a_pooled_jobs_lone_good_seat_name_itself(market):
