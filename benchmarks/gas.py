@@ -12,7 +12,8 @@ from benchmarks.scene import REGISTERED, Bill, Scene, job_terms
 from privacy_marvel.chain.node import Node
 from privacy_marvel.localnet.anvil import anvil
 
-WHOLE_JOB = 3_800_000
+WHOLE_JOB = 2_600_000
+MOST_PAID = 1.5  # by the requester beside rewards, as a multiple of the gas used
 STEPS = ("request", "draw", "respond", "reveal", "finalize", "close", "claim")
 STEPS += ("claim-reputation", "release", "sweep")
 
@@ -37,7 +38,7 @@ def report() -> Report:
     with Scene.open(real_proofs=True) as scene:
         registering = scene.bill(partial(scene.register, REGISTERED)).steps["register"]
         bills = quote_variants(scene)
-    theirs, demo = semaphore.measure_gas(), _demo_gas()
+    theirs, (demo, demo_paid) = semaphore.measure_gas(), _demo_gas()
 
     # Where transactions differ by their calldata, our dearest meets Semaphore's cheapest.
     job, alone, proof = (
@@ -48,11 +49,13 @@ def report() -> Report:
     rows = [  # ours, the paper's, Semaphore's, the target
         ("request and draw", job.of("request", "draw"), 2_850_000, theirs.group, 850_000),
         ("a response, alone", alone, 363_000, proof, proof - 1),
-        ("a response, in a batch of 10", job.of("respond") // 10, 363_000, proof, 110_000),
+        ("a response, in a batch of 10", job.of("respond") // 10, 363_000, proof, 85_000),
         ("reveal and close", job.of("reveal", "close"), 1_100_000, None, 450_000),
         ("a claim, in a batch of 5", job.of("claim") // 5, 383_000, proof, 200_000),
+        ("what the requester pays", job.requester_pays, 11_410_000, None, _most_paid(job.total)),
         ("the whole private job", job.total, 11_410_000, None, WHOLE_JOB),
-        ("the same in the default demo", demo, 11_410_000, None, WHOLE_JOB),
+        ("the demo: what the requester pays", demo_paid, 11_410_000, None, _most_paid(demo)),
+        ("the demo: the whole job", demo, 11_410_000, None, WHOLE_JOB),
         ("the whole public job", bills["public"].total, 1_560_000, None, 1_500_000),
         ("registering, mean of 100", round(mean(registering)), 82_000, None, 200_000),
     ]
@@ -72,16 +75,23 @@ def report() -> Report:
 def steps_table(title: str, bills: dict[str, Bill]) -> str:
     steps = [step for step in STEPS if any(bill.of(step) for bill in bills.values())]
     rows = [(step, *(bill.of(step) or None for bill in bills.values())) for step in steps]
-    return table(title, ("", *bills), [*rows, ("total", *(each.total for each in bills.values()))])
+    rows.append(("total", *(each.total for each in bills.values())))
+    rows.append(("the requester pays", *(each.requester_pays for each in bills.values())))
+    return table(title, ("", *bills), rows)
 
 
-def _demo_gas() -> int:
-    """Everything that the demo sends, except to set its chain up."""
+def _most_paid(gas: int) -> int:
+    return int(MOST_PAID * gas)
+
+
+def _demo_gas() -> tuple[int, int]:
+    """Everything that the demo sends, except to set its chain up, and what its requester pays."""
     with anvil() as url, Node(url) as node:
         command = [sys.executable, "-m", "privacy_marvel", "demo", "--json", "--rpc-url", url]
-        output = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
-        return sum(
+        report = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+        used = sum(
             node.receipt(each["hash"], each["step"]).gas_used
-            for each in json.loads(output)["transactions"]
+            for each in report["transactions"]
             if each["step"] not in ("deploy", "fund", "register")
         )
+        return used, report["requester_paid"]["gas"]

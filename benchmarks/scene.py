@@ -28,6 +28,7 @@ from tests.support.drand import time_of
 
 REGISTERED = 100
 LARGEST_BATCH = 50
+OWN_STEPS = ("request", "draw", "reveal", "finalize", "close", "sweep")  # the requester's
 DRAND_ROUND = 1_000_000  # one of those recorded
 TASK = Task("count-primes", {"below": 1_000_000}).encode()
 
@@ -42,6 +43,7 @@ class Bill:
     """The gas of each transaction, by step."""
 
     steps: dict[str, list[int]]
+    fees: int = 0  # that the job paid to others, in gas at the price of each one's block
 
     def of(self, *steps: str) -> int:
         return sum(sum(self.steps.get(step, ())) for step in steps)
@@ -50,10 +52,16 @@ class Bill:
     def total(self) -> int:
         return self.of(*self.steps)
 
+    @property
+    def requester_pays(self) -> int:
+        """Beside the rewards, in gas."""
+        return self.of(*OWN_STEPS) + self.fees
+
 
 class Scene(World):
     def __init__(self, node: Node, prover: Any) -> None:
         self._receipts: list[Receipt] = []
+        self._fees = 0
         super().__init__(node, prover)
         # anvil's own proposer is the zero address, which is cheaper to store than a real one.
         self.set_proposer(self.account())
@@ -74,13 +82,28 @@ class Scene(World):
         self._receipts += receipts
         return receipts
 
+    def respond(self, job: JobRecord, results: Any) -> Receipt:
+        before = self.node.balance(job.ref.contract)
+        receipt: Receipt = super().respond(job, results)
+        self._add_fee(before - self.node.balance(job.ref.contract), receipt)
+        return receipt
+
+    def relay(self, *messages: Any, sender: str | None = None) -> Receipt:
+        receipt: Receipt = super().relay(*messages, sender=sender)
+        for event in self.deployment.events(receipt) if receipt.step != "respond" else ():
+            self._add_fee(event.args["amount"] if event.name == "RelayerPaid" else 0, receipt)
+        return receipt
+
+    def _add_fee(self, wei: int, receipt: Receipt) -> None:
+        self._fees += wei // self.node.block(receipt.block).base_fee
+
     def bill(self, action: Callable[[], object]) -> Bill:
-        self._receipts.clear()
+        self._receipts, self._fees = [], 0
         action()
         steps = defaultdict(list)
         for receipt in self._receipts:
             steps[receipt.step].append(receipt.gas_used)
-        return Bill(dict(steps))
+        return Bill(dict(steps), self._fees)
 
     def quote(self, action: Callable[[], object]) -> Bill:
         """The bill for `action`, which is then undone."""
