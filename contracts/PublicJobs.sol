@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+
 import {IBeacon} from "./interfaces/IBeacon.sol";
 import {IJudge} from "./interfaces/IJudge.sol";
 import {Jobs} from "./jobs/Jobs.sol";
@@ -41,7 +43,7 @@ contract PublicJobs is Requests, Outcomes, Penalties {
         _count(job, job.responses + 1);
         job.transcript = Transcript.extend(job.transcript, uint160(msg.sender), 0, block.coinbase, ciphertextHash);
         emit Responded(id, uint160(msg.sender), 0, block.coinbase, ciphertext);
-        _repay(id, gasAtStart, 164 + _billedBytes(ciphertext));
+        _repay(id, gasAtStart, 132 + Math.ceilDiv(_billedBytes(ciphertext), 32) * 32);
     }
 
     /// @notice Publishes the decryption key. The contract opens and rates the responses, and pays the good ones.

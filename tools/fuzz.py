@@ -10,16 +10,30 @@ from collections.abc import Callable
 
 from tests.fuzz import campaign
 from tests.fuzz.faults import FAULTS, hunt
+from tests.fuzz.invariants import Broken
 from tools import ROOT
+
+
+def _run(seed: int) -> campaign.Tally | str:
+    """A break comes back as text, so that the other seeds still run."""
+    try:
+        return campaign.run(seed)
+    except Broken as broken:
+        return str(broken)
 
 
 def contracts(options: argparse.Namespace) -> bool:
     accepted: Counter[str] = Counter()
     refused: Counter[str] = Counter()
     hazards: Counter[str] = Counter()
+    broken = 0
     seeds = range(options.seed, options.seed + -(-options.steps // campaign.STEPS))
     with multiprocessing.get_context("spawn").Pool(options.processes) as pool:
-        for seed, tally in zip(seeds, pool.imap(campaign.run, seeds), strict=True):
+        for seed, tally in zip(seeds, pool.imap(_run, seeds), strict=True):
+            if isinstance(tally, str):
+                print(f"seed {seed} BROKE {tally}", flush=True)
+                broken += 1
+                continue
             accepted += tally.accepted
             refused += tally.refused
             hazards += tally.hazards
@@ -30,7 +44,7 @@ def contracts(options: argparse.Namespace) -> bool:
     print(f"{'all':32}{accepted.total():10,}{refused.total():10,}\n")
     for kind, count in sorted(hazards.items()):
         print(f"{kind:32}{count:10,}")
-    return True
+    return not broken
 
 
 def faults(options: argparse.Namespace) -> bool:

@@ -296,6 +296,18 @@ def test_a_deployments_gas_costs_set_its_tariffs_floors_and_limits(scratch):
     assert earned == settlement_tariff(DEAR, GWEI, 2, nodes=2 + 3)
 
 
+@pytest.mark.parametrize("length", [1, 4, 11])
+def test_a_public_response_is_repaid_the_data_fee_of_its_own_bytes(scratch, length):
+    node, costs = scratch.node, GasCosts(data_fee=GWEI)
+    world = World(node, TrapdoorProver(node, "poseidon"), replace(PARAMETERS, gas=costs))
+    world.register(3)
+    job = world.run("drawn", public=True, format=VectorFormat(length))
+    call = world.calls.respond_in_public(job, 0, world.seal(job, 0, RIGHT))
+    sender = job.seats[0].address
+    earned, _ = paid_for(world, lambda: world.send(call, sender), sender, base_fee=1)
+    assert earned // GWEI == 128 + len(call.data)
+
+
 def test_money_sent_without_a_step_is_refused(world):
     with pytest.raises(reverts.NoStepNamed):
         world.send(replace(world.calls.sweep(world.request()), data=b"", value=1))
