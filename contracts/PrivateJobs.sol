@@ -7,26 +7,27 @@ import {Groth16Verifier} from "./Groth16Verifier.sol";
 import {IBeacon} from "./interfaces/IBeacon.sol";
 import {IJudge} from "./interfaces/IJudge.sol";
 import {IPoseidon} from "./interfaces/IPoseidon.sol";
+import {Draws} from "./jobs/Draws.sol";
 import {Jobs} from "./jobs/Jobs.sol";
 import {Outcomes} from "./jobs/Outcomes.sol";
 import {Proofs} from "./jobs/Proofs.sol";
 import {Requests} from "./jobs/Requests.sol";
 import {Batches} from "./libraries/Batches.sol";
-import {Budget} from "./libraries/Budget.sol";
 import {Field} from "./libraries/Field.sol";
 import {MerkleTrees} from "./libraries/MerkleTrees.sol";
 import {Messages} from "./libraries/Messages.sol";
 import {Nullifiers} from "./libraries/Nullifiers.sol";
 import {Transcript} from "./libraries/Transcript.sol";
+import {PrivateRequests} from "./PrivateRequests.sol";
 import {PrivateVerdicts} from "./PrivateVerdicts.sol";
 import {Registry} from "./Registry.sol";
 import {RewardPools} from "./RewardPools.sol";
-import {GasCosts, Limits, Response, Rules, Shape, Terms} from "./Types.sol";
+import {Response, Rules} from "./Types.sol";
 
 /// @notice Jobs whose responses nobody can attribute. Every step is sent to this address.
-/// @dev The steps are too many for one contract. This one has them up to the response, and delegates the rest to two
-/// others, whose addresses are fixed at deployment. Nothing can be upgraded.
-contract PrivateJobs is Requests, Proofs {
+/// @dev The steps are too many for one contract. This one has the draw and the responses, and delegates the rest to
+/// three others, whose addresses are fixed at deployment. Nothing can be upgraded.
+contract PrivateJobs is Draws, Proofs {
     using Batches for Batches.Batch;
     using Nullifiers for Nullifiers.List;
 
@@ -35,13 +36,10 @@ contract PrivateJobs is Requests, Proofs {
     bytes4 private constant REVEAL_WITH_ROOT =
         bytes4(keccak256("reveal(uint256,bytes32,(uint256,bool),(uint256[2],bytes32[],uint256[2]),uint256)"));
 
+    address public immutable requests;
     address public immutable verdicts;
     address public immutable settlements;
 
-    /// @notice A bounty of {bounty} wei is below the {least} that covers a contest at this base fee.
-    error BountyTooLow(uint256 bounty, uint256 least);
-    /// @notice No pool takes rewards of {reward} wei; choose one of the deployment's denominations.
-    error UnknownDenomination(uint256 reward);
     /// @notice This contract takes money only with a request or a contest.
     error NoStepNamed();
 
@@ -50,14 +48,13 @@ contract PrivateJobs is Requests, Proofs {
         IBeacon beacon_,
         IJudge judge_,
         Rules memory rules_,
-        Limits memory limits_,
         Groth16Verifier verifier_,
         IPoseidon poseidon_,
         RewardPools pools_,
         uint256 contestBond_,
-        address[2] memory parts_
-    ) Jobs(registry_, beacon_, judge_, rules_) Requests(limits_) Proofs(verifier_, poseidon_, pools_, contestBond_) {
-        (verdicts, settlements) = (parts_[0], parts_[1]);
+        address[3] memory parts_
+    ) Jobs(registry_, beacon_, judge_, rules_) Proofs(verifier_, poseidon_, pools_, contestBond_) {
+        (requests, verdicts, settlements) = (parts_[0], parts_[1], parts_[2]);
     }
 
     receive() external payable {
@@ -118,22 +115,9 @@ contract PrivateJobs is Requests, Proofs {
         bool isVerdict = step == REVEAL_WITH_ROOT || step == PLAIN_REVEAL || step == PrivateVerdicts.close.selector
             || step == PrivateVerdicts.contest.selector || step == PrivateVerdicts.contestRoot.selector
             || step == PrivateVerdicts.closeNeedsEntries.selector || step == Outcomes.compensate.selector;
-        return isVerdict ? verdicts : settlements;
-    }
-
-    function _admit(Terms memory terms, uint256 judgeGas, GasCosts memory costs) internal view override {
-        uint256 bounty = Budget.leastBounty(terms.shape, judgeGas, costs);
-        require(terms.bounty >= bounty, BountyTooLow(terms.bounty, bounty));
-        require(!terms.pooled || pools.isDenomination(terms.reward), UnknownDenomination(terms.reward));
-    }
-
-    function _dearestStep(Shape memory shape, uint256 height, uint256 judgeGas, GasCosts memory costs)
-        internal
-        pure
-        override
-        returns (uint256)
-    {
-        return Budget.privateGas(shape, height, judgeGas, costs);
+        bool isRequest = step == Requests.request.selector || step == PrivateRequests.requestCohort.selector
+            || step == PrivateRequests.requestRound.selector || step == Requests.limits.selector;
+        return isVerdict ? verdicts : isRequest ? requests : settlements;
     }
 
     function _seat(uint256 id, uint32[] memory members)
@@ -141,12 +125,9 @@ contract PrivateJobs is Requests, Proofs {
         override
         returns (uint256[] memory regIds, uint256 root)
     {
-        Job storage job = _jobs[id];
         regIds = registry.regIdsAt(id, members);
-        root = job.committeeRoot = MerkleTrees.root(poseidon, Arrays.slice(regIds, 0));
-        uint256 scope = Messages.jobScope(Messages.RESPOND, id, root);
-        job.phased = verifier.fold(root, MerkleTrees.depth(members.length), scope);
-        Nullifiers.prepare(job.nullifiers, members.length);
+        root = MerkleTrees.root(poseidon, Arrays.slice(regIds, 0));
+        _openResponses(id, root);
     }
 
     /// @return The transcript that includes `item`.

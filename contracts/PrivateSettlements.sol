@@ -13,12 +13,13 @@ import {Bitmap} from "./libraries/Bitmap.sol";
 import {MerkleTrees} from "./libraries/MerkleTrees.sol";
 import {Messages} from "./libraries/Messages.sol";
 import {Nullifiers} from "./libraries/Nullifiers.sol";
+import {Kind} from "./libraries/StoredTerms.sol";
 import {Transcript} from "./libraries/Transcript.sol";
 import {Registry} from "./Registry.sol";
 import {RewardPools} from "./RewardPools.sol";
 import {Entry, Rules, Settlement} from "./Types.sol";
 
-/// @notice The last part of `PrivateJobs`: seats claim or release, and what is left goes back. At its own address it
+/// @notice A part of `PrivateJobs`: seats claim or release, and what is left goes back. At its own address it
 /// has no jobs.
 contract PrivateSettlements is Penalties, Proofs {
     using Batches for Batches.Batch;
@@ -53,7 +54,7 @@ contract PrivateSettlements is Penalties, Proofs {
 
     /// @notice Job {job} has nothing to claim: its good set is empty, or its rewards are in a pool.
     error NothingToClaim(uint256 job);
-    /// @notice Job {job} has no responses, so there is nothing to release.
+    /// @notice Job {job} has nothing to release: it has no responses, or is a later round of a cohort.
     error NothingToRelease(uint256 job);
 
     constructor(
@@ -82,12 +83,13 @@ contract PrivateSettlements is Penalties, Proofs {
     function release(uint256 id, Entry[] calldata entries, Settlement[] calldata items) external {
         Job storage job = _jobs[id];
         require(job.phase == Phase.Closed || (job.phase == Phase.Ended && job.canSlash), WrongPhase(id));
-        require(job.responses != 0, NothingToRelease(id));
+        bool pays = _paysReleases(job);
+        require(job.responses != 0 && (pays || job.terms.kind != Kind.LaterRound), NothingToRelease(id));
         if (job.responseRoot == 0) {
             Transcript.check(job.transcript, job.seed, entries);
             _openReleases(id, entries);
         }
-        uint256 reward = job.forfeited && job.phase == Phase.Closed ? job.terms.reward : 0;
+        uint256 reward = pays ? job.terms.reward : 0;
         _settle(id, _take(id, false, reward, items), _fold(id, job.responseRoot, job.responses));
     }
 
@@ -192,6 +194,6 @@ contract PrivateSettlements is Penalties, Proofs {
     function _exposesAuthors(Job storage job) private view returns (bool) {
         uint256 good = _good(job).count();
         uint256 bad = job.responses - good;
-        return good < SMALLEST_SAFE_SET || (bad != 0 && bad < SMALLEST_SAFE_SET);
+        return job.terms.isRound() || good < SMALLEST_SAFE_SET || (bad != 0 && bad < SMALLEST_SAFE_SET);
     }
 }

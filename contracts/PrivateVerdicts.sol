@@ -14,13 +14,14 @@ import {Bitmap} from "./libraries/Bitmap.sol";
 import {Curve} from "./libraries/Curve.sol";
 import {Field} from "./libraries/Field.sol";
 import {Messages} from "./libraries/Messages.sol";
+import {Kind} from "./libraries/StoredTerms.sol";
 import {TermsLib} from "./libraries/TermsLib.sol";
 import {Transcript} from "./libraries/Transcript.sol";
 import {Registry} from "./Registry.sol";
 import {RewardPools} from "./RewardPools.sol";
 import {Entry, Envelopes, Opening, Rules, Verdict} from "./Types.sol";
 
-/// @notice The second part of `PrivateJobs`: reveal, contest and close. At its own address it has no jobs.
+/// @notice A part of `PrivateJobs`: reveal, contest and close. At its own address it has no jobs.
 contract PrivateVerdicts is Outcomes, Proofs {
     using Bitmap for uint256;
 
@@ -166,17 +167,16 @@ contract PrivateVerdicts is Outcomes, Proofs {
     function closeNeedsEntries(uint256 id) public view returns (bool) {
         Job storage job = _jobs[id];
         if (job.phase != Phase.Revealed || job.phased[GOOD_ROOT] == 0) return true;
-        return job.terms.pooled || _mustRelease(job) || _compensates(job);
+        return job.terms.kind != Kind.Direct || _mustRelease(job) || _compensates(job);
     }
 
     function _checkVerdict(Job storage job, Verdict calldata verdict, uint256 goodRoot) private view {
         require(verdict.good >> job.responses == 0 && verdict.good.count() <= job.terms.rewarded, InvalidGoodSet());
         require(goodRoot == 0 || verdict.good != 0, InvalidGoodSet());
         Field.check(goodRoot);
-        require(
-            !verdict.earnsReputation || TermsLib.canEarnReputation(job.terms.shape(), job.responses, _earningCommittee),
-            CannotEarnReputation()
-        );
+        if (!verdict.earnsReputation) return;
+        bool canEarn = TermsLib.canEarnReputation(job.terms.shape(), job.responses, _earningCommittee);
+        require(canEarn && !job.terms.isRound(), CannotEarnReputation());
     }
 
     /// @return The job's decryption key, or zero if the envelope holds anything else.
@@ -239,36 +239,33 @@ contract PrivateVerdicts is Outcomes, Proofs {
         emit Closed(id, job.forfeited, pooled, job.phased[GOOD_ROOT]);
     }
 
-    /// @dev Moves the good set's rewards to a pool, or sets them aside for claims. A full pool takes none.
+    /// @dev Moves the rewards to a pool, or sets them aside for claims. A full pool takes none. Only a cohort pools
+    /// those of a forfeit, since a release would show who answered that round.
     function _placeRewards(uint256 id, Entry[] calldata entries) private returns (bool pooled) {
         Job storage job = _jobs[id];
-        uint256 good = _good(job).count();
+        uint256 paid = job.forfeited ? Bitmap.full(job.responses) : _good(job);
+        uint256 count = paid.count();
         uint256 pool = (uint256(job.terms.reward) << 1) | (job.earnsReputation ? 1 : 0);
-        if (good != 0 && job.terms.pooled && !job.forfeited && pools.hasRoom(pool, good)) {
-            uint256 rewards = good * job.terms.reward;
-            _spend(job, rewards);
+        pooled = job.terms.isRound() || (job.terms.kind == Kind.Pooled && !job.forfeited);
+        if (pooled && count != 0 && pools.hasRoom(pool, count)) {
+            _spend(job, count * job.terms.reward);
             job.phased[GOOD_ROOT] = 0;
             if (job.earnsReputation) registry.addPooledSeats(_committee(job));
-            pools.append{value: rewards}(pool, id, _regIds(entries, _good(job)));
+            pools.append{value: count * job.terms.reward}(pool, id, _regIds(entries, paid));
             return true;
         }
-        job.unclaimed = uint16(job.forfeited ? job.responses : good); // at most 256
-        if (good != 0 && job.phased[GOOD_ROOT] == 0) job.phased[GOOD_ROOT] = _rootOf(entries, _good(job));
+        job.unclaimed = uint16(count); // at most 256
+        if (_good(job) != 0 && job.phased[GOOD_ROOT] == 0) job.phased[GOOD_ROOT] = _rootOf(entries, _good(job));
+        return false;
     }
 
     function _mustRelease(Job storage job) private view returns (bool) {
-        return job.responses != 0 && (job.forfeited || job.responses < job.terms.committee);
+        bool lacksResponses = job.responses != 0 && job.responses < job.terms.committee;
+        return _paysReleases(job) || (lacksResponses && job.terms.kind != Kind.LaterRound);
     }
 
     function _compensates(Job storage job) private view returns (bool) {
         return job.earnsReputation && (job.owesCompensation || _isComputer(job.terms.requester));
-    }
-
-    function _committee(Job storage job) private view returns (uint32[] memory members) {
-        members = new uint32[](job.terms.committee);
-        for (uint256 seat; seat < members.length; ++seat) {
-            members[seat] = job.members[seat];
-        }
     }
 
     /// @dev The fees that remain once this many settlements have theirs.

@@ -5,6 +5,7 @@ import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 
 import {IBeacon} from "./interfaces/IBeacon.sol";
 import {IJudge} from "./interfaces/IJudge.sol";
+import {Draws} from "./jobs/Draws.sol";
 import {Jobs} from "./jobs/Jobs.sol";
 import {Outcomes} from "./jobs/Outcomes.sol";
 import {Penalties} from "./jobs/Penalties.sol";
@@ -16,7 +17,7 @@ import {Registry} from "./Registry.sol";
 import {Entry, GasCosts, Limits, Rules, Shape, Terms, Verdict} from "./Types.sol";
 
 /// @notice Jobs without anonymity: computers answer from their own accounts, and the contract rates and pays.
-contract PublicJobs is Requests, Outcomes, Penalties {
+contract PublicJobs is Requests, Draws, Outcomes, Penalties {
     using Bitmap for uint256;
 
     event Finalized(uint256 indexed job, uint256 key, Verdict verdict);

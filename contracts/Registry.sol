@@ -222,6 +222,12 @@ contract Registry is Payments {
         return (++jobCount, _height);
     }
 
+    /// @notice Numbers a cohort's later round, which has no draw and can slash nobody.
+    function openRound() external onlyProtocol returns (uint32 job) {
+        job = ++jobCount;
+        _endJob(job);
+    }
+
     /// @notice Draws a committee from the registry as it was when `job` was opened, at that `height`.
     function draw(uint32 job, uint256 height, bytes32 seed, uint256 committee)
         external
@@ -238,8 +244,7 @@ contract Registry is Payments {
 
     /// @notice Records that `job` can no longer slash anyone.
     function endJob(uint256 job) external onlyProtocol {
-        _endedJobs[job >> 8] |= 1 << (job & 0xff);
-        if (_endedJobs[_firstOpenWord] == type(uint256).max) ++_firstOpenWord;
+        _endJob(job);
     }
 
     /// @notice Gives each member its new regID and, with `earns`, the point that a good result earns.
@@ -386,6 +391,11 @@ contract Registry is Payments {
     }
 
     /* INTERNAL */
+
+    function _endJob(uint256 job) private {
+        _endedJobs[job >> 8] |= 1 << (job & 0xff);
+        if (_endedJobs[_firstOpenWord] == type(uint256).max) ++_firstOpenWord;
+    }
 
     function _active(address account) private view returns (uint32 member) {
         member = memberOf[account];

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from privacy_marvel.network import Network, connect
     from privacy_marvel.network.job import Job
     from privacy_marvel.requester import Requester
-    from privacy_marvel.tasks import Task, task
+    from privacy_marvel.tasks import Task, private_data, task
     from privacy_marvel.wallet import Wallet
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "Wallet",
     "connect",
     "devnet",
+    "private_data",
     "task",
 ]
 
@@ -38,6 +39,7 @@ _HOMES = {
     "Wallet": "wallet",
     "connect": "network",
     "devnet": "localnet.devnet",
+    "private_data": "tasks",
     "task": "tasks",
 }
 

@@ -22,7 +22,8 @@ DEFAULT_RUNS = 1_000_000
 # Fewer optimizer runs trade gas for size. PoseidonT3 needs the default: it costs half as much
 # again at 200.
 OPTIMIZER_RUNS: dict[str, int] = {"PublicJobs": 2000, "StorageReader": 1}
-PARTS = {"PrivateJobs": ("PrivateVerdicts", "PrivateSettlements")}  # that a contract delegates to
+# The code that a contract delegates to.
+PARTS = {"PrivateJobs": ("PrivateRequests", "PrivateVerdicts", "PrivateSettlements")}
 # The IR pipeline makes these smaller and cheaper; it makes PoseidonT3 too large to deploy.
 VIA_IR = {"Groth16Verifier", "PrivateJobs", "PublicJobs", "Registry", "RewardPools"}
 VIA_IR |= {*PARTS["PrivateJobs"]}

@@ -16,7 +16,7 @@ import {Fees} from "./Fees.sol";
 
 /// @notice The state of private and public jobs, each job's money, and the checks that every step shares.
 /// @dev A deadline is the last block of a window. Every payment comes out of one job's `held` or `fees`.
-/// The three parts of the private jobs share this storage, so what they inherit from declares no other.
+/// The four parts of the private jobs share this storage, so what they inherit from declares no other.
 abstract contract Jobs is Payments, Fees {
     enum Phase {
         None,
@@ -46,6 +46,9 @@ abstract contract Jobs is Payments, Fees {
         address concluder; // the proposer who included the verdict, if it is registered
         uint16 compensated; // inclusions that are served
         bool rated; // by the contract, in an upheld contest
+        uint16 rounds; // of the cohort that this job is the first round of
+        uint16 opened; // of those rounds
+        uint32 lastRound; // the newest of them
         bytes32 keyDigest;
         bytes32 seed; // the beacon's ticket until the draw
         bytes32 transcript;
@@ -75,6 +78,8 @@ abstract contract Jobs is Payments, Fees {
 
     mapping(uint256 id => Job) internal _jobs;
 
+    /// @dev A public job has no regIDs and no root. A cohort's later round logs its root, but not its regIDs.
+    event Drawn(uint256 indexed job, bytes32 seed, uint32[] members, uint256[] regIds, uint256 root);
     /// @notice A penalty can fall after block `graceEnd`, unless the step that is overdue is taken first.
     event Noticed(uint256 indexed job, uint256 graceEnd);
     event RelayerPaid(uint256 indexed job, uint256 amount);
@@ -106,6 +111,28 @@ abstract contract Jobs is Payments, Fees {
         job.phase = phase;
         job.deadline = uint40(block.number + window); // 35,000 years of one-second blocks
         job.graceEnd = 0;
+    }
+
+    function _enterDrawn(Job storage job, bytes32 seed, uint32[] memory members) internal {
+        _enter(job, Phase.Drawn, job.terms.respondWindow);
+        job.seed = seed;
+        job.transcript = seed;
+        _storeMembers(job.members, members);
+    }
+
+    /// @dev Ten to a slot, as Solidity packs them, but with one write for each slot. A member's number has 24 bits.
+    function _storeMembers(uint24[256] storage slots, uint32[] memory members) private {
+        unchecked {
+            for (uint256 first; first < members.length; first += 10) {
+                uint256 word;
+                for (uint256 seat = Math.min(first + 10, members.length); seat > first; --seat) {
+                    word = (word << 24) | members[seat - 1];
+                }
+                assembly ("memory-safe") {
+                    sstore(add(slots.slot, div(first, 10)), word)
+                }
+            }
+        }
     }
 
     function _giveNotice(uint256 id) internal {

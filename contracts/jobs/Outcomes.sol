@@ -57,7 +57,7 @@ abstract contract Outcomes is Jobs {
     {
         Job storage job = _jobs[id];
         verdict = judge.rate(job.terms.shape(), Messages.context(id), job.seed, key, entries, ciphertexts);
-        if (job.terms.committee < _earningCommittee) verdict.earnsReputation = false;
+        if (job.terms.committee < _earningCommittee || job.terms.isRound()) verdict.earnsReputation = false;
     }
 
     function _record(Job storage job, Verdict memory verdict) internal {

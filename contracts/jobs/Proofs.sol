@@ -5,11 +5,13 @@ import {Groth16Verifier} from "../Groth16Verifier.sol";
 import {IPoseidon} from "../interfaces/IPoseidon.sol";
 import {Bitmap} from "../libraries/Bitmap.sol";
 import {MerkleTrees} from "../libraries/MerkleTrees.sol";
+import {Messages} from "../libraries/Messages.sol";
+import {Nullifiers} from "../libraries/Nullifiers.sol";
 import {RewardPools} from "../RewardPools.sol";
 import {Entry} from "../Types.sol";
 import {Jobs} from "./Jobs.sol";
 
-/// @notice What the three parts of the private jobs share: the verifier, the pools, and the trees of regID2s.
+/// @notice What the four parts of the private jobs share: the verifier, the pools, and the trees of regID2s.
 abstract contract Proofs is Jobs {
     using Bitmap for uint256;
 
@@ -31,10 +33,30 @@ abstract contract Proofs is Jobs {
         contestBond = contestBond_;
     }
 
+    function _openResponses(uint256 id, uint256 root) internal {
+        Job storage job = _jobs[id];
+        uint256 seats = job.terms.committee;
+        job.committeeRoot = root;
+        job.phased = verifier.fold(root, MerkleTrees.depth(seats), Messages.jobScope(Messages.RESPOND, id, root));
+        Nullifiers.prepare(job.nullifiers, seats);
+    }
+
     function _openReleases(uint256 id, Entry[] calldata entries) internal {
         uint256 root = _rootOf(entries, Bitmap.full(entries.length));
         _jobs[id].responseRoot = root;
         emit ReleasesOpened(id, root);
+    }
+
+    function _committee(Job storage job) internal view returns (uint32[] memory members) {
+        members = new uint32[](job.terms.committee);
+        for (uint256 seat; seat < members.length; ++seat) {
+            members[seat] = job.members[seat];
+        }
+    }
+
+    /// @dev Whether a forfeit's rewards wait in the job for their releases, and not in a pool.
+    function _paysReleases(Job storage job) internal view returns (bool) {
+        return job.forfeited && job.unclaimed != 0;
     }
 
     function _rootOf(Entry[] calldata entries, uint256 chosen) internal view returns (uint256) {

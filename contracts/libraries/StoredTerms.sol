@@ -6,6 +6,14 @@ import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 import {Shape, Target, Terms} from "../Types.sol";
 import {Budget} from "./Budget.sol";
 
+/// @notice How a job pays. The last two are the rounds of a cohort, which are pooled too.
+enum Kind {
+    Direct,
+    Pooled,
+    FirstRound,
+    LaterRound
+}
+
 /// @notice A job's terms and requester in three slots, where the nested `Terms` would take five. A response reads only
 /// the first.
 struct StoredTerms {
@@ -16,7 +24,7 @@ struct StoredTerms {
     uint16 length;
     uint8 width;
     uint8 scale;
-    bool pooled;
+    Kind kind;
     uint96 relayFee;
     uint24 respondWindow;
     uint24 revealWindow;
@@ -31,7 +39,7 @@ struct StoredTerms {
     address requester;
 }
 
-using {shape, responseSize} for StoredTerms global;
+using {shape, responseSize, isRound} for StoredTerms global;
 
 function toStored(Terms memory terms, address requester, uint40 horizon) pure returns (StoredTerms memory) {
     return StoredTerms({
@@ -42,7 +50,7 @@ function toStored(Terms memory terms, address requester, uint40 horizon) pure re
         length: terms.shape.length,
         width: terms.shape.width,
         scale: terms.shape.scale,
-        pooled: terms.pooled,
+        kind: terms.pooled ? Kind.Pooled : Kind.Direct,
         relayFee: terms.relayFee,
         respondWindow: terms.windows.respond,
         revealWindow: terms.windows.reveal,
@@ -65,4 +73,8 @@ function shape(StoredTerms storage terms) view returns (Shape memory) {
 
 function responseSize(StoredTerms storage terms) view returns (uint256) {
     return Budget.responseSize(terms.length, terms.width);
+}
+
+function isRound(StoredTerms storage terms) view returns (bool) {
+    return terms.kind >= Kind.FirstRound;
 }

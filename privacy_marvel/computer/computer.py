@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import threading
+from collections.abc import Iterator
 from typing import Unpack
 
 from privacy_marvel.chain.reverts import Reverted
@@ -16,6 +17,10 @@ from privacy_marvel.computer.task_runner import TaskRunner
 from privacy_marvel.errors import WrongStep
 from privacy_marvel.network.job import Job
 
+NO_PROXY = (
+    "No proxy is set, so a relayer sees where each response comes from, and can link it to this "
+    "computer. Run Tor, and set the proxy to socks5h://127.0.0.1:9050."
+)
 _log = logging.getLogger(__name__)
 
 
@@ -23,19 +28,23 @@ class Computer(ComputerSteps):
     """Answers jobs anonymously. It stores nothing: its phrase is enough to finish any job.
 
     `tasks` maps names to the functions that it serves, by default the installed ones; it serves
-    WebAssembly too. It abstains when a reward does not cover its `cost` for one computation, and
-    when terms could leave it hidden among fewer than `min_hiding_set`. Turn `public_jobs` off if
-    its tasks read private data; a function with a true `reads_private_data` attribute does so too.
+    `wasm` too, and any requester unless given `requesters`. It abstains when a reward does not
+    cover its `cost` for one computation, and when terms could leave it hidden among fewer than
+    `min_hiding_set`. If a set turns out smaller than `min_claim_set`, it makes no direct claim.
     On a live chain it abstains from a target other than mode that rewards under half of the seats,
     unless `noisy_minority` is true.
+
+    Mark a task with `private_data` if it reads any. The computer then takes no `public_jobs`, lets
+    that data join `max_cohorts` committees (one), and on a live chain needs a proxy, unless
+    `allow_no_proxy` is true.
     """
 
     def run(self, stop: threading.Event | None = None, **options: Unpack[Options]) -> None:
         """Serves every seat, from its draw to its reward, until `stop` is set."""
         if self.standing == "unregistered":
             raise WrongStep(f"{self.address} is not a computer here; register it first.")
-        if self._network.relayers is None:
-            _log.warning("No relayer is configured, so every private job will be declined.")
+        for caution in self._cautions():
+            _log.warning("%s", caution)
         self._daemon(self._task_runner, options).run(stop or threading.Event())
 
     def retire(self, *, wait: bool = False) -> list[Job]:
@@ -63,6 +72,25 @@ class Computer(ComputerSteps):
             self.settle_all()
         return [Job(self._network, job.id) for job in holding_jobs(ledger, self.address)]
 
+    def _cautions(self) -> Iterator[str]:
+        network, tasks = self._network, self._task_runner
+        if network.relayers is None:
+            yield "No relayer is configured, so every private job will be declined."
+        elif not network.relayers.has_proxy:
+            yield NO_PROXY
+        if tasks.runner.private and tasks.lacks_proxy:
+            yield "Until there is a proxy, it abstains from the tasks that read private data."
+        if tasks.runner.private and tasks.cohorts.limit is None:
+            yield (
+                "Its private data may join any number of committees, so a requester that asks "
+                "again and again can trace it. Mark the task with `private_data`, or set a limit."
+            )
+        if tasks.runner.private and network.node.url_count == 1 and not network.node.is_local:
+            yield (
+                "A lone RPC node can hide a round from this computer, and the missing result is "
+                "then known to be its own. Add a second one that someone else runs."
+            )
+
     def _next_leaving_step(self) -> Step | None:
         network, ledger = self._network, self._network.ledger
         if step := next(leaving_steps(self, network, ledger.head + 1), None):
@@ -81,4 +109,4 @@ class Computer(ComputerSteps):
 
     def _daemon(self, task_runner: TaskRunner | None, options: Options) -> Daemon:
         settings = DaemonSettings.of(options, self.address, self._network)
-        return Daemon(self._network, self._wallet, task_runner, settings)
+        return Daemon(self._network, self._wallet, task_runner, settings, self._held)

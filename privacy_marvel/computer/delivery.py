@@ -8,7 +8,7 @@ import re
 import threading
 import time
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.profiles import profile_of
@@ -40,10 +40,12 @@ class Halted(MarvelError):
 class SealedResponse:
     """A seat's result or abstention. It is proved once for each relayer, however often offered."""
 
-    def __init__(self, seat: HeldSeat, vector: Vector | None) -> None:
+    def __init__(self, seat: HeldSeat, vector: Vector | None, *, is_private: bool = False) -> None:
         self.seat, self.seed = seat, seat.job.seed
         self.is_result, self.ciphertext = vector is not None, seat.seal(vector)
-        self.addressed_to = lru_cache(32)(lambda relayer: seat.response(self.ciphertext, relayer))
+        private_result = is_private and self.is_result
+        response = partial(seat.response, self.ciphertext, private_result=private_result)
+        self.addressed_to = lru_cache(32)(response)
 
 
 class Delivery(Participant):

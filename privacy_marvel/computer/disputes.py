@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -10,6 +11,7 @@ from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.crypto import MerkleTree
 from privacy_marvel.crypto.envelopes import JunkEnvelope, open_envelope
 from privacy_marvel.errors import WrongStep
+from privacy_marvel.protocol.rating import Rating
 
 Finding = Literal["right", "wrong", "junk"]
 Remedy = Literal["rating", "root", "envelope"]
@@ -51,6 +53,15 @@ def find_faults(job: JobRecord, seat: int, secret: int) -> Faults:
     rating = job.rate(key)
     wrong = job.revealed != (rating.good, rating.earns_reputation)
     return Faults(junk_envelope=False, wrong_verdict=wrong, false_root=false_root)
+
+
+def open_rating(job: JobRecord, seat: int, secret: int) -> Rating | None:
+    """None until the seat has the job's key."""
+    key = job.published_key
+    if key is None and job.envelopes is not None:
+        with suppress(JunkEnvelope):
+            key = open_envelope(job.ref.context, job.envelopes, seat, secret, job.encryption_key)
+    return None if key is None else job.rate(key)
 
 
 def posted_false_root(job: JobRecord) -> bool:

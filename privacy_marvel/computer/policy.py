@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
+from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.chain.profiles import ChainProfile
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.protocol.anonymity import smallest_hiding_set
@@ -21,6 +22,12 @@ class Policy:
     base_fee: Callable[[], int]
     profile: Callable[[], ChainProfile] = ChainProfile
     noisy_minority: bool = False
+    requesters: frozenset[str] | None = None  # the only ones that it serves
+
+    def objection_to(self, job: JobRecord) -> str | None:
+        if self.requesters is not None and job.requester not in self.requesters:
+            return "its requester is not among those that this computer serves"
+        return self.objection(job.terms)
 
     def objection(self, terms: Terms) -> str | None:
         if terms.public and not self.public_jobs:

@@ -7,6 +7,7 @@ from typing import Any
 from privacy_marvel.computer import Computer
 from privacy_marvel.computer.daemon.leaving import holding_jobs
 from privacy_marvel.computer.funds import shortfall
+from privacy_marvel.computer.hiding import hiding_of
 from privacy_marvel.computer.seat import HeldSeat
 from privacy_marvel.network import Network
 from privacy_marvel.network.report import awaits
@@ -18,7 +19,7 @@ def computer_report(network: Network, wallet: Wallet) -> dict[str, Any]:
     with network.following():  # or the node could count the seats' steps
         balance, warning = network.balance(address), shortfall(network, address)
         staked = computer.standing in ("active", "resting", "leaving")
-        seats = [HeldSeat(network, wallet, job.id) for job in computer.jobs()]
+        seats = [computer._held(job.id) for job in computer.jobs()]
         return {
             "address": address,
             "standing": computer.standing,
@@ -28,8 +29,15 @@ def computer_report(network: Network, wallet: Wallet) -> dict[str, Any]:
             **_waits(network, address),
             "balance": str(balance),
             "warning": warning,
-            "seats": [_seat_report(computer, seat, network.next_block) for seat in seats],
+            "seats": [_seat_report(network, wallet, computer, seat) for seat in seats],
         }
+
+
+def withheld_claims(computer: Computer) -> list[int]:
+    """The jobs whose reward the computer forgoes, and could still claim."""
+    busy = computer._network.ledger.busy_jobs()
+    held = (job.id for job in busy if job.seat_of(computer.address) is not None)
+    return [job for job in held if computer._held(job).withholds_claim]
 
 
 def _waits(network: Network, address: str) -> dict[str, int | None]:
@@ -42,8 +50,11 @@ def _waits(network: Network, address: str) -> dict[str, int | None]:
     return {name: waits.get(name) for name in ("resting_until", "stake_held_until")}
 
 
-def _seat_report(computer: Computer, seat: HeldSeat, block: int) -> dict[str, Any]:
-    job, pool = seat.job, seat.pool
+def _seat_report(
+    network: Network, wallet: Wallet, computer: Computer, seat: HeldSeat
+) -> dict[str, Any]:
+    job, pool, block = seat.job, seat.pool, network.next_block
+    hiding = hiding_of(network, wallet, seat)
     answer = "responded" if seat.has_responded else "none"
     return {
         "job": job.id,
@@ -53,7 +64,10 @@ def _seat_report(computer: Computer, seat: HeldSeat, block: int) -> dict[str, An
         "notice_until": _notice_until(seat),
         "paid": str(job.terms.reward if computer.address in job.paid else 0),
         "hiding_set": computer.hiding_set(job.id),
-        "pool": pool and {"size": pool.size, "payout": seat.fresh_payout},
+        "hidden_among": hiding.size,
+        "shrunk_by": hiding.causes,
+        "claim_withheld": seat.withholds_claim,
+        "pool": pool and {"size": pool.size, "cover": seat.pool_cover, "payout": seat.fresh_payout},
     }
 
 

@@ -7,13 +7,14 @@ and nothing is asked of the RPC node.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Literal, TypeVar
 
 from eth_typing import Hash32
 
 from privacy_marvel.chain.ledger.pools import Pool
 from privacy_marvel.chain.ledger.records import JobRecord
-from privacy_marvel.computer.disputes import Faults, find_faults, posted_false_root
+from privacy_marvel.computer.disputes import Faults, find_faults, open_rating, posted_false_root
 from privacy_marvel.computer.notes import RegistryNotes
 from privacy_marvel.crypto import MerkleTree, Note
 from privacy_marvel.crypto.field import words
@@ -22,6 +23,7 @@ from privacy_marvel.errors import NoSeat, WrongStep
 from privacy_marvel.network import Network
 from privacy_marvel.network.participant import deployment_context
 from privacy_marvel.protocol.messages import ReputationClaim, Response, RewardClaim, Settlement
+from privacy_marvel.protocol.rating import Rating
 from privacy_marvel.protocol.reputation import UNIT
 from privacy_marvel.protocol.responses import seal_response
 from privacy_marvel.protocol.vectors import Vector
@@ -37,12 +39,21 @@ def envelope_secret(network: Network, wallet: Wallet) -> int:
 
 
 class HeldSeat:
+    """It makes no claim that would show a result's author among fewer than `min_claim_set`."""
+
     def __init__(
-        self, network: Network, wallet: Wallet, job_id: int, notes: RegistryNotes | None = None
+        self,
+        network: Network,
+        wallet: Wallet,
+        job_id: int,
+        notes: RegistryNotes | None = None,
+        min_claim_set: int = 1,
     ) -> None:
         self._network, self._wallet, self._job_id = network, wallet, job_id
-        self._scheme = network.deployment.scheme
+        self._scheme, self._min_claim_set = network.deployment.scheme, min_claim_set
         self._notes = notes or RegistryNotes(network, wallet)
+        self._rated: tuple[object, Rating | None] = (None, None)
+        self._commit = lru_cache(4)(lambda note: note.commitment(self._scheme))
         if self.job.seat_of(wallet.address) is None:
             raise NoSeat(f"{wallet.address} has no seat on job {job_id}.")
 
@@ -78,6 +89,44 @@ class HeldSeat:
         return self.response_index in self.job.good
 
     @property
+    def gave_private_result(self) -> bool:
+        index, note = self.response_index, self._note_for(private_result=True)
+        return index is not None and self.job.responses[index].reg_id == self._commit(note)
+
+    @property
+    def rating(self) -> Rating | None:
+        """None until the reveal gives this seat the key."""
+        job = self.job
+        if self._rated[0] != (basis := (job.envelopes, job.published_key)):
+            secret = envelope_secret(self._network, self._wallet)
+            self._rated = basis, open_rating(job, self.index, secret)
+        return self._rated[1]
+
+    @property
+    def claim_exposes(self) -> bool:
+        """Whether showing that this seat was good helps to name the author of some result.
+
+        Where all responses are the same, there is nothing to learn. In a cohort, whose rewards are
+        direct only if their pool is full, the rounds add up.
+        """
+        job, least = self.job, self._min_claim_set
+        sides = (job.good, [i for i in range(len(job.responses)) if i not in job.good])
+        small = [index for side in sides if len(side) < least for index in side]
+        if job.cohort and least > 1:
+            return True
+        if not small:
+            return False
+        if (rating := self.rating) is None:
+            return True
+        differ = len({(each.status, each.vector) for each in rating.responses}) > 1
+        return differ and any(rating.responses[index].status == "valid" for index in small)
+
+    @property
+    def withholds_claim(self) -> bool:
+        is_open = self.job.phase == "closed" and not (self.is_settled or self.job.forfeited)
+        return is_open and self.can_claim and self.claim_exposes
+
+    @property
     def is_settled(self) -> bool:
         return self.index in self.job.settlements
 
@@ -108,9 +157,10 @@ class HeldSeat:
         if job.phase == "ended" and self.is_at_risk:
             return "release"  # a sweep took the reward, but the stake can still be saved
         # In a forfeited job a release pays the same, and does not show who was good.
-        if self.can_claim and (job.earns_reputation or not job.forfeited):
+        gains = self.can_claim and (job.earns_reputation or not job.forfeited)
+        if gains and not self.claim_exposes:
             return "claim"
-        return "release" if job.forfeited or self.is_at_risk else None
+        return "release" if (job.forfeited and job.pool is None) or self.is_at_risk else None
 
     @property
     def settlement_due(self) -> Action | None:
@@ -123,7 +173,7 @@ class HeldSeat:
     def pays_relayer(self, action: Action) -> bool:
         """Version 2 pays nothing for a release that neither pays nor saves a stake."""
         job = self.job
-        is_useful = action == "claim" or job.forfeited or self.is_at_risk
+        is_useful = action == "claim" or job.pays_releases or self.is_at_risk
         return not job.has_notices or (is_useful and job.phase == "closed")
 
     @property
@@ -133,6 +183,11 @@ class HeldSeat:
         window = windows.claim if job.is_final else windows.respond
         return job.deadline + 1 - max(2, window // 5)
 
+    def cutoff(self, start: int | None = None) -> int:
+        """The block at which a response leaves, ready or not. The relayers get the last quarter."""
+        start = self.job.drawn_at + 1 if start is None else start
+        return start + 3 * (self.last_call - start) // 4
+
     @property
     def is_last_call(self) -> bool:
         return self._network.next_block >= self.last_call
@@ -140,8 +195,15 @@ class HeldSeat:
     @property
     def pool(self) -> Pool | None:
         """The pool that holds this seat's reward."""
-        pool = self.job.pool
-        return self._network.ledger.pools[pool] if pool is not None and self.is_good else None
+        job = self.job
+        if job.pool is None or self.response_index not in job.rewarded:
+            return None
+        return self._network.ledger.pools[job.pool]
+
+    @property
+    def pool_cover(self) -> int:
+        """Among how many recent, unspent rewards its own has lain."""
+        return pool.cover(self.job.pooled_at) if (pool := self.pool) else 0
 
     @property
     def has_pooled_reward(self) -> bool:
@@ -153,7 +215,8 @@ class HeldSeat:
         pool = self.pool
         if pool is None or not pool.ref.earns_reputation:
             return False
-        return self._can_gain_a_point and self._is_unspent(pool, pool.ref.reputation_scope)
+        is_open = self._can_gain_a_point and self._is_unspent(pool, pool.ref.reputation_scope)
+        return is_open and not self.claim_exposes
 
     @property
     def fresh_payout(self) -> str:
@@ -168,13 +231,15 @@ class HeldSeat:
         keys = (job.ref.context, self.author, job.encryption_key)
         return seal_response(*keys, job.terms.format, vector)
 
-    def response(self, ciphertext: bytes, relayer: str) -> Response:
+    def response(
+        self, ciphertext: bytes, relayer: str, *, private_result: bool = False
+    ) -> Response:
         """Offers the whole relay fee, as every seat does, so that fees tell nobody apart."""
         job = self.job
         message = Response(
             job=job.ref,
             nullifier=self.author,
-            reg_id=self._response_note.commitment(self._scheme),
+            reg_id=self._commit(self._note_for(private_result=private_result)),
             ciphertext=ciphertext,
             relayer=relayer,
             fee=job.terms.relay_fee,
@@ -247,7 +312,11 @@ class HeldSeat:
 
     @property
     def _response_note(self) -> Note:
-        return self._wallet.response_note(self.job.ref.context + words(self.job.root))
+        return self._note_for(private_result=self.gave_private_result)
+
+    def _note_for(self, *, private_result: bool) -> Note:
+        context = self.job.ref.context + words(self.job.root)
+        return self._wallet.response_note(context + b"private data" * private_result)
 
     def _is_unspent(self, pool: Pool, scope: int) -> bool:
         return not self._network.ledger.is_spent(self._response_note.nullifier(scope), pool.ref.id)

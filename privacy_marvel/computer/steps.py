@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Mapping
+import time
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 from privacy_marvel.chain.ledger.records import ComputerRecord, JobRecord, Status
 from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.chain.reverts import Reverted
+from privacy_marvel.computer.cohorts import Cohorts
 from privacy_marvel.computer.delivery import Delivery, SealedResponse
+from privacy_marvel.computer.departure import DELAY, Departure
 from privacy_marvel.computer.disputes import Finding
 from privacy_marvel.computer.funds import spare_slots
 from privacy_marvel.computer.notes import RegistryNotes
@@ -20,7 +25,8 @@ from privacy_marvel.computer.seat import Action, HeldSeat, envelope_secret
 from privacy_marvel.computer.task_runner import TaskRunner
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.envelopes import prove_opening
-from privacy_marvel.errors import SetTooSmall, WrongStep
+from privacy_marvel.crypto.field import as_integer
+from privacy_marvel.errors import AnonymityWarning, InputError, SetTooSmall, WrongStep
 from privacy_marvel.inputs import parse_address, parse_amount
 from privacy_marvel.network import Network
 from privacy_marvel.network.job import Job
@@ -29,7 +35,7 @@ from privacy_marvel.protocol.anonymity import SMALLEST_SAFE_SET, smallest_hiding
 from privacy_marvel.protocol.reputation import UNIT
 from privacy_marvel.protocol.vectors import Vector
 from privacy_marvel.relay import Undelivered
-from privacy_marvel.tasks import Runner, installed_tasks
+from privacy_marvel.tasks import Runner
 from privacy_marvel.wallet import Wallet
 
 Outcome = Literal["responded", "abstained", "declined"]
@@ -53,17 +59,41 @@ class ComputerSteps(Participant):
         min_hiding_set: int = SMALLEST_SAFE_SET,
         public_jobs: bool = True,
         noisy_minority: bool | None = None,
+        wasm: bool = True,
+        requesters: Iterable[str] | None = None,
+        max_cohorts: int | None = None,
+        min_claim_set: int | None = None,
+        allow_no_proxy: bool | None = None,
     ) -> None:
         super().__init__(network, wallet)
-        tasks = installed_tasks() if tasks is None else tasks
-        private = any(getattr(task, "reads_private_data", False) for task in tasks.values())
-        public_jobs = public_jobs and not private
-        prices = network.node.base_fee, lambda: profile_of(network.node)
-        noisy_minority = network.node.is_local if noisy_minority is None else noisy_minority
-        policy = Policy(parse_amount(cost), min_hiding_set, public_jobs, *prices, noisy_minority)
-        self._task_runner = TaskRunner(Runner(tasks, executor, time_limit), policy)
-        self._delivery = Delivery(network, wallet, self._send)
+        runner, is_local = Runner(tasks, executor, time_limit), network.node.is_local
+        policy = Policy(
+            cost=parse_amount(cost),
+            min_hiding_set=min_hiding_set,
+            public_jobs=public_jobs and not runner.private,
+            base_fee=network.node.base_fee,
+            profile=lambda: profile_of(network.node),
+            noisy_minority=is_local if noisy_minority is None else noisy_minority,
+            requesters=_as_requesters(requesters),
+        )
+        if max_cohorts is None:
+            max_cohorts = 1 if any(mark.is_declared for mark in runner.private.values()) else None
+        if min_claim_set is None:
+            min_claim_set = max(1, min(min_hiding_set, 2) if is_local else min_hiding_set)
+        for name, count in (("max_cohorts", max_cohorts), ("min_claim_set", min_claim_set)):
+            if count is not None and as_integer(count, f"`{name}`") < 1:
+                raise InputError(f"`{name}` must be at least 1, not {count}.")
         self._notes, self._lapses = RegistryNotes(network, wallet), 0
+        self._held = partial(
+            HeldSeat, network, wallet, notes=self._notes, min_claim_set=min_claim_set
+        )
+        has_proxy = network.relayers is not None and network.relayers.has_proxy
+        lacks_proxy = not (has_proxy or (is_local if allow_no_proxy is None else allow_no_proxy))
+        cohorts = Cohorts(
+            network.ledger, self.address, self._held, policy, runner.private, max_cohorts
+        )
+        self._task_runner = TaskRunner(network, runner, policy, cohorts, wasm, lacks_proxy)
+        self._delivery = Delivery(network, wallet, self._send)
 
     # Membership
 
@@ -131,10 +161,22 @@ class ComputerSteps(Participant):
         """Computes, and returns once the chain has the answer.
 
         It abstains if the task is unknown, fails, runs too long or is not worth it, and declines
-        if no relayer carries the response. Neither costs the stake.
+        if no relayer carries the response. Neither costs the stake. On a live chain, it waits for
+        as long as the daemon would if the task states a time limit or reads private data.
         """
         seat = self._unanswered(job)
-        return self._answer(seat, self._task_runner.compute(seat.job))
+        order = self._task_runner.order(seat.job)
+        is_hurried = self._network.node.is_local or seat.job.terms.public
+        if is_hurried or not (order.is_timed or order.is_private):
+            return self._answer(seat, self._task_runner.compute(order), order.is_private)
+        departure = Departure(self._network, order, DELAY)
+        departure.date()
+        vector = self._task_runner.compute(order, departure.ready_by - time.monotonic())
+        finished, network = time.monotonic(), self._network
+        network.wait_until(
+            lambda: time.monotonic() >= departure.leaves or network.next_block >= seat.cutoff()
+        )
+        return self._answer(seat, vector if departure.admits(finished) else None, order.is_private)
 
     def abstain(self, job: Job | int) -> Outcome:
         """Responds without a result. Only those who hold the job's key can tell."""
@@ -151,7 +193,7 @@ class ComputerSteps(Participant):
         record = seat.job
         if record.terms.public or not (record.envelopes or record.is_final):
             return smallest_hiding_set(record.terms)
-        if (record.terms.pooled or record.forfeited) and not record.earns_reputation:
+        if not record.shows_good_seats:
             return len(record.responses)
         return len(record.good) if seat.is_good else len(record.responses) - len(record.good)
 
@@ -190,7 +232,10 @@ class ComputerSteps(Participant):
     # Getting paid
 
     def settle(self, job: Job | int, payout: str | None = None) -> int:
-        """Claims, releases or does nothing, as the closed job calls for. Returns the wei paid."""
+        """Claims, releases or does nothing, as the closed job calls for. Returns the wei paid.
+
+        It forgoes a reward whose claim would name an author among fewer than `min_claim_set`.
+        """
         seat = self._final(job)
         action = seat.settlement_needed
         return self._settle(seat, action, payout) if action else 0
@@ -209,6 +254,9 @@ class ComputerSteps(Participant):
         seat = self._final(job)
         if not seat.can_claim:
             raise WrongStep(f"This computer has no reward to claim from job {seat.job.id} itself.")
+        if seat.claim_exposes:
+            warning = f"A claim from job {seat.job.id} can name the author of a result."
+            warnings.warn(AnonymityWarning(warning), stacklevel=2)
         return self._settle(seat, "claim", payout)
 
     def release(self, job: Job | int, payout: str | None = None) -> int:
@@ -241,7 +289,8 @@ class ComputerSteps(Participant):
         seat = self._pooled(job, min_set)
         if not seat.has_pooled_reputation:
             raise WrongStep(
-                f"Job {seat.job.id} left no reputation to claim, or this computer can gain none."
+                f"Job {seat.job.id} left no reputation to claim, or this computer can gain none, "
+                "or the claim would name an author among fewer than `min_claim_set`."
             )
         self._delivery.claim_pooled_reputation(seat)
 
@@ -275,7 +324,7 @@ class ComputerSteps(Participant):
         return True
 
     def _seat(self, job: Job | int) -> HeldSeat:
-        return HeldSeat(self._network, self._wallet, self._watch(job)().id, self._notes)
+        return self._held(self._watch(job)().id)
 
     def _unanswered(self, job: Job | int) -> HeldSeat:
         seat = self._seat(job)
@@ -293,18 +342,21 @@ class ComputerSteps(Participant):
 
     def _pooled(self, job: Job | int, min_set: int) -> HeldSeat:
         seat = self._final(job)
-        if (pool := seat.pool) is None:
+        if seat.pool is None:
             raise WrongStep(f"This computer has no pooled reward from job {seat.job.id}.")
-        if pool.size < min_set:
+        if (cover := seat.pool_cover) < min_set:
             raise SetTooSmall(
-                f"The pool holds {pool.size} rewards, fewer than {min_set}; wait for more."
+                f"The pool holds {cover} rewards that are recent and unspent, fewer than "
+                f"{min_set}; wait for more."
             )
         return seat
 
-    def _answer(self, seat: HeldSeat, vector: Vector | None) -> Outcome:
+    def _answer(self, seat: HeldSeat, vector: Vector | None, is_private: bool = False) -> Outcome:
         try:
-            self._delivery.respond(SealedResponse(seat, vector))
+            self._delivery.respond(SealedResponse(seat, vector, is_private=is_private))
         except Undelivered as failure:
+            if seat.job.is_later_round:
+                raise  # it has no duty, and a decline would show who is missing
             _log.warning("Declining job %d. %s", seat.job.id, failure)
             self.decline(seat.job.id)
             return "declined"
@@ -314,7 +366,16 @@ class ComputerSteps(Participant):
         record, to = seat.job, parse_address(payout or self.address)
         if seat.is_settled:
             raise WrongStep(f"This computer has settled job {record.id} already.")
+        if record.is_later_round and action == "release" and not record.pays_releases:
+            raise WrongStep(f"Job {record.id} is a later round of a cohort, and needs no release.")
         if not seat.is_in_time(action):
             raise WrongStep(f"The claim window of job {record.id} has passed.")
         self._delivery.settle(seat, action, to)
         return seat.job.settlements[seat.index].reward
+
+
+def _as_requesters(addresses: Iterable[str] | None) -> frozenset[str] | None:
+    if addresses is None:
+        return None
+    listed = [addresses] if isinstance(addresses, str) else addresses
+    return frozenset(parse_address(address, "A requester") for address in listed)

@@ -17,6 +17,7 @@ from privacy_marvel.federated.models import Flat, Model, as_model, check_layout,
 from privacy_marvel.federated.rounds import Config, Scalar, read_round
 from privacy_marvel.federated.updates import add_noise, clip_norm, to_grid
 from privacy_marvel.inputs import quoted
+from privacy_marvel.tasks.privacy import check_guarded, note_use
 
 if TYPE_CHECKING:
     from flwr.client import NumPyClient
@@ -48,6 +49,7 @@ class Trainer:
         clip: float | None = None,
         noise_multiplier: float = 0,
     ) -> None:
+        note_use()
         self._fit = fit if callable(fit) and not hasattr(fit, "fit") else from_flower(fit)
         self._like = as_model(like)
         if not isinstance(allow, Mapping | None):
@@ -62,6 +64,7 @@ class Trainer:
 
     def __call__(self, /, **arguments: Any) -> Flat:
         """Raises InputError on a round that it will not answer, so that the computer abstains."""
+        check_guarded()
         model, config = read_round(arguments)
         check_layout(model, self._like, "The requester's model")
         self._check_config(config)

@@ -72,6 +72,8 @@ class Training:
             raise InputError("Training needs the target 'krum' or 'median', which resist poison.")
         if offer.get("public"):
             raise InputError("Training cannot be public: trainers abstain rather than be named.")
+        if offer.keys() & {"rounds", "round_of"}:
+            raise InputError("Training takes neither `rounds` nor `round_of`: `run` counts rounds.")
         self._network, self._requester = network, Requester(network, wallet)
         self._config, self._offer = config, offer
         self._path = None if checkpoint is None else expand(checkpoint).resolve()

@@ -60,6 +60,16 @@ class Job:
         return tuple(seat.address for seat in self._record.seats)
 
     @property
+    def cohort(self) -> Job | None:
+        """The first round of its cohort; None for a job that stands alone."""
+        return Job(self._network, first) if (first := self._record.cohort) else None
+
+    @property
+    def round(self) -> int:
+        """Its number within its cohort, from 1 to `terms.rounds`."""
+        return self._record.round
+
+    @property
     def responses(self) -> int:
         return len(self._record.responses)
 

@@ -19,6 +19,8 @@ def job_report(job: JobRecord, next_block: int) -> dict[str, Any]:
         "job": job.id,
         "requester": job.requester,
         "task": task_text(job),
+        "cohort": job.cohort or None,
+        "round": job.round,
         "phase": job.phase,
         "awaits": awaits(job, next_block),
         "deadline": None if job.phase == "ended" or job.paid_out else job.deadline,
@@ -36,7 +38,7 @@ def job_report(job: JobRecord, next_block: int) -> dict[str, Any]:
 
 
 def terms_report(terms: Terms) -> dict[str, Any]:
-    counts = ("committee", "rewarded", "target", "byzantine", "public", "pooled")
+    counts = ("committee", "rewarded", "target", "byzantine", "public", "pooled", "rounds")
     amounts = ("reward", "relay_fee", "escrow", "bounty", "deposit")
     return {
         **{name: getattr(terms, name) for name in counts},
@@ -53,7 +55,8 @@ def task_text(job: JobRecord) -> str:
     except InputError:
         return f"({len(job.task)} bytes that are no task)"
     arguments = ", ".join(f"{name}={_brief(value)}" for name, value in task.arguments.items())
-    return f"{task.name}({printable(arguments, 200)}) -> {task.returns}"
+    time = f", in {task.time_limit:g} s" if task.time_limit else ""
+    return f"{task.name}({printable(arguments, 200)}) -> {task.returns}{time}"
 
 
 def awaits(job: JobRecord, block: int) -> str:

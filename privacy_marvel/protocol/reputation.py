@@ -11,6 +11,7 @@ def may_earn(terms: Terms) -> bool:
     """Only where a requester with a minority of the seats cannot steer it all to its own."""
     return (
         terms.target != "mean"
+        and not terms.rounds
         and 2 * terms.rewarded >= terms.committee
         and terms.committee >= terms.rules.earning_committee
     )

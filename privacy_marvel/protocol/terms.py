@@ -13,6 +13,7 @@ TARGETS: tuple[Target, ...] = get_args(Target)  # in the order of the contracts'
 
 ETHER = 10**18
 MAX_AMOUNT = (1 << 96) - 1  # the contracts keep amounts in 96 bits
+MAX_ROUNDS = (1 << 16) - 1
 RESPONSE_OVERHEAD = 82  # version, ephemeral key, kind and tag
 ON_CHAIN = 0  # the only way of delivering results so far
 
@@ -45,6 +46,7 @@ class Terms:
     escrow: int = 0  # includes the bounty
     bounty: int = 0
     rules: Rules = field(default_factory=Rules, repr=False, compare=False)  # its deployment's
+    rounds: int = 0  # of the cohort that the job is a round of; 0 for a job that stands alone
 
     @property
     def response_size(self) -> int:
@@ -106,6 +108,11 @@ class Parameters:
     horizon: int | None = None  # blocks after a job's windows for which it can still slash
     rest: int | None = None  # blocks for which a computer that excused itself is not drawn
     gas: GasCosts | None = None
+    block_time_ms: int | None = None  # no contract knows it; it lets all seats time a job alike
+
+    @property
+    def block_time(self) -> float:
+        return (self.block_time_ms or 12_000) / 1000
 
     def rules(self, version: int) -> Rules:
         numbers = self.grace or 0, self.horizon or 0, self.earning_committee or 0

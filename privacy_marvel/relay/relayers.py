@@ -75,6 +75,10 @@ class Relayers:
         self._patience = patience
         self._poll, self._shuffle = poll, shuffle
 
+    @property
+    def has_proxy(self) -> bool:
+        return self._proxy is not None
+
     def within(self, seconds: float) -> Relayers:
         """The same relayers, with waits short enough that each gets its turn in that time."""
         shorter, turn = copy.copy(self), seconds / len(self._clients)
@@ -140,20 +144,21 @@ class Relayers:
     def _hand_over(self, attempt: _Attempt, build: Build, over: Callable[[], bool]) -> bool:
         """False if it was all over before the message left."""
         if attempt.message is None:
-            # Fetching the status and proving fall inside the delay, so it hides their time too.
-            start, delay = time.monotonic(), _random.uniform(0, self._max_delay)
-            if self._wait(start + _random.uniform(0, delay), over):
+            if self._wait(time.monotonic() + self._max_delay * _random.uniform(0, 0.25), over):
                 return False
-            attempt.message = self._prepare(attempt.client, build)
-            if self._wait(start + delay, over):
+            status = attempt.client.status()
+            # Proving falls inside this wait. It starts at the answer, or a relayer that answered
+            # late could time the prover.
+            leaves = time.monotonic() + self._max_delay * _random.uniform(0.25, 0.75)
+            attempt.message = self._prepare(attempt.client, status, build)
+            if self._wait(leaves, over):
                 return False
         attempt.client.submit(attempt.message)
         attempt.accepted = True
         attempt.outcome = f"The relayer at {attempt.client.url} accepted it, but it did not land."
         return True
 
-    def _prepare(self, client: RelayerClient, build: Build) -> Message:
-        status = client.status()
+    def _prepare(self, client: RelayerClient, status: RelayerStatus, build: Build) -> Message:
         if deployment := self._deployment:
             for name in _CONTRACTS:
                 _require_service(client, status, deployment.chain_id, deployment.addresses[name])

@@ -41,23 +41,31 @@ class _JobFile(Settings):
     byzantine: StrictInt = 0
     public: StrictBool = False
     pooled: StrictBool = False
+    rounds: StrictInt = 0
     windows: dict[str, StrictInt] = Field(default_factory=dict)
 
 
-def task_from_words(what: str, words: Sequence[str] = (), returns: str | None = None) -> Task:
+def task_from_words(
+    what: str,
+    words: Sequence[str] = (),
+    returns: str | None = None,
+    time_limit: float | None = None,
+) -> Task:
     """`what` is a task file, a module or a task's name; `words` are like below=1000."""
     path, pairs = Path(what), _pairs(words)
     if path.suffix.lower() in (".toml", ".json"):
         if pairs or returns:
             raise InputError(f"Put the arguments and the result type in {printable(what)}.")
+        if time_limit is not None:
+            raise InputError(f"Put the time limit in {printable(what)}, as time_limit.")
         return read_task(path)
     if path.suffix.lower() not in (".wasm", ".wat"):
         arguments = {name: _value(name, text) for name, text in pairs.items()}
-        return Task(what, arguments, returns=returns or int)
+        return Task(what, arguments, returns=returns or int, time_limit=time_limit)
     reject_unknown_keys(pairs, ("input", "fuel"), "The command")
     fuel = _value("fuel", pairs["fuel"]) if "fuel" in pairs else DEFAULT_FUEL
     data = pairs.get("input", "").encode(errors="surrogateescape")
-    return Task.wasm(path, data, returns=returns or int, fuel=fuel)
+    return Task.wasm(path, data, returns=returns or int, fuel=fuel, time_limit=time_limit)
 
 
 def offer_from(path: Path | None, windows: Sequence[str] = (), **overrides: Any) -> Offer:

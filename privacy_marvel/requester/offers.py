@@ -4,15 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import TypedDict
+from typing import SupportsIndex, TypedDict
 
+from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.chain.profiles import gas_price, profile_of
 from privacy_marvel.crypto.field import as_integer
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import format_amount, parse_amount, quoted, reject_unknown_keys, suggest
 from privacy_marvel.network import Network
 from privacy_marvel.protocol.gas import budget
-from privacy_marvel.protocol.terms import ETHER, TARGETS, Parameters, Target, Terms, Windows
+from privacy_marvel.protocol.schedule import respond_blocks
+from privacy_marvel.protocol.terms import (
+    ETHER,
+    MAX_ROUNDS,
+    TARGETS,
+    Parameters,
+    Target,
+    Terms,
+    Windows,
+)
 from privacy_marvel.tasks import Task
 
 _MAX_REWARD = 10**8 * ETHER  # keeps the largest committee's escrow within 96 bits
@@ -30,17 +40,33 @@ class Offer(TypedDict, total=False):
     public: bool
     pooled: bool
     windows: Mapping[str, int]  # blocks for any of draw, respond, reveal, contest and claim
+    rounds: int  # opens a cohort, whose committee can be asked this many times in all
+    round_of: SupportsIndex  # a job of the cohort to ask again; its terms are the defaults
 
 
 def quote(network: Network, task: Task, offer: Offer) -> Terms:
     """The full terms, with their escrow and the ceilings of their fees at today's price of gas."""
     node, parameters = network.node, network.deployment.parameters
     profile = profile_of(node)
+    network.sync()
+    if "round_of" in offer:
+        offer = _as_next_round(network, offer)
+    if "rounds" in offer and network.deployment.version == 1:
+        raise InputError("This deployment has version 1 of the contracts, which has no cohorts.")
     terms = terms_for(task, offer, parameters, profile.pool_claim_fee(node.base_fee()))
     terms = replace(terms, rules=network.deployment.rules)
-    network.sync()
+    if task.time_limit:
+        terms = _with_time_for(parameters, task.time_limit, terms, offer)
     budget.check_fits(terms, network.ledger.registrations, parameters.min_committee)
     return profile.price(terms, gas_price(node))
+
+
+def last_round(network: Network, job: SupportsIndex) -> JobRecord:
+    """The newest round of the cohort that `job` belongs to."""
+    record = network.ledger.job(as_integer(job, "`round_of`"))
+    if not record.cohort:
+        raise InputError(f"Job {record.id} has no cohort. To open one, request with `rounds`.")
+    return network.ledger.job(network.ledger.rounds_of(record.cohort)[-1])
 
 
 def terms_for(task: Task, offer: Offer, parameters: Parameters, claim_fee: int) -> Terms:
@@ -50,6 +76,13 @@ def terms_for(task: Task, offer: Offer, parameters: Parameters, claim_fee: int) 
     if target not in TARGETS:
         raise InputError(f"There is no target {quoted(target)}. {suggest(str(target), TARGETS)}")
     task.check_target(target)
+    rounds = _count(offer["rounds"], "`rounds`", 1, MAX_ROUNDS) if "rounds" in offer else 0
+    if rounds:
+        offer = {"pooled": True, **offer}
+        if offer.get("public") or not offer["pooled"]:
+            raise InputError(
+                "A cohort's rounds are private and pooled, or claims would trace them."
+            )
     if offer.get("public") and offer.get("pooled"):
         raise InputError("A public job pays directly, so it cannot be pooled; choose one.")
     sizes = (parameters.min_committee, budget.MAX_COMMITTEE)
@@ -65,7 +98,43 @@ def terms_for(task: Task, offer: Offer, parameters: Parameters, claim_fee: int) 
         windows=_windows(offer.get("windows", {}), parameters),
         public=offer.get("public", False),
         pooled=offer.get("pooled", False),
+        rounds=rounds,
     )
+
+
+def _as_next_round(network: Network, offer: Offer) -> Offer:
+    last = last_round(network, offer["round_of"])
+    terms = last.terms
+    if last.round == terms.rounds:
+        raise InputError(
+            f"The cohort of job {last.cohort} has had all of its {terms.rounds} rounds. "
+            "Open a new one."
+        )
+    fixed = offer.get("committee", terms.committee), offer.get("rounds", terms.rounds)
+    if fixed != (terms.committee, terms.rounds):
+        raise InputError(
+            f"The cohort of job {last.cohort} has {terms.committee} seats and {terms.rounds} "
+            "rounds, which no later round can change."
+        )
+    usual: Offer = {"committee": terms.committee, "rounds": terms.rounds, "target": terms.target}
+    usual |= {"rewarded": terms.rewarded, "reward": terms.reward}
+    if offer.get("target", terms.target) == terms.target:
+        usual["byzantine"] = terms.byzantine
+    windows = {**asdict(terms.windows), **offer.get("windows", {})}
+    return {**usual, **offer, "windows": windows}
+
+
+def _with_time_for(parameters: Parameters, seconds: float, terms: Terms, offer: Offer) -> Terms:
+    """Computers abstain unless the respond window has room for the task's time limit."""
+    needed, longest = respond_blocks(seconds, parameters.block_time), parameters.longest.respond
+    if needed <= terms.windows.respond:
+        return terms
+    if needed > longest or "respond" in offer.get("windows", {}):
+        raise InputError(
+            f"A time limit of {seconds:g} seconds needs a respond window of {needed} blocks, and "
+            f"this deployment allows {longest}. Shorten the time limit, or lengthen the window."
+        )
+    return replace(terms, windows=replace(terms.windows, respond=needed))
 
 
 def _reward(offer: Offer, parameters: Parameters, claim_fee: int) -> int:

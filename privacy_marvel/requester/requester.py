@@ -22,7 +22,7 @@ from privacy_marvel.network.participant import Participant, deployment_context
 from privacy_marvel.protocol.rating import Rating
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.requester import cautions
-from privacy_marvel.requester.offers import Offer, quote
+from privacy_marvel.requester.offers import Offer, last_round, quote
 from privacy_marvel.requester.refunds import draw_or_expire
 from privacy_marvel.tasks import Task
 
@@ -40,15 +40,23 @@ class Requester(Participant):
         return quote(self._network, task, offer)
 
     def request(self, task: Task, **offer: Unpack[Offer]) -> Job:
-        """Opens a job. Reveal it in time, or the escrow is lost."""
+        """Opens a job. Reveal it in time, or the escrow is lost.
+
+        Ask a question more than once only through a cohort: `rounds` opens one, and `round_of`
+        asks it again. Else results that resemble each other can be traced to their authors.
+        """
         network, terms = self._network, self.quote(task, **offer)
         for warning in cautions.about_terms(terms, local=network.node.is_local):
             warnings.warn(warning, stacklevel=2)
         salt = secrets.token_bytes(32)  # so that no key is used twice, even across a reorg
         key = public_key(self._wallet.job_key(deployment_context(network) + salt))
-        # The beacon's fee may rise before the request is mined; what it does not take comes back.
-        fee = 2 * network.deployment.contract(network.node, "Beacon").read("fee")
-        self._send(network.calls.request(terms, key, salt, task.encode(), fee))
+        if "round_of" in offer:
+            cohort = last_round(network, offer["round_of"]).cohort
+            self._send(network.calls.request_round(terms, key, salt, task.encode(), cohort))
+        else:
+            # The beacon's fee may rise before this is mined; what it does not take comes back.
+            fee = 2 * network.deployment.contract(network.node, "Beacon").read("fee")
+            self._send(network.calls.request(terms, key, salt, task.encode(), fee))
         for record in map(network.ledger.job, reversed(network.ledger.requested_by(self.address))):
             if record.key_salt == salt:
                 return Job(network, record.id)

@@ -7,6 +7,7 @@ import json
 import os
 import re
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 from privacy_marvel.errors import InputError
@@ -23,11 +24,12 @@ from privacy_marvel.protocol.vectors import VectorFormat
 from privacy_marvel.tasks.arguments import attach, detach
 from privacy_marvel.tasks.results import Bytes, Returns, result_type
 
-VERSION = 1
+VERSION = 2  # adds the time limit; a task without one is still written in version 1
 SIZE_LIMIT = 120 * 1024
 WASM = "wasm"  # the name of every WebAssembly task, which no Python function may take
 DEFAULT_FUEL = 10**9
 FUEL_LIMIT = 10**12
+LONGEST_TIME_LIMIT = 7 * 24 * 3600
 
 _NAME = re.compile("[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 _WASM_MAGIC = b"\0asm\x01\0\0\0"
@@ -39,10 +41,18 @@ class Task:
 
     `returns` is `int`, `float`, or text such as "int32[10]", "fixed32.16[3,4]" (32 bits, of
     which 16 are fractional), "uint256" or "bytes32". A task is public: it is stored on chain.
+
+    `time_limit` is how many seconds it may take. Every seat waits that long, so that no response
+    shows how fast its computer is, and one that is not ready abstains.
     """
 
     def __init__(
-        self, name: str, arguments: Mapping[str, Any] | None = None, *, returns: Returns = int
+        self,
+        name: str,
+        arguments: Mapping[str, Any] | None = None,
+        *,
+        returns: Returns = int,
+        time_limit: float | None = None,
     ) -> None:
         arguments = {} if arguments is None else arguments
         check_name(name)
@@ -53,7 +63,8 @@ class Task:
         self._name = name
         self._result = result_type(returns)
         self._format = self._result.format
-        self._encoded = _encode(name, str(self._result), arguments)
+        self._time_limit = None if time_limit is None else as_time_limit(time_limit)
+        self._encoded = _encode(name, str(self._result), arguments, self._time_limit)
 
     @classmethod
     def wasm(
@@ -63,6 +74,7 @@ class Task:
         *,
         returns: Returns = int,
         fuel: int = DEFAULT_FUEL,
+        time_limit: float | None = None,
     ) -> Task:
         """A module as its binary, its text or a `Path` to either. Any computer can run it."""
         from privacy_marvel.tasks.wasm import assemble, check_module
@@ -72,15 +84,16 @@ class Task:
             if not module.startswith(_WASM_MAGIC[:4]):
                 module = decode_text(module, source)
         binary = assemble(module) if isinstance(module, str) else module
-        task = cls(WASM, {"module": binary, "input": input, "fuel": fuel}, returns=returns)
+        arguments = {"module": binary, "input": input, "fuel": fuel}
+        task = cls(WASM, arguments, returns=returns, time_limit=time_limit)
         check_module(binary)  # before the requester pays for a job that nobody can run
         return task
 
     @classmethod
     def decode(cls, data: bytes, format: VectorFormat) -> Task:  # noqa: A002
         """Read a stranger's task, which must agree with the result format in the job's terms."""
-        name, returns, arguments = _decode(data)
-        task = cls(name, arguments, returns=returns)
+        name, returns, arguments, time_limit = _decode(data)
+        task = cls(name, arguments, returns=returns, time_limit=time_limit)
         if task.format != format:
             raise InputError(f"The task returns {task.returns}, but its job's terms differ.")
         return task
@@ -100,6 +113,10 @@ class Task:
     @property
     def returns(self) -> str:
         return str(self._result)
+
+    @property
+    def time_limit(self) -> float | None:
+        return self._time_limit
 
     @property
     def format(self) -> VectorFormat:
@@ -136,6 +153,15 @@ def check_name(name: object) -> None:
         )
 
 
+def as_time_limit(seconds: object) -> float:
+    if not isinstance(seconds, Real) or seconds <= 0 or not seconds <= LONGEST_TIME_LIMIT:
+        raise InputError(
+            f"A time limit is above 0 and at most {LONGEST_TIME_LIMIT:,} seconds, "
+            f"not {quoted(seconds)}."
+        )
+    return float(seconds)
+
+
 def _check_wasm_arguments(arguments: Mapping[str, Any]) -> None:
     reject_unknown_keys(arguments, ("module", "input", "fuel"), "A WebAssembly task")
     module, fuel = arguments.get("module"), arguments.get("fuel")
@@ -147,23 +173,26 @@ def _check_wasm_arguments(arguments: Mapping[str, Any]) -> None:
         raise InputError(f"A WebAssembly task's fuel is a whole number from 1 to {FUEL_LIMIT:,}.")
 
 
-def _encode(name: str, returns: str, arguments: Mapping[str, Any]) -> bytes:
+def _encode(name: str, returns: str, arguments: Mapping[str, Any], seconds: float | None) -> bytes:
     attachment = bytearray()
     # Keywords have no order, but a mapping among them may, such as a model's layers.
     keywords = {key: arguments[key] for key in sorted(arguments, key=str)}
     fields = {"name": name, "returns": returns, "arguments": detach(keywords, attachment)}
+    version = 1
+    if seconds is not None:
+        version, fields["time_limit"] = VERSION, seconds
     try:
         header = json.dumps(fields, ensure_ascii=False, separators=(",", ":")).encode()
     except ValueError:
         raise InputError("A task's arguments hold broken Unicode or too long a number.") from None
     _check_size(5 + len(header) + len(attachment))
-    return bytes([VERSION]) + len(header).to_bytes(4) + header + attachment
+    return bytes([version]) + len(header).to_bytes(4) + header + attachment
 
 
-def _decode(data: bytes) -> tuple[str, str, dict[str, Any]]:
+def _decode(data: bytes) -> tuple[str, str, dict[str, Any], float | None]:
     _check_size(len(data))
-    if data[:1] != bytes([VERSION]):
-        raise InputError(f"The task is not in version {VERSION} of the encoding.")
+    if not (data and 1 <= data[0] <= VERSION):
+        raise InputError(f"The task is not in version 1 or {VERSION} of the encoding.")
     end = 5 + int.from_bytes(data[1:5])
     if end > len(data):
         raise InputError("The task is cut short.")
@@ -173,6 +202,7 @@ def _decode(data: bytes) -> tuple[str, str, dict[str, Any]]:
         raise InputError("The task's header is not UTF-8.") from None
     if not isinstance(fields, dict):
         raise InputError("The task's header is not a JSON object.")
+    time_limit = as_time_limit(fields.pop("time_limit", None)) if data[0] > 1 else None
     reject_unknown_keys(fields, ("name", "returns", "arguments"), _SOURCE)
     attachment = io.BytesIO(data[end:])
     arguments = attach(require(fields, "arguments", dict, _SOURCE), attachment)
@@ -182,6 +212,7 @@ def _decode(data: bytes) -> tuple[str, str, dict[str, Any]]:
         require(fields, "name", str, _SOURCE),
         require(fields, "returns", str, _SOURCE),
         arguments,
+        time_limit,
     )
 
 

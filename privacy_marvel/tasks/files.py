@@ -15,9 +15,9 @@ from privacy_marvel.inputs import (
 from privacy_marvel.inputs.files import FilePath
 from privacy_marvel.tasks.description import DEFAULT_FUEL, SIZE_LIMIT, Task
 
-_PYTHON_KEYS = ("name", "arguments", "returns")
+_PYTHON_KEYS = ("name", "arguments", "returns", "time_limit")
 _INPUT_KEYS = ("input", "input_hex", "input_file")
-_WASM_KEYS = ("module", *_INPUT_KEYS, "fuel", "returns")
+_WASM_KEYS = ("module", *_INPUT_KEYS, "fuel", "returns", "time_limit")
 
 
 def read_task(path: FilePath) -> Task:
@@ -32,13 +32,15 @@ def read_task(path: FilePath) -> Task:
     returns = require(table, "returns", str, source, default="int")
     if "name" in table:
         arguments = require(table, "arguments", dict, source, default={})
-        return Task(require(table, "name", str, source), arguments, returns=returns)
+        name = require(table, "name", str, source)
+        return Task(name, arguments, returns=returns, time_limit=table.get("time_limit"))
     folder = Path(path).parent
     return Task.wasm(
         folder / require(table, "module", str, source),
         _input(table, folder, source),
         returns=returns,
         fuel=require(table, "fuel", int, source, default=DEFAULT_FUEL),
+        time_limit=table.get("time_limit"),
     )
 
 

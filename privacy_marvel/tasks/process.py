@@ -11,10 +11,14 @@ import selectors
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
+
+from privacy_marvel.tasks.supervisor import PAUSE, RESUME
 
 _SUPERVISOR = Path(__file__).with_name("supervisor.py")
 _ANSWER_LIMIT = 4 << 20
+_GLANCE = 0.1  # seconds between two looks at whether to pause
 
 
 class Crashed(Exception):
@@ -24,8 +28,11 @@ class Crashed(Exception):
         self.code = code
 
 
-def call_in_process(call: bytes, time_limit: float) -> bytes:
-    """The line that a pickled function returns. Raises TimeoutError or Crashed."""
+def call_in_process(call: bytes, time_limit: float, must_wait: Callable[[], bool] = bool) -> bytes:
+    """The line that a pickled function returns. Raises TimeoutError or Crashed.
+
+    The process is paused for as long as it `must_wait`, and its time runs on.
+    """
     deadline = time.monotonic() + time_limit
     child = subprocess.Popen(
         [sys.executable, "-P", _SUPERVISOR],
@@ -36,11 +43,23 @@ def call_in_process(call: bytes, time_limit: float) -> bytes:
     )
     lifeline, output = child.stdin, child.stdout
     assert lifeline and output  # noqa: S101, PT018 - both are pipes
-    try:
+    is_paused = False
+
+    def send(data: bytes) -> None:
         with contextlib.suppress(BrokenPipeError):  # the exit code tells what happened
-            lifeline.write(pickle.dumps((sys.path, call)))
+            lifeline.write(data)
             lifeline.flush()
-        answer = _read_line(output.fileno(), deadline)
+
+    def pace() -> None:
+        nonlocal is_paused
+        if must_wait() != is_paused:
+            is_paused = not is_paused
+            send(PAUSE if is_paused else RESUME)
+
+    try:
+        packed = pickle.dumps((sys.path, call))
+        send(len(packed).to_bytes(8) + packed)
+        answer = _read_line(output.fileno(), deadline, pace)
     finally:
         # A byte as well as the end of the pipe, since a fork of ours may hold it open.
         with contextlib.suppress(BrokenPipeError), lifeline:
@@ -52,14 +71,16 @@ def call_in_process(call: bytes, time_limit: float) -> bytes:
     return answer
 
 
-def _read_line(descriptor: int, deadline: float) -> bytes:
+def _read_line(descriptor: int, deadline: float, meanwhile: Callable[[], None]) -> bytes:
     line = b""
     with selectors.DefaultSelector() as selector:
         selector.register(descriptor, selectors.EVENT_READ)
         while not line.endswith(b"\n") and len(line) < _ANSWER_LIMIT:
-            remaining = deadline - time.monotonic()
-            if remaining <= 0 or not selector.select(remaining):
+            meanwhile()
+            if (remaining := deadline - time.monotonic()) <= 0:
                 raise TimeoutError
+            if not selector.select(min(remaining, _GLANCE)):
+                continue
             if not (chunk := os.read(descriptor, 1 << 16)):
                 break
             line += chunk

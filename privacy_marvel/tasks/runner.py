@@ -11,13 +11,19 @@ from concurrent.futures import Executor
 
 import cloudpickle  # type: ignore[import-untyped]
 
-from privacy_marvel.errors import InputError, MarvelError
+from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import parse_json, printable, quoted, suggest
 from privacy_marvel.tasks.catalog import Function, check_function, installed_tasks
-from privacy_marvel.tasks.description import WASM, Task
+from privacy_marvel.tasks.description import WASM, Task, as_time_limit
+from privacy_marvel.tasks.privacy import (
+    call_unguarded,
+    is_in_use,
+    mark_process_unguarded,
+    privacy_of,
+)
 from privacy_marvel.tasks.process import Crashed, call_in_process
 
-_LONGEST_TIME_LIMIT = 7 * 24 * 3600
+_MOST_WRAPPERS = 32
 
 
 class TaskFailed(MarvelError):
@@ -37,26 +43,32 @@ class Runner:
         executor: Executor | None = None,
         time_limit: float = 60,
     ) -> None:
-        if not 0 < time_limit <= _LONGEST_TIME_LIMIT:
-            raise InputError(
-                f"A time limit is above 0 and at most {_LONGEST_TIME_LIMIT:,} seconds, "
-                f"not {quoted(time_limit)}."
-            )
+        self.time_limit = as_time_limit(time_limit)
         self._functions = installed_tasks() if tasks is None else dict(tasks)
         for name, function in self._functions.items():
             check_function(name, function)
         self._executor = executor
-        self._time_limit = time_limit
+        marks = {name: privacy_of(function) for name, function in self._functions.items()}
+        self.private = {name: mark for name, mark in marks.items() if mark}
 
-    def run(self, task: Task, time_limit: float | None = None) -> tuple[int, ...]:
-        """The result as a vector. A `time_limit` here can only shorten the runner's own."""
-        limit = self._time_limit if time_limit is None else min(time_limit, self._time_limit)
-        if task.name == WASM:
-            return _in_process(task, None, limit)
-        function = self._function_for(task)
-        if self._executor is None:
-            return _in_process(task, function, limit)
-        return _on_executor(task, function, limit, self._executor)
+    def run(
+        self, task: Task, time_limit: float | None = None, must_wait: Callable[[], bool] = bool
+    ) -> tuple[int, ...]:
+        """The result as a vector. A `time_limit` here can only shorten the runner's own.
+
+        A process is paused for as long as it `must_wait`. An executor's work cannot be.
+        """
+        privacy = self.private.get(task.name)
+        own = max(self.time_limit, (privacy and privacy.least_time) or 0)
+        limit = own if time_limit is None else min(time_limit, own)
+        function = None if task.name == WASM else self._function_for(task)
+        if function is None or self._executor is None:
+            return _in_process(task, function, limit, must_wait, is_guarded=bool(privacy))
+        # Bound first: passed to `submit`, a requester's keywords would be read as Dask's options.
+        call: Callable[[], object] = functools.partial(function, **task.arguments)
+        if not privacy and is_in_use():  # else the executor's workers need not have this library
+            call = functools.partial(call_unguarded, call)
+        return _on_executor(task, call, limit, self._executor)
 
     def _function_for(self, task: Task) -> Function:
         if task.name not in self._functions:
@@ -64,20 +76,37 @@ class Runner:
             raise TaskFailed(f"The task '{task.name}' is not installed here. {hint}")
         function = self._functions[task.name]
         # A partial lets its caller replace bound keywords, such as the path to private data.
-        if isinstance(function, functools.partial):
-            for key in function.keywords.keys() & task.arguments.keys():
-                raise _failed(task, f"The argument {quoted(key)} is fixed by the operator.")
+        for key in _bound_keywords(function) & task.arguments.keys():
+            raise _failed(task, f"The argument {quoted(key)} is fixed by the operator.")
         return function
 
 
-def _in_process(task: Task, function: Function | None, limit: float) -> tuple[int, ...]:
+def _bound_keywords(function: object) -> set[str]:
+    keywords: set[str] = set()
+    for _ in range(_MOST_WRAPPERS):
+        inner = None
+        if isinstance(function, functools.partial):
+            keywords, inner = keywords | function.keywords.keys(), function.func
+        function = getattr(function, "__wrapped__", inner)
+    return keywords
+
+
+def _in_process(
+    task: Task,
+    function: Function | None,
+    limit: float,
+    must_wait: Callable[[], bool],
+    *,
+    is_guarded: bool,
+) -> tuple[int, ...]:
     try:
         packed = cloudpickle.dumps(function)
     except Exception as error:
         reason = f"Its function cannot move to another process ({error}). Open files, locks "
         raise _failed(task, reason + "and connections inside it, or use an executor.") from None
     try:
-        line = call_in_process(pickle.dumps(functools.partial(_answer, task, packed)), limit)
+        call = functools.partial(_answer, task, packed, is_guarded)
+        line = call_in_process(pickle.dumps(call), limit, must_wait)
         answer = parse_json(line)  # no pickle: that process may have run a stranger's module
     except TimeoutError:
         raise _overran(task, limit) from None
@@ -92,9 +121,11 @@ def _in_process(task: Task, function: Function | None, limit: float) -> tuple[in
     return tuple(answer)
 
 
-def _answer(task: Task, packed: bytes) -> bytes:
+def _answer(task: Task, packed: bytes, is_guarded: bool) -> bytes:
     """In the task's process: the vector, or the reason why there is none, as JSON."""
     answer: tuple[int, ...] | str
+    if not is_guarded:
+        mark_process_unguarded()
     try:
         function, arguments = pickle.loads(packed), task.arguments  # noqa: S301 - the operator's
         if function is None:
@@ -110,10 +141,8 @@ def _answer(task: Task, packed: bytes) -> bytes:
 
 
 def _on_executor(
-    task: Task, function: Function, limit: float, executor: Executor
+    task: Task, call: Callable[[], object], limit: float, executor: Executor
 ) -> tuple[int, ...]:
-    # Bound first: passed to `submit`, a requester's keywords would be read as Dask's options.
-    call: Callable[[], object] = functools.partial(function, **task.arguments)
     try:
         future = executor.submit(call)
         try:

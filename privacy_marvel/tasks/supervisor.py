@@ -3,6 +3,7 @@
 It reads a call from standard input and forks a worker, which answers on standard output.
 Standard input then stays open as a lifeline: once it closes, because the parent gave up or
 died, the worker and all that it started are killed, even in the middle of native code.
+Until then, a byte on it can pause them, and another lets them go on.
 """
 
 import contextlib
@@ -14,9 +15,12 @@ import threading
 import traceback
 from typing import NoReturn
 
+PAUSE, RESUME = b"p", b"r"
+
 
 def main() -> NoReturn:
-    sys.path[:], call = pickle.load(sys.stdin.buffer)  # noqa: S301 - written by our parent
+    size = int.from_bytes(_read(8))
+    sys.path[:], call = pickle.loads(_read(size))  # noqa: S301 - written by our parent
     worker = os.fork()
     if worker == 0:
         _work(call)
@@ -27,6 +31,14 @@ def main() -> NoReturn:
     _kill_group(worker)
     code = os.waitstatus_to_exitcode(status)
     os._exit(code if code >= 0 else 128 - code)
+
+
+def _read(size: int) -> bytes:
+    """Without a buffer, which would swallow what follows on the lifeline."""
+    data = bytearray()
+    while len(data) < size and (chunk := os.read(0, min(size - len(data), 1 << 16))):
+        data += chunk
+    return bytes(data)
 
 
 def _work(call: bytes) -> NoReturn:
@@ -47,7 +59,10 @@ def _work(call: bytes) -> NoReturn:
 
 
 def _watch_lifeline(worker: int) -> None:
-    os.read(0, 1)
+    signals = {PAUSE: signal.SIGSTOP, RESUME: signal.SIGCONT}
+    while (order := os.read(0, 1)) in signals:
+        with contextlib.suppress(OSError):
+            os.killpg(worker, signals[order])
     _kill_group(worker)
 
 

@@ -11,7 +11,8 @@ from privacy_marvel.chain.events.snapshots import Snapshot
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import Node, NodeUnavailable
 from privacy_marvel.chain.node.receipts import LOG_HEADER
-from privacy_marvel.computer.task_runner import TaskRunner
+from privacy_marvel.computer.task_runner import Order, TaskRunner
+from privacy_marvel.tasks import Task
 from tests.contracts.actors import RIGHT
 from tests.contracts.harness import WINDOWS
 from tests.support.ledgers import contents
@@ -173,7 +174,7 @@ def test_a_task_that_a_pruned_node_cannot_confirm_is_not_computed(history, monke
     monkeypatch.setattr(history, "kept_from", history.world.ledger.head - 40)
     job = history.start_from(history.data).job(history.live.id)
     assert (job.task_confirmed, job.responses) == (False, history.live.responses)
-    assert TaskRunner(runner=None, policy=None).compute(job) is None
+    assert TaskRunner(*[None] * 6).compute(Order(job, Task("count-primes"))) is None
 
 
 def test_a_snapshot_that_failed_through_the_nodes_fault_is_tried_again(history, monkeypatch):

@@ -26,6 +26,7 @@ _RANGES = {
     "grace": (1, MAX_WINDOW),
     "horizon": (1, 1 << 30),
     "rest": (1, MAX_WINDOW),
+    "block_time_ms": (1, 3_600_000),
 }
 PICKED = (*_RANGES, "gas")
 _GAS_RANGES = {
@@ -100,6 +101,7 @@ class _Table(Settings):
     horizon: StrictInt | None
     rest: StrictInt | None
     gas: dict[str, Any] | None
+    block_time_ms: StrictInt | None
 
 
 class _GasTable(Settings):

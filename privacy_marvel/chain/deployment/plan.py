@@ -18,7 +18,8 @@ from privacy_marvel.protocol.rules import VERSION
 from privacy_marvel.protocol.terms import Parameters
 from privacy_marvel.zk import Keys
 
-PARTS = ("PrivateVerdicts", "PrivateSettlements")  # code that runs at the address of PrivateJobs
+# Code that runs at the address of PrivateJobs.
+PARTS = ("PrivateRequests", "PrivateVerdicts", "PrivateSettlements")
 # The contracts of one group need each other's addresses, so they take consecutive nonces.
 GROUPS = (
     ("Poseidon",),
@@ -95,7 +96,7 @@ class DeploymentPlan:
         arguments: list[Any] = [at["Registry"], at["Beacon"], at["Judge"]]
         if self.version > 1:
             arguments.append(chosen.rules(self.version).to_abi())
-        if name not in PARTS:
+        if name in ("PublicJobs", "PrivateRequests") or self.version == 1:
             arguments.append(chosen.limits_abi())
         if name != "PublicJobs":
             arguments += [at["JobVerifier"], at["Poseidon"], at["RewardPools"], chosen.contest_bond]

@@ -87,7 +87,8 @@ class Choices:
             most = self._window("longest", step) or longest[step]
             shortest[step] = max(least, min(shortest[step], most))
             longest[step] = max(longest[step], self._window("shortest", step))
-        picked = {"shortest": shortest, "longest": longest, "gas": asdict(gas)}
+        picked: dict[str, Any] = {"shortest": shortest, "longest": longest, "gas": asdict(gas)}
+        picked |= {"block_time_ms": min(3_600_000, math.ceil(1000 * (seconds or USUAL_BLOCK_TIME)))}
         return self._parameters(picked | self._safeguards(scale, local=local)), beacon
 
     def like(self, made: Deployment) -> tuple[Parameters, BeaconSettings]:

@@ -164,6 +164,12 @@ class Cache:
         )
         return [value for (value,) in rows]
 
+    def history(self, tag: str, block: int, after: int = -1) -> list[tuple[int, int, int]]:
+        """The block, the log's index and the value of each use of a tag, oldest first."""
+        query = "SELECT position, value FROM tags WHERE tag = ? AND position > ? AND position <= ?"
+        rows = self._rows(f"{query} ORDER BY 1", tag, _end(after), _end(block))
+        return [(*divmod(position, 1 << _INDEX_BITS), value) for position, value in rows]
+
     def total(self, tag: str, block: int, index: int | None = None) -> int:
         """The sum of a tag's values, perhaps only up to one log within the block."""
         end = _end(block) if index is None else _position(block, index)

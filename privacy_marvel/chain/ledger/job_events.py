@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.ledger.records import (
@@ -38,8 +38,15 @@ def requested(deployment: Deployment, event: Event) -> JobRecord:
     )
 
 
-def apply(job: JobRecord, event: Event, members: Mapping[int, ComputerRecord]) -> None:
-    _until_reveal(job, event, members)
+def apply(
+    job: JobRecord,
+    event: Event,
+    members: Mapping[int, ComputerRecord],
+    jobs: Mapping[int, JobRecord],
+) -> None:
+    if event.name == "Drawn":
+        _seat(job, event, members, jobs)
+    _until_reveal(job, event)
     _until_close(job, event)
     _from_close(job, event)
     if event.name in ("Drawn", "Revealed", "Closed", "Finalized", "Forfeited"):
@@ -52,17 +59,33 @@ def apply(job: JobRecord, event: Event, members: Mapping[int, ComputerRecord]) -
         job.paid_out = job.phase == "closed" and not job.is_at_stake(event.block)
 
 
-def _until_reveal(job: JobRecord, event: Event, members: Mapping[int, ComputerRecord]) -> None:
+def _seat(
+    job: JobRecord,
+    event: Event,
+    members: Mapping[int, ComputerRecord],
+    jobs: Mapping[int, JobRecord],
+) -> None:
+    args = event.args
+    job.phase, job.deadline = "drawn", event.block + job.terms.windows.respond
+    job.seed, job.root, job.drawn_at = args["seed"], args["root"], event.block
+    drawn = [members[member] for member in args["members"]]
+    reg_ids = args["regIds"] or [0] * len(drawn)
+    if job.is_later_round:
+        reg_ids = [seat.reg_id for seat in jobs[job.cohort].seats]
+    job.seats = tuple(
+        Seat(each.member, each.address, each.public_key, reg_id, each)
+        for each, reg_id in zip(drawn, reg_ids, strict=True)
+    )
+
+
+def _until_reveal(job: JobRecord, event: Event) -> None:
     args = event.args
     match event.name:
-        case "Drawn":
-            job.phase, job.deadline = "drawn", event.block + job.terms.windows.respond
-            job.seed, job.root = args["seed"], args["root"]
-            drawn = [members[member] for member in args["members"]]
-            job.seats = tuple(
-                Seat(each.member, each.address, each.public_key, reg_id, each)
-                for each, reg_id in zip(drawn, args["regIds"] or [0] * len(drawn), strict=True)
-            )
+        case "RoundOpened":
+            job.cohort, job.round = args["cohort"], args["round"]
+            job.terms = replace(job.terms, rounds=args["rounds"])
+            if not 0 < job.cohort <= job.id or (job.cohort < job.id) != job.is_later_round:
+                raise ValueError("a cohort is named after its first round")
         case "Expired":
             job.phase, job.expired = "ended", True
         case "Responded":
@@ -106,9 +129,10 @@ def _from_close(job: JobRecord, event: Event) -> None:
             job.phase, job.deadline = "closed", event.block + job.terms.windows.claim
             job.forfeited, job.good_root = args["forfeited"], args["goodRoot"]
         case "Pooled":
-            if list(args["regIds"]) != job.good_reg_ids:
-                raise ValueError("a pool takes exactly the good responses")
-            job.pool = args["pool"]
+            job.forfeited = job.forfeited or job.phase == "drawn"  # `Closed` follows
+            if list(args["regIds"]) != [job.responses[index].reg_id for index in job.rewarded]:
+                raise ValueError("a pool takes exactly the rewarded responses")
+            job.pool, job.pooled_at = args["pool"], event.block
         case "ReleasesOpened":
             job.release_root = args["root"]
         case "Settled":

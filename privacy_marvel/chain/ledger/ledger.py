@@ -12,6 +12,7 @@ from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.events.cache import Cache
 from privacy_marvel.chain.events.database import CacheFailed
 from privacy_marvel.chain.events.snapshots import write_snapshot
+from privacy_marvel.chain.events.tags import task_tag
 from privacy_marvel.chain.ledger.checker import can_advance
 from privacy_marvel.chain.ledger.pools import Pool
 from privacy_marvel.chain.ledger.records import ComputerRecord, JobRecord
@@ -126,6 +127,13 @@ class Ledger:
 
     def requested_by(self, address: str) -> list[int]:
         return self._cache.values(f"requester {address}", self.head)
+
+    def rounds_of(self, cohort: int) -> list[int]:
+        return sorted(self._cache.values(f"cohort {cohort}", self.head))
+
+    def jobs_like(self, task: bytes) -> list[int]:
+        """The ids of the jobs whose task has the same name as this encoded one."""
+        return self._cache.values(task_tag(task), self.head)
 
     def seats_of(self, address: str, having: str | None = None) -> list[int]:
         """The ids of an account's jobs, oldest first; or only the "pooled" or "settled" ones."""

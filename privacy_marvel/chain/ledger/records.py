@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -87,6 +88,9 @@ class JobRecord:
     grace_end: int = 0  # of this phase's notice; 0 without one
     horizon: int = NO_HORIZON  # the last block in which the job can slash
     task_confirmed: bool = True  # False if only a snapshot's maker says what the task is
+    cohort: int = 0  # the job of its cohort's first round; 0 for a job that stands alone
+    round: int = 1
+    drawn_at: int = 0  # the block that opened it to responses
     seed: bytes = b""
     seats: tuple[Seat, ...] = ()
     root: int = 0
@@ -104,6 +108,7 @@ class JobRecord:
     expired: bool = False
     forfeited: bool = False
     pool: int | None = None  # where the rewards went
+    pooled_at: int = 0  # and in which block
     good_root: int = 0
     release_root: int = 0
     owes_compensation: bool = False
@@ -120,6 +125,11 @@ class JobRecord:
     def has_notices(self) -> bool:
         """Whether a penalty waits for a notice, and a late step counts until then."""
         return self.terms.rules.version > 1
+
+    @property
+    def is_later_round(self) -> bool:
+        """Such a job has no draw, duty, decline or slashing."""
+        return self.round > 1
 
     @property
     def is_full(self) -> bool:
@@ -147,6 +157,21 @@ class JobRecord:
         return [self.responses[index].reg_id for index in self.good]
 
     @property
+    def rewarded(self) -> Sequence[int]:
+        """The responses that earn a reward: after a forfeit, all of them."""
+        return range(len(self.responses)) if self.forfeited else self.good
+
+    @property
+    def shows_good_seats(self) -> bool:
+        """Whether claims, of rewards or of reputation, tell the good seats from the others."""
+        is_direct = not self.terms.pooled or (self.is_final and self.pool is None)
+        return self.earns_reputation or (is_direct and not self.forfeited)
+
+    @property
+    def pays_releases(self) -> bool:
+        return self.forfeited and self.phase == "closed" and self.pool is None
+
+    @property
     def has_false_root(self) -> bool:
         """Whether `contestRoot` would convict the requester now."""
         is_posted = self.phase == "revealed" and self.posted_root
@@ -155,7 +180,7 @@ class JobRecord:
     @property
     def silent(self) -> list[int]:
         """The seats that the job itself takes for not having answered."""
-        if self.is_full or self.lapsed:
+        if self.is_full or self.lapsed or self.is_later_round:
             return []
         heard = self.declined | self.slashed | self.settlements.keys() | self.public_responders
         return [index for index in range(len(self.seats)) if index not in heard]
@@ -187,22 +212,21 @@ class JobRecord:
         if not self.terms.public:
             rewarded = {index for index, settled in self.settlements.items() if settled.reward}
             return [self.seats[index].address for index in sorted(rewarded)]
-        indices = range(len(self.responses)) if self.forfeited else self.good
-        senders = {self.responses[index].author for index in indices}
+        senders = {self.responses[index].author for index in self.rewarded}
         return [seat.address for seat in self.seats if int(seat.address, 16) in senders]
 
     @property
     def unclaimed(self) -> int:
         """How many rewards the job has set aside."""
-        if self.phase != "closed":
+        if self.phase != "closed" or self.pool is not None:
             return 0
-        due = self.responses if self.forfeited else self.good if self.good_root else ()
-        return len(due) - sum(bool(settled.reward) for settled in self.settlements.values())
+        return len(self.rewarded) - sum(bool(each.reward) for each in self.settlements.values())
 
     @property
     def holds_stakes(self) -> bool:
         """As the registry sees it, which does not know of the horizon."""
-        return not self.lapsed and (not self.is_final or bool(self.silent))
+        may_slash = not (self.lapsed or self.is_later_round)
+        return may_slash and (not self.is_final or bool(self.silent))
 
     @property
     def needs_sweep(self) -> bool:
@@ -220,6 +244,8 @@ class JobRecord:
         """Whether this block is in time for a settlement."""
         if not self.has_notices:
             return self.phase == "closed" and block <= self.deadline
+        if self.is_later_round and action == "release":
+            return self.pays_releases
         saves_stake = self.phase == "ended" and action == "release" and self.holds_stakes
         return self.phase == "closed" or saves_stake
 

@@ -12,7 +12,7 @@ from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.events.cache import Cache
 from privacy_marvel.chain.events.tags import job_of, spent_tag
 from privacy_marvel.chain.ledger import job_events
-from privacy_marvel.chain.ledger.pools import Pool
+from privacy_marvel.chain.ledger.pools import RECENT_WINDOWS, Pool
 from privacy_marvel.chain.ledger.records import ComputerRecord, Gap, JobRecord, Status
 from privacy_marvel.chain.logs import Event
 from privacy_marvel.protocol.messages import PoolRef
@@ -43,7 +43,8 @@ class State(Mapping[int, JobRecord]):
         numbers = [
             2 * size + earns for size in deployment.parameters.denominations for earns in (0, 1)
         ]
-        self.pools = {number: Pool(PoolRef(*where, number), cache, head) for number in numbers}
+        recent = RECENT_WINDOWS * deployment.parameters.longest.claim
+        self.pools = {n: Pool(PoolRef(*where, n), cache, head, recent) for n in numbers}
         with folding():
             for event in cache.tagged("membership", head):
                 self._apply_to_registry(event)
@@ -69,7 +70,7 @@ class State(Mapping[int, JobRecord]):
                     first, *rest = self._cache.tagged(f"job {job}", self.head)
                     record = self._loaded[job] = job_events.requested(self._deployment, first)
                     for event in rest:
-                        job_events.apply(record, event, self.members)
+                        job_events.apply(record, event, self.members, self)
                 record.task_confirmed = not self._cache.values(f"unconfirmed {job}", self.head)
                 self._recent.append(record)
             return record
@@ -108,7 +109,7 @@ class State(Mapping[int, JobRecord]):
             if record.id != self._count:
                 raise ValueError("jobs are numbered in order")
         elif (job := job_of(event)) is not None:
-            job_events.apply(self._loaded[job], event, self.members)
+            job_events.apply(self._loaded[job], event, self.members, self)
         elif "member" in args:
             self._apply_to_registry(event)
         if event.name == "Pooled":

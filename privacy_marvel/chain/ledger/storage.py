@@ -93,7 +93,8 @@ def of_content(job: JobRecord) -> Iterator[Expected]:
     """The rest that the contracts keep of a job. They keep nothing of its task."""
     expect, terms, windows = _expecter(job), job.terms, job.terms.windows
     base, is_first = _slot(_JOBS[terms.rules.version], job.id), terms.rules.version == 1
-    first = [*terms.shape_abi()[:7], terms.pooled, terms.relay_fee]
+    kind = terms.pooled + bool(job.cohort) + job.is_later_round
+    first = [*terms.shape_abi()[:7], kind, terms.relay_fee]
     first += [windows.respond, windows.reveal, windows.contest]
     yield expect(base, first, _fields(16, 16, 8, 8, 16, 8, 8, 8, 96, 24, 24, 24))
     if is_first:
@@ -101,6 +102,8 @@ def of_content(job: JobRecord) -> Iterator[Expected]:
     else:
         second = [windows.claim, terms.reward, _held(job), job.horizon]
         yield expect(base + 1, second, _fields(24, 96, 96, 40))
+    if job.cohort == job.id:
+        yield expect(base + 4, terms.rounds, lambda word: word >> 184 & 0xFFFF)
     yield expect(base + 2, [terms.bounty, int(job.requester, 16)], _fields(96, 160))
     yield expect(base + 5, _digest(*job.encryption_key))
     yield expect(base + 6, int.from_bytes(job.seed) if job.seats else job.ticket)

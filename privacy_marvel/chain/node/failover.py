@@ -7,6 +7,7 @@ import math
 import random
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from operator import index
 from typing import Any, TypeVar, cast
 
@@ -77,6 +78,18 @@ class FailoverProvider(JSONBaseProvider):
         except NodeError:
             endpoint.failed_at = time.monotonic()
             return None
+
+    def ask_each(self, question: Callable[[Eth], T]) -> list[T]:
+        """One try at every URL, and the answers of those that gave one."""
+        answers = []
+        for endpoint in self._in_turn():
+            with suppress(NodeError):
+                answers.append(self._try(endpoint, lambda at: question(at.eth)))
+        return answers
+
+    @property
+    def url_count(self) -> int:
+        return len(self._endpoints)
 
     def request(self, method: str, params: Any = (), *, retry_timeouts: bool = True) -> Any:
         """As `ask`, for a method that web3.py does not know. The result is plain JSON."""

@@ -31,6 +31,8 @@ STEP_NAMES = {
     "claimRewards": "claim",
     "claimReputation": "claim-reputation",
     "contestRoot": "contest",
+    "requestCohort": "request",
+    "requestRound": "request",
 }
 
 
@@ -65,8 +67,16 @@ class Calls:
     def request(
         self, terms: Terms, key: Point, salt: bytes, task: bytes, beacon_fee: int = 0
     ) -> Call:
-        value = terms.deposit + beacon_fee
-        return self.jobs(terms).call("request", terms.to_abi(), key, salt, task, value=value)
+        job, value = (terms.to_abi(), key, salt, task), terms.deposit + beacon_fee
+        if terms.rounds:
+            return _renamed(self.jobs(terms).call("requestCohort", *job, terms.rounds, value=value))
+        return self.jobs(terms).call("request", *job, value=value)
+
+    def request_round(
+        self, terms: Terms, key: Point, salt: bytes, task: bytes, cohort: int
+    ) -> Call:
+        job = terms.to_abi(), key, salt, task, cohort
+        return _renamed(self.private_jobs.call("requestRound", *job, value=terms.deposit))
 
     def draw(self, job: JobRecord) -> Call:
         """Raises SeedNotReady."""

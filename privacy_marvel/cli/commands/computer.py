@@ -26,7 +26,13 @@ app = typer.Typer(no_args_is_help=True, help="Earn by computing.")
 Payout = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Where rewards go.", show_default=False)
 ]
-MinPool = Annotated[int, typer.Option(min=1, help="Claim from no pool with fewer rewards.")]
+MinPool = Annotated[
+    int, typer.Option(min=1, help="Claim from no pool with fewer recent, unspent rewards.")
+]
+MinClaimSet = Annotated[
+    int | None,
+    typer.Option(min=1, help="Forgo a reward whose claim could name an author among fewer; 3."),
+]
 
 
 @app.command()
@@ -70,6 +76,18 @@ def run(
             show_default=False,
         ),
     ] = None,
+    wasm: Annotated[bool, typer.Option(help="Run strangers' WebAssembly.")] = True,
+    requester: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ADDRESS", help="Serve only this requester; repeat it for more."),
+    ] = None,
+    max_cohorts: Annotated[
+        int | None, typer.Option(min=1, help="Committees that private data may join; 1.")
+    ] = None,
+    allow_no_proxy: Annotated[
+        bool, typer.Option("--allow-no-proxy", help="Serve private data without a proxy.")
+    ] = False,
+    min_claim_set: MinClaimSet = None,
     gas_budget: Annotated[
         str | None,
         typer.Option(metavar="AMOUNT", help="The most to lose on gas a day; a tenth of the stake."),
@@ -106,6 +124,11 @@ def run(
             min_hiding_set=min_hiding_set,
             public_jobs=public_jobs,
             noisy_minority=noisy_minority,
+            wasm=wasm,
+            requesters=requester or None,
+            max_cohorts=max_cohorts,
+            min_claim_set=min_claim_set,
+            allow_no_proxy=allow_no_proxy or None,
         )
         interrupt_on_stop_signals()
         with suppress(KeyboardInterrupt):
@@ -142,6 +165,7 @@ def claim(
         typer.Option(help="Claim this from the job's pool. Let days pass between the two."),
     ] = None,
     min_pool: MinPool = 16,
+    min_claim_set: MinClaimSet = None,
     payout: Payout = None,
     wallet: WalletPath = None,
     password_file: PasswordFile = None,
@@ -152,11 +176,13 @@ def claim(
     Without JOB, it settles every closed job. With one, it first waits until it can close it.
     """
     from privacy_marvel.computer import Computer
+    from privacy_marvel.computer.report import withheld_claims
 
     if pool and job is None:
         raise InputError("Name the job whose pooled claim this is; `computer status` lists them.")
     with settings.connect() as network, network.following():
-        computer = Computer(network, open_wallet(wallet, password_file), {})
+        owner = open_wallet(wallet, password_file)
+        computer = Computer(network, owner, {}, min_claim_set=min_claim_set)
         report: dict[str, Any] = {"job": job, "claimed": pool}
         with output.progress("Proving, and waiting for the chain") as update:
             if job is None:
@@ -169,6 +195,11 @@ def claim(
                 report["payout"] = computer.claim_pooled_reward(job, payout, min_set=min_pool)
             else:
                 computer.claim_pooled_reputation(job, min_set=min_pool)
+        if not pool and (withheld := withheld_claims(computer)):
+            output.warn(
+                f"No claim was made in job {', '.join(map(str, withheld))}, since it could name "
+                "the author of a result. To claim anyway, add --min-claim-set 1."
+            )
     if pool:
         (output.show_json if as_json else output.show_fields)(report)
     elif as_json:
@@ -290,14 +321,19 @@ def _show_status(network: "Network", wallet: "Wallet", as_json: bool) -> None:
     if report["seats"]:
         columns = ("job", "awaits", "answer", "to do", "paid", "hidden among")
         output.show_table(columns, map(_row, report["seats"]))
+    for seat in report["seats"]:
+        if seat["shrunk_by"]:
+            causes = "; ".join(seat["shrunk_by"])
+            output.show(f"Job {seat['job']} hides it among {seat['hidden_among']}: {causes}.")
     if report["warning"]:
         output.warn(report["warning"])
 
 
 def _row(seat: dict[str, Any]) -> tuple[object, ...]:
-    paid = f"into a pool of {seat['pool']['size']}" if seat["pool"] else None
+    paid = f"into a pool of {seat['pool']['cover']}" if seat["pool"] else None
     paid = paid or format_amount(int(seat["paid"]))
+    paid = "claim withheld" if seat["claim_withheld"] else paid
     to_do = ", ".join(seat["to_do"])
     if seat["notice_until"]:
         to_do += f" (a notice ends at block {seat['notice_until']})"
-    return (seat["job"], seat["awaits"], seat["answer"], to_do, paid, seat["hiding_set"])
+    return (seat["job"], seat["awaits"], seat["answer"], to_do, paid, seat["hidden_among"])

@@ -51,6 +51,15 @@ def submit(
     window: Annotated[
         list[str] | None, typer.Option(metavar="STEP=BLOCKS", help="Such as reveal=600.")
     ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(help="Seconds that the task may take; every seat waits so long.")
+    ] = None,
+    rounds: Annotated[
+        int | None, typer.Option(help="Open a cohort, which can be asked this many times in all.")
+    ] = None,
+    round_of: Annotated[
+        int | None, typer.Option(metavar="JOB", help="Ask this job's cohort again.")
+    ] = None,
     wait: Annotated[bool, typer.Option("--wait", help="Go all the way to the result.")] = False,
     dry_run: DryRun = False,
     wallet: WalletPath = None,
@@ -66,8 +75,9 @@ def submit(
     from privacy_marvel.requester import Requester, cautions
     from privacy_marvel.requester.inputs import offer_from, task_from_words
 
-    chosen = task_from_words(task, arguments or (), returns)
+    chosen = task_from_words(task, arguments or (), returns, time_limit)
     shape = {"committee": committee, "rewarded": rewarded, "target": target, "byzantine": byzantine}
+    shape |= {"rounds": rounds, "round_of": round_of}
     offer = offer_from(terms, window or (), reward=reward, public=public, pooled=pooled, **shape)
     with settings.connect() as network:
         requester = Requester(network, open_wallet(wallet, password_file))

@@ -72,6 +72,8 @@ def show_job(network: "Network", job: int, as_json: bool, **more: Any) -> None:
         output.show_json({**report, "block": network.ledger.head, **more})
         return
     fields = {name: report[name] for name in ("job", "task", "requester", "phase", "awaits")}
+    if report["cohort"]:
+        fields["round"] = f"{report['round']} of the cohort of job {report['cohort']}"
     fields |= {"block": network.ledger.head, **terms_fields(report["terms"])}
     fields |= {name: report[name] for name in ("responses", "declined")}
     fields |= {name: len(report[name]) for name in ("paid", "slashed")}
@@ -81,6 +83,8 @@ def show_job(network: "Network", job: int, as_json: bool, **more: Any) -> None:
 
 def terms_fields(terms: dict[str, Any]) -> dict[str, object]:
     kind = "public" if terms["public"] else "private, pooled" if terms["pooled"] else "private"
+    if terms["rounds"]:
+        kind = f"a cohort of {terms['rounds']} rounds"
     fees = 2 * terms["committee"] * int(terms["relay_fee"])
     return {
         "terms": f"{kind}, {terms['rewarded']} of {terms['committee']} by {terms['target']}",

@@ -10,7 +10,9 @@ from pydantic import Field
 
 from privacy_marvel.computer.daemon.budget import GasBudget
 from privacy_marvel.computer.daemon.timing import BlockClock
+from privacy_marvel.computer.daemon.turns import Turns
 from privacy_marvel.computer.delivery import Delivery
+from privacy_marvel.computer.departure import DELAY
 from privacy_marvel.computer.steps import ComputerSteps
 from privacy_marvel.computer.task_runner import TaskRunner
 from privacy_marvel.inputs.settings import Address, Amount, Settings, parse_table
@@ -25,14 +27,14 @@ class Options(TypedDict, total=False):
     workers: int  # tasks at a time; one fewer than the cores
     delay: float  # the scale of the random waits before a response, close or claim; 60 s
     pool_delay: float  # the mean wait before each claim from a pool; a day
-    min_pool: int  # rewards that a pool must hold before any is claimed from it; 16
+    min_pool: int  # recent, unspent rewards that one must have lain among before its claim; 16
     payout: str  # where direct rewards go; the computer's own address
     gas_budget: int | str  # what its account may lose on gas in a day; a tenth of the stake
 
 
 class DaemonSettings(Settings):
     workers: int = Field(max(1, (os.cpu_count() or 1) - 1), ge=1)
-    delay: Seconds = 60
+    delay: Seconds = DELAY
     pool_delay: Seconds = 86_400
     min_pool: int = Field(16, ge=1)
     payout: Address
@@ -53,4 +55,5 @@ class DaemonContext:
     task_runner: TaskRunner | None  # without one, every seat is declined at its last call
     clock: BlockClock
     budget: GasBudget
+    turns: Turns
     settings: DaemonSettings

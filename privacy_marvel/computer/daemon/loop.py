@@ -18,9 +18,9 @@ from privacy_marvel.computer.daemon.resting import resuming_steps
 from privacy_marvel.computer.daemon.seat_worker import SeatWorker
 from privacy_marvel.computer.daemon.step_runner import Step, StepRunner, describe
 from privacy_marvel.computer.daemon.timing import BlockClock
+from privacy_marvel.computer.daemon.turns import Turns
 from privacy_marvel.computer.delivery import Delivery
 from privacy_marvel.computer.funds import shortfall
-from privacy_marvel.computer.notes import RegistryNotes
 from privacy_marvel.computer.seat import HeldSeat
 from privacy_marvel.computer.steps import ComputerSteps
 from privacy_marvel.computer.task_runner import TaskRunner
@@ -53,8 +53,9 @@ class Daemon:
         wallet: Wallet,
         task_runner: TaskRunner | None,
         settings: DaemonSettings,
+        seat: Callable[[int], HeldSeat],
     ) -> None:
-        self._network, self._wallet = network, wallet
+        self._network, self._wallet, self._seat = network, wallet, seat
         self._halt = threading.Event()
         budget = GasBudget(network, wallet, settings.gas_budget, self._halt)
         self._context = DaemonContext(
@@ -64,6 +65,7 @@ class Daemon:
             task_runner=task_runner,
             clock=BlockClock(network.node),
             budget=budget,
+            turns=Turns(settings.workers),
             settings=settings,
         )
         self._runner = StepRunner(settings.workers)
@@ -75,7 +77,6 @@ class Daemon:
         self._past: deque[int] = deque()  # idle jobs that may have left something in a pool
         self._listed: set[int] = set()
         self._searched: object = None  # the ledger's state that `_listed` is from
-        self._notes = RegistryNotes(network, wallet)
         self._balance_due = self._search_due = -math.inf
 
     def run(self, stop: threading.Event, until: Callable[[], bool] = lambda: False) -> None:
@@ -138,8 +139,7 @@ class Daemon:
         key = (job.id, job.seed)
         try:
             if key not in self._workers:
-                seat = HeldSeat(self._network, self._wallet, job.id, self._notes)
-                self._workers[key] = SeatWorker(self._context, seat)
+                self._workers[key] = SeatWorker(self._context, self._seat(job.id))
             yield from self._workers[key].due()
             if self._workers[key].is_finished:
                 del self._workers[key]

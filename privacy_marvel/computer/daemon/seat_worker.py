@@ -32,7 +32,7 @@ class SeatWorker:
         self._context, self.seat = context, seat
         self._responder: Responder | None = None
         self._faults: dict[object, Faults] = {}  # by reveal
-        self._cannot_contest = False
+        self._cannot_contest = self._has_told = False
         self._moments: dict[tuple[str, int], Moment] = {}
 
     @property
@@ -90,6 +90,9 @@ class SeatWorker:
             yield Step(job.id, name, math.inf, partial(take, job.id))
 
     def _settling(self, job: JobRecord) -> Iterator[Step]:
+        if not self._has_told and self.seat.withholds_claim:
+            self._has_told = True
+            _log.warning("Job %d: not claiming, since that could name a result's author.", job.id)
         if not (action := self.seat.settlement_due):
             return
         wait, settle = self._context.settings.delay * rng.random(), partial(self._settle, action)
@@ -111,7 +114,7 @@ class SeatWorker:
     def _pooling(self, job: JobRecord) -> Iterator[Step]:
         """Nothing is logged: the time of a pooled claim is all that ties it to this computer."""
         seat, delivery, settings = self.seat, self._context.delivery, self._context.settings
-        if (pool := seat.pool) is None or pool.size < settings.min_pool:
+        if seat.pool_cover < settings.min_pool:
             return
         if seat.has_pooled_reward and self._has_waited("reward", pool_wait(settings.pool_delay)):
             yield Step(job.id, "pooled reward", math.inf, self._claim_reward)

@@ -26,6 +26,7 @@ class Step:
     name: str
     deadline: float  # a block
     take: Callable[[], object] = field(repr=False)
+    rank: int = 0  # a computation waits for no worker that one of a lower rank has
 
 
 @dataclass
@@ -34,6 +35,7 @@ class _Attempts:
     pause: float = 0.0
     not_before: float = 0.0
     problem: str = ""
+    rank: int = 0
 
     @property
     def is_running(self) -> bool:
@@ -49,11 +51,11 @@ class StepRunner:
         """Starts what is due, nearest deadline first. A step that fails is tried again."""
         wanted = {(step.job, step.name) for step in due}
         self._attempts = {k: a for k, a in self._attempts.items() if k in wanted or a.is_running}
-        for step in sorted(due, key=lambda step: step.deadline):
-            attempts = self._attempts.setdefault((step.job, step.name), _Attempts())
+        for step in sorted(due, key=lambda step: (-step.rank, step.deadline)):
+            attempts = self._attempts.setdefault((step.job, step.name), _Attempts(rank=step.rank))
             if attempts.is_running or time.monotonic() < attempts.not_before:
                 continue
-            if step.name == COMPUTE and self._computing >= self._workers:
+            if step.name == COMPUTE and self._computing(step.rank) >= self._workers:
                 continue
             attempts.pause = min(longest_pause, max(_FIRST_PAUSE, 2 * attempts.pause))
             attempts.thread = threading.Thread(target=_attempt, args=(step, attempts), daemon=True)
@@ -66,9 +68,9 @@ class StepRunner:
             if attempts.thread and name != COMPUTE:
                 attempts.thread.join(max(0, end - time.monotonic()))
 
-    @property
-    def _computing(self) -> int:
-        return sum(a.is_running for (_, name), a in self._attempts.items() if name == COMPUTE)
+    def _computing(self, rank: int) -> int:
+        computations = (each for (_, name), each in self._attempts.items() if name == COMPUTE)
+        return sum(each.is_running and each.rank >= rank for each in computations)
 
 
 def describe(error: Exception) -> str:

@@ -55,7 +55,10 @@ class BlockClock:
 
 
 def first_departure(delay: float) -> float:
-    """Seconds from the draw to the first time at which a response may leave."""
+    """Seconds from the draw to the first time at which a response may leave.
+
+    This is only for a local chain, and a task that states no time: see `computer/departure.py`.
+    """
     return delay * 2 ** rng.random()
 
 

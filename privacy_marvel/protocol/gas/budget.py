@@ -82,7 +82,8 @@ def step_gas(terms: Terms, registered: int, costs: GasCosts | None = None) -> di
         forfeit = costs.gas(235_800 + 5000 * seats, 4, 2) + seats * payment
         return {"draw": draw, "finalize": contest + close + rewards, "close": forfeit}
     draw += costs.gas(_HASH * (seats + 8) + 15_238 * seats) + seats * (costs.slot // 8)
-    close += costs.gas(_HASH * (seats + terms.rewarded) + 591_900, 0, 21)
+    paid = seats if terms.rounds else terms.rewarded  # a cohort pools a forfeit's rewards too
+    close += costs.gas(_HASH * (seats + paid) + 591_900, 0, 21)
     return {"draw": draw, "contest": contest, "close": close}
 
 

@@ -82,7 +82,7 @@ class Tariffs:
             block="pending",
             sender=job.ref.contract,
         )
-        pays = is_claim or (job.forfeited and job.phase == "closed")
+        pays = is_claim or job.pays_releases
         payouts = {message.payout for message in batch if pays}
         accounts = sum(not (self._node.balance(each) or self._node.code(each)) for each in payouts)
         silent = set(job.silent) - {message.seat for message in batch}

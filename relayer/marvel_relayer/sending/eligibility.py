@@ -65,6 +65,6 @@ def outstanding(ledger: Ledger, message: Message) -> int | None:
 
 def _paid_releases(ledger: Ledger, job: JobRecord) -> Collection[int]:
     """By seat. One that is no longer at risk is left out, as anyone could lapse the job first."""
-    if not job.has_notices or (job.forfeited and job.phase == "closed"):
+    if not job.has_notices or job.pays_releases:
         return range(len(job.seats))
     return job.at_risk(ledger.head + 1)

@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.28;
+
+import {Bitmap} from "../libraries/Bitmap.sol";
+import {Messages} from "../libraries/Messages.sol";
+import {Kind} from "../libraries/StoredTerms.sol";
+import {Words} from "../libraries/Words.sol";
+import {Rules} from "../Types.sol";
+import {Jobs} from "./Jobs.sol";
+
+/// @notice The draw of every job, and what responses and declines share.
+abstract contract Draws is Jobs {
+    using Bitmap for uint256;
+
+    event Expired(uint256 indexed job, uint256 penalty);
+    event Responded(uint256 indexed job, uint256 author, uint256 regId, address proposer, bytes ciphertext);
+    event Declined(uint256 indexed job, uint256 seat);
+
+    /// @notice Seat {seat} has answered or declined already.
+    error SeatAnswered(uint256 seat);
+    /// @notice A response to this job has {expected} bytes, not {size}.
+    error WrongResponseSize(uint256 size, uint256 expected);
+    /// @notice Job {job} is a later round of a cohort. Its seats have no duty, so they need not decline.
+    error NothingToDecline(uint256 job);
+
+    /// @notice A draw may be late as long as its expiry would be penalised. Any later seed is one that the requester
+    /// could look at and refuse for nothing.
+    /// @param proof What the beacon needs to be shown, if anything.
+    function draw(uint256 id, bytes calldata proof) external {
+        Job storage job = _at(id, Phase.Requested);
+        require(block.number <= job.deadline || _hadSeed(job), TooLate(job.deadline));
+        bytes32 seed = keccak256(abi.encode(beacon.seedOf(uint256(job.seed), proof), Messages.context(id)));
+        // The registry numbers jobs in 32 bits.
+        uint32[] memory members = registry.draw(uint32(id), job.height, seed, job.terms.committee);
+
+        _enterDrawn(job, seed, members);
+        (uint256[] memory regIds, uint256 root) = _seat(id, members);
+        emit Drawn(id, seed, members, regIds, root);
+    }
+
+    /// @notice Refunds a job that was never drawn. If its seed was there to use, the rewards are burnt: else a
+    /// requester could look at committee after committee for nothing.
+    function expire(uint256 id) external {
+        uint256 gasAtStart = gasleft();
+        Job storage job = _afterWindow(id, Phase.Requested);
+        uint256 penalty;
+        if (_hadSeed(job)) {
+            _checkRequesterWarned(id);
+            penalty = uint256(job.terms.rewarded) * job.terms.reward;
+        }
+
+        job.phase = Phase.Ended;
+        registry.cancelDraw();
+        if (job.canSlash) _stopSlashing(id);
+        emit Expired(id, penalty);
+        uint256 fee = _chargeUnlessRequester(id, _costSince(gasAtStart + REFUND_GAS, 36), job.terms.relayFee);
+        _refund(id, penalty, 0);
+        _pay(msg.sender, fee);
+    }
+
+    /// @notice Keeps the stake of a seat that cannot get a response through. It does not count as a response.
+    function decline(uint256 id, uint256 seat) external {
+        uint256 gasAtStart = gasleft();
+        Job storage job = _inWindow(id, Phase.Drawn);
+        require(job.terms.kind != Kind.LaterRound, NothingToDecline(id));
+        _checkUnanswered(job, seat);
+
+        job.declined |= 1 << seat;
+        emit Declined(id, seat);
+        _repay(id, gasAtStart, 68);
+    }
+
+    function rules() external view returns (Rules memory) {
+        return Rules(uint32(_grace), uint32(_horizon), uint16(_earningCommittee), _costs());
+    }
+
+    function stateOf(uint256 id) external view returns (Phase phase, uint256 deadline, uint256 balance) {
+        Job storage job = _jobs[id];
+        return (job.phase, job.deadline, uint256(job.terms.held) + job.fees);
+    }
+
+    function _seat(uint256 id, uint32[] memory members) internal virtual returns (uint256[] memory, uint256 root);
+
+    /// @dev The last response closes the window, and so opens the requester's.
+    function _count(Job storage job, uint256 responses) internal {
+        job.responses = uint16(responses); // each takes a seat or a seat's nullifier
+        if (responses == job.terms.committee) job.deadline = uint40(block.number);
+    }
+
+    function _hashOf(bytes calldata ciphertext, uint256 size) internal pure returns (bytes32) {
+        require(ciphertext.length == size, WrongResponseSize(ciphertext.length, size));
+        return Words.hash(ciphertext);
+    }
+
+    function _checkUnanswered(Job storage job, uint256 seat) internal view {
+        _checkHolder(job, seat, msg.sender);
+        require(_unexcused(job).has(seat), SeatAnswered(seat));
+    }
+}
