@@ -64,7 +64,8 @@ class Promises:
             )
 
     def _check_seats(self, job, name, args):
-        if name == "SeatSlashed":
+        # A member that is gone has no stake: the slash that took it was checked in its turn.
+        if name == "SeatSlashed" and job.seats[args["seat"]].status != "gone":
             victims = self._unexplained(job, [args["seat"]])
             Invariant.HONEST_COMPUTER_KEEPS_STAKE.check(not victims, f"job {job.id}: {victims}")
         elif name == "Swept":
