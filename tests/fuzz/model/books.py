@@ -189,6 +189,10 @@ class Books:
     def collect(self, tx, to, amount):
         """What a contract holds for an account counts as that account's."""
         self._move(tx.sender, to, amount)
+        if tx.logged("Withdrawn"):  # a recipient that calls back has the gas for that here
+            is_free = self.registry.frees_stake(to, tx.block)
+            Invariant.NO_STEP_OUT_OF_TURN.check(is_free, f"{to} withdrew a stake that is held")
+            self.registry.withdraw(tx._replace(sender=to))
 
     def _storage(self, tx, job, settled, raised):
         """Each count of writes and new slots that the tariff of a settlement may have."""
