@@ -30,7 +30,7 @@ _RETURNED = [
 _PARTLY_PUBLIC = {
     "Devnet": {"fund", "mine", "wallet"},
     "Job": {"committee", "deadline", "forfeited", "paid", "phase", "rate", "requester"}
-    | {"responses", "slashed", "task", "terms"},
+    | {"responses", "slashed", "task", "terms", "cohort", "round"},
     "Keys": {"development", "load", "verification_key"},
     "Network": {"balance", "close", "job", "jobs", "web3"},
 }

@@ -79,9 +79,16 @@ class Cohorts:
         if self.limit == 1:
             # The seats that have had their one cohort abstain, and the requester knows which.
             earlier = (each for each in others if is_earlier(each, job))
-            served = (each for each in earlier if not self._policy.objection_to(each))
+            served = (each for each in earlier if self._may_have_results(each))
             spent = {seat.address for each in served for seat in each.seats} - {self._address}
             left = sum(seat.address not in spent for seat in job.seats)
             if left < self._policy.min_hiding_set:
                 return f"earlier committees for this task would leave it hidden among only {left}"
         return None
+
+    def _may_have_results(self, job: JobRecord) -> bool:
+        """Else one mistyped request would use up its committee for good."""
+        if self._policy.objection_to(job):
+            return False
+        rating = None if job.seat_of(self._address) is None else self._seat(job.id).rating
+        return rating is None or any(each.status == "valid" for each in rating.responses)

@@ -34,7 +34,7 @@ _log = logging.getLogger(__name__)
 
 
 class Halted(MarvelError):
-    """The daemon stopped while a message was on its way."""
+    """The daemon stopped in the middle of a step."""
 
 
 class SealedResponse:

@@ -154,12 +154,13 @@ def check_name(name: object) -> None:
 
 
 def as_time_limit(seconds: object) -> float:
-    if not isinstance(seconds, Real) or seconds <= 0 or not seconds <= LONGEST_TIME_LIMIT:
+    number = seconds if isinstance(seconds, Real) and not isinstance(seconds, bool) else 0
+    if number <= 0 or not number <= LONGEST_TIME_LIMIT:
         raise InputError(
             f"A time limit is above 0 and at most {LONGEST_TIME_LIMIT:,} seconds, "
             f"not {quoted(seconds)}."
         )
-    return float(seconds)
+    return float(number)
 
 
 def _check_wasm_arguments(arguments: Mapping[str, Any]) -> None:

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from privacy_marvel.errors import InputError, MarvelError
-from privacy_marvel.relay import RelayerError, Relayers, Undelivered
+from privacy_marvel.relay import RelayerClient, RelayerError, Relayers, Undelivered
 from privacy_marvel.relay import relayers as module
 from tests.relay.doubles import FakeRelayer, build, closed_port, refusal
 from tests.support.relayer_process import hand_over
@@ -131,19 +131,23 @@ def test_nothing_is_sent_once_it_has_landed_or_expired():
     assert relayer.requests == []
 
 
-def test_each_message_waits_a_random_time_that_hides_a_short_proof(clock):
+@pytest.mark.parametrize("lateness", [0, 100])
+def test_no_relayer_can_time_the_proof_even_by_answering_late(clock, monkeypatch, lateness):
+    ask, waits = RelayerClient.status, []
+    monkeypatch.setattr(RelayerClient, "status", lambda self: clock.sleep(lateness) or ask(self))
+
     def prove(status):
-        clock.sleep(0.001)
+        waits.append(clock.now)
+        clock.sleep(14)
         return build(status)
 
-    waits = []
     with FakeRelayer() as relayer:
-        for _ in range(80):
+        for _ in range(60):
             clock.now = 0.0
             hand_over(Relayers(relayer.url, max_delay=60), prove)
-            waits.append(clock.now)
-    assert {int(wait // 20) for wait in waits if wait < 60} == {0, 1, 2}
-    assert max(waits) <= 60.001
+            assert clock.now <= lateness + 60.001
+            waits[-1] = clock.now - waits[-1]
+    assert {int((wait - 15) // 10) for wait in waits} == {0, 1, 2}
 
 
 @pytest.mark.parametrize("options", [{"urls": []}, {"max_delay": -1}, {"patience": float("nan")}])

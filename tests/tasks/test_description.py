@@ -77,7 +77,10 @@ def test_argument_that_contains_itself_is_refused():
     ("data", "cause"),
     [
         (b"", "version 1"),
-        (b"\x02" + encoded()[1:], "version 1"),
+        (b"\x03" + encoded()[1:], "version 1 or 2"),
+        (b"\x02" + encoded()[1:], "time limit"),
+        (b"\x02" + encoded(time_limit=10**400)[1:], "time limit"),
+        (encoded(time_limit=5), "unknown key"),
         (b"\x01", "cut short"),
         (encoded()[:-1], "cut short"),
         (encoded() + b"x", "left over"),
@@ -119,3 +122,10 @@ def test_mangled_encoding_is_either_refused_or_a_sound_task():
             accepted += 1
             assert Task(task.name, task.arguments) == task
     assert 0 < accepted < 3000
+
+
+def test_only_a_task_with_a_time_limit_needs_version_2():
+    plain, timed = Task("t", {"x": 1}), Task("t", {"x": 1}, time_limit=2.5)
+    assert (plain.encode()[0], timed.encode()[0]) == (1, 2)
+    assert Task.decode(timed.encode(), timed.format).time_limit == 2.5
+    assert Task.decode(plain.encode(), plain.format).time_limit is None

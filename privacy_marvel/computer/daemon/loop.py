@@ -65,7 +65,7 @@ class Daemon:
             task_runner=task_runner,
             clock=BlockClock(network.node),
             budget=budget,
-            turns=Turns(settings.workers),
+            turns=Turns(settings.workers, self._halt),
             settings=settings,
         )
         self._runner = StepRunner(settings.workers)
