@@ -16,8 +16,7 @@ import {Registry} from "./Registry.sol";
 import {RewardPools} from "./RewardPools.sol";
 import {GasCosts, Limits, Rules, Shape, Terms} from "./Types.sol";
 
-/// @notice A part of `PrivateJobs`: requests for a job or for a cohort's rounds. At its own address it has no
-/// jobs.
+/// @notice A part of `PrivateJobs`: requests for a job or for a cohort's rounds. At its own address it has no jobs.
 contract PrivateRequests is Requests, Proofs {
     /// @param cohort The job of its first round.
     /// @param round From 1 to `rounds`.

@@ -5,6 +5,7 @@ import {Bitmap} from "../libraries/Bitmap.sol";
 import {Curve} from "../libraries/Curve.sol";
 import {Field} from "../libraries/Field.sol";
 import {Messages} from "../libraries/Messages.sol";
+import {Kind} from "../libraries/StoredTerms.sol";
 import {Transcript} from "../libraries/Transcript.sol";
 import {Entry, Verdict} from "../Types.sol";
 import {Jobs} from "./Jobs.sol";
@@ -56,7 +57,8 @@ abstract contract Outcomes is Jobs {
         returns (Verdict memory verdict)
     {
         Job storage job = _jobs[id];
-        verdict = judge.rate(job.terms.shape(), Messages.context(id), job.seed, key, entries, ciphertexts);
+        bytes32 seed = _tieSeed(job, entries);
+        verdict = judge.rate(job.terms.shape(), Messages.context(id), seed, key, entries, ciphertexts);
         if (job.terms.committee < _earningCommittee || job.terms.isRound()) verdict.earnsReputation = false;
     }
 
@@ -92,5 +94,16 @@ abstract contract Outcomes is Jobs {
         job.owesCompensation = !finished;
         if (!finished) job.compensated = uint16(next); // at most 258
         emit Compensated(id, finished);
+    }
+
+    /// @dev A requester knows a later round's seed before it picks its key, and could pick one with which its own
+    /// seats win every tie. It does not know the other seats' nullifiers.
+    function _tieSeed(Job storage job, Entry[] calldata entries) private view returns (bytes32) {
+        if (job.terms.kind != Kind.LaterRound) return job.seed;
+        uint256 authors;
+        for (uint256 i; i < entries.length; ++i) {
+            authors ^= entries[i].author;
+        }
+        return keccak256(abi.encode(job.seed, authors));
     }
 }

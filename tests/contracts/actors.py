@@ -7,7 +7,6 @@ from privacy_marvel.crypto import MerkleTree, Note, curve
 from privacy_marvel.crypto.envelopes import prove_opening, seal_envelopes
 from privacy_marvel.crypto.field import keccak
 from privacy_marvel.protocol.messages import ReputationClaim, Response, RewardClaim, Settlement
-from privacy_marvel.protocol.rating import rate
 from privacy_marvel.protocol.responses import seal_response
 from tests.contracts.chain import Chain
 from tests.support.pools import leaves_of
@@ -71,8 +70,7 @@ class Actors(Chain):
             return seal_response(*keys, job.terms.format, vector)
 
     def rating(self, job):
-        responses = [(response.author, response.ciphertext) for response in job.responses]
-        return rate(job.terms, job.ref.context, job.seed, key_of(job), responses)
+        return job.rate(key_of(job))
 
     def envelopes(self, job, junk=(), key=None):
         """The seats in `junk` cannot open theirs."""

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import xor
 from typing import Literal
 
 from privacy_marvel.chain.node import NodeError
@@ -153,6 +155,13 @@ class JobRecord:
         return running
 
     @property
+    def tie_seed(self) -> bytes:
+        """A later round's seed is known before its key is picked, so the nullifiers are added."""
+        if not self.is_later_round:
+            return self.seed
+        return keccak(self.seed, words(reduce(xor, (each.author for each in self.responses), 0)))
+
+    @property
     def good_reg_ids(self) -> list[int]:
         return [self.responses[index].reg_id for index in self.good]
 
@@ -264,7 +273,7 @@ class JobRecord:
 
     def rate(self, key: int) -> Rating:
         sealed = [(response.author, response.ciphertext) for response in self.responses]
-        return rate(self.terms, self.ref.context, self.seed, key, sealed)
+        return rate(self.terms, self.ref.context, self.tie_seed, key, sealed)
 
     def agrees_with(self, rating: Rating) -> bool:
         return (self.good, self.earns_reputation) == (rating.good, rating.earns_reputation)
