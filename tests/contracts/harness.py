@@ -159,10 +159,13 @@ class World(Actors):
         self.send(self.request_call(terms), requester or self.requester)
         return self.job(len(self.ledger.jobs))
 
+    def round_call(self, cohort, terms, task=b"task"):
+        key = self.next_secret()
+        return self.calls.request_round(terms, curve.public_key(key), words(key), task, cohort)
+
     def request_round(self, first, terms=None, requester=None, **fields):
         """The cohort's next round, on the terms of its `first` unless `fields` differ."""
-        terms, key = terms or replace(first.terms, **fields), self.next_secret()
-        call = self.calls.request_round(terms, curve.public_key(key), words(key), b"task", first.id)
+        call = self.round_call(first.id, terms or replace(first.terms, **fields))
         self.send(call, requester or first.requester)
         return self.job(len(self.ledger.jobs))
 

@@ -6,6 +6,7 @@ The slots are those of the released bytecode, which `Deployment.check` has found
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple, get_args
 
 from privacy_marvel.chain.ledger.pools import Pool
@@ -102,8 +103,9 @@ def of_content(job: JobRecord) -> Iterator[Expected]:
     else:
         second = [windows.claim, terms.reward, _held(job), job.horizon]
         yield expect(base + 1, second, _fields(24, 96, 96, 40))
-    if job.cohort == job.id:
-        yield expect(base + 4, terms.rounds, lambda word: word >> 184 & 0xFFFF)
+    if job.cohort:
+        slot = _slot(_JOBS[terms.rules.version], job.cohort) + 4
+        yield expect(slot, True, partial(_fits_cohort, job))
     yield expect(base + 2, [terms.bounty, int(job.requester, 16)], _fields(96, 160))
     yield expect(base + 5, _digest(*job.encryption_key))
     yield expect(base + 6, int.from_bytes(job.seed) if job.seats else job.ticket)
@@ -114,6 +116,14 @@ def of_content(job: JobRecord) -> Iterator[Expected]:
     if not terms.public:
         proofs = _first_proofs(job) if is_first else _proofs(job, base)
         yield from (expect(slot, value) for slot, value in proofs)
+
+
+def _fits_cohort(job: JobRecord, word: int) -> bool:
+    """The first round keeps the count, and names the newest round: no other can be open."""
+    _, rounds, opened, newest = _fields(184, 16, 16, 32)(word)
+    if newest == job.id:
+        return (rounds, opened) == (job.terms.rounds, job.round)
+    return rounds == job.terms.rounds and 0 < job.round < opened and job.phase != "drawn"
 
 
 def _summary(word: int) -> tuple[object, ...]:
