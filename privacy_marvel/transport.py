@@ -142,6 +142,7 @@ def _certificates() -> ssl.SSLContext:
 def _cut_off_after(seconds: float) -> Iterator[Any]:
     """httpx times each read apart, so a peer that drips bytes could hold it for ever."""
     sockets: list[socket.socket] = []
+    is_cut = threading.Event()
 
     def trace(event: str, info: dict[str, Any]) -> None:
         if event.endswith("connect_tcp.complete"):
@@ -149,6 +150,7 @@ def _cut_off_after(seconds: float) -> Iterator[Any]:
             timer.start()
 
     def cut() -> None:
+        is_cut.set()
         with contextlib.suppress(OSError):
             sockets[0].shutdown(socket.SHUT_RDWR)
 
@@ -156,6 +158,10 @@ def _cut_off_after(seconds: float) -> Iterator[Any]:
     timer.daemon = True
     try:
         yield trace
+    except (httpx.HTTPError, SOCKSError):
+        if is_cut.is_set():  # or the other side would be blamed for a malformed reply
+            raise TimeoutError("timed out") from None
+        raise
     finally:
         timer.cancel()
         for connection in sockets:

@@ -65,9 +65,10 @@ def test_a_proxy_that_is_down_is_not_bypassed():
 
 
 def test_a_proxy_that_never_answers_is_given_up():
+    """Tor is silent like this while it looks for an onion service."""
     with socket.create_server(("127.0.0.1", 0)) as silent, FakeRelayer() as relayer:
         proxy = f"socks5://127.0.0.1:{silent.getsockname()[1]}"
-        with pytest.raises(RelayerError, match="no answer"):
+        with pytest.raises(RelayerError, match="no answer through the proxy: timed out"):
             RelayerClient(relayer.url, proxy, timeout=0.2).status()
 
 
