@@ -11,11 +11,11 @@ STAKE = 10**17
 
 
 class BareRegistry:
-    def __init__(self, chain):
+    def __init__(self, chain, max_points=0):
         self.chain = chain
         self._jobs = chain.create(compile_contract("tests/solidity/Multicall.sol", "Multicall"))
         protocol = [self._jobs.address] * 3
-        self.contract = chain.create(load_contract("Registry"), STAKE, *protocol, 0, 0)
+        self.contract = chain.create(load_contract("Registry"), STAKE, *protocol, max_points, 0)
         self.accounts, self.weights, self.reg_ids = [], [], []  # by member number, less one
 
     def run(self, *calls):

@@ -2,6 +2,7 @@
 
 from privacy_marvel.crypto.field import keccak, words
 from tests.contracts.actors import RIGHT, key_of
+from tests.contracts.bare_registry import BareRegistry
 from tools.solidity import compile_contract
 
 
@@ -16,6 +17,34 @@ def test_a_claim_does_not_end_a_job_that_has_ended(world):
 
 def test_an_unregistered_account_costs_one_read(registry):
     assert len(registry.chain.slots_read(registry.bundle(("credit", registry.chain.anyone)))) == 1
+    assert not registry.run(("credit", registry.chain.anyone)).logs
+
+
+def test_a_point_above_the_cap_writes_nothing(scratch):
+    registry = BareRegistry(scratch, max_points=2)
+    registry.register(1)
+    first, second = (registry.run(("credit", registry.accounts[0])) for _ in range(2))
+    assert (len(first.logs), len(second.logs)) == (1, 0)
+
+
+def test_a_draw_takes_one_remainder_a_seat_however_tall_the_tree(registry):
+    def remainders():
+        job, height = registry.open_job()
+        call = registry.bundle(draw := ("draw", job, height, bytes(32), 1))
+        steps = registry.chain.trace(call, registry.chain.anyone, None)["structLogs"]
+        registry.run(draw)
+        return sum(step["op"] == "MOD" for step in steps)
+
+    registry.register(1)
+    low = remainders()
+    registry.register(1, 1, 1)
+    assert remainders() == low > 0
+
+
+def test_compensation_that_is_served_at_once_fills_no_slot(world):
+    job = world.run("closed", requester=next(iter(world.ledger.computers)))
+    assert job.earns_reputation
+    assert world.load(world.private_jobs, int.from_bytes(keccak(words(job.id, 1))) + 4) == 0
 
 
 def test_a_pool_stores_only_the_nodes_that_it_will_read(scratch, libraries):
@@ -27,7 +56,8 @@ def test_sorting_skips_a_lone_item_and_runs_that_are_in_order(scratch):
     harness = scratch.create(compile_contract("tests/solidity/RatingHarness.sol", "RatingHarness"))
     in_order, backwards = (harness.read("sort", [*range(64)][::way])[1] for way in (1, -1))
     assert in_order < 0.6 * backwards
-    assert harness.read("sort", [5])[1] < harness.read("sort", [5, 6])[1]
+    empty, lone, pair = (harness.read("sort", items)[1] for items in ([], [5], [5, 6]))
+    assert empty == lone < pair - 50
 
 
 def test_a_lone_proof_is_not_multiplied_by_its_coefficient(world):
@@ -52,3 +82,4 @@ def test_a_small_committees_two_bitmaps_take_one_slot(world):
     assert touches(response, job.seats[0].address) == {low}
     world.respond(job, [RIGHT] * 3)
     assert touches(world.calls.finalize(job, key_of(job)), job.requester) == {low}
+    world.finalize(job)

@@ -47,6 +47,9 @@ class Campaign:
         for test in session.items:
             reached = [number for number in self.alive if test in self._witnesses[number]]
             self._try(test, [number for number in reached if test not in likeliest[number]])
+        # A check that acts once gas has run out cannot report that, so it has no witness.
+        for test in session.items:
+            self._try(test, [n for n in self.alive if _is_named_after(test, self._place(n))])
         for number in sorted(self.alive):
             self._show(number, f"SURVIVED the {len(self._witnesses[number])} tests that trip it")
         return True
@@ -109,3 +112,9 @@ class Campaign:
 
     def _show(self, number: int, outcome: str) -> None:
         print(*self._checks[number], f"\n    {outcome}", flush=True)
+
+
+def _is_named_after(test: pytest.Item, place: str) -> bool:
+    """As test_drand_beacon.py is after DrandBeacon.sol."""
+    stem = test.path.stem.removeprefix("test_").replace("_", "")
+    return f"/{stem}.sol:" in place.lower()
