@@ -22,7 +22,8 @@ VERSION_1_FAULTS = {
         "missing seat can let the requester read your result unpaid. A lying requester can take "
         "the bounty ahead of your contest, whose gas you then lose. Others can farm reputation "
         "with small jobs, and any account can claim a pooled point. After you leave, your stake "
-        "waits until someone slashes the silent seats of earlier jobs."
+        "waits until someone slashes the silent seats of earlier jobs. There are no cohorts, so "
+        "a requester that asks again and again can trace your results."
     ),
     "To move": (
         "finish your jobs. A computer then runs `privacy-marvel computer leave --wait`, which "

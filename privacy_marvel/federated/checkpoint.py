@@ -20,7 +20,7 @@ from privacy_marvel.federated.rounds import TAG_SIZE
 from privacy_marvel.inputs import parse_hex, printable, read_json, require, write_atomically
 from privacy_marvel.inputs.files import FilePath
 
-FORMAT, VERSION = "privacy-marvel-training", 1
+FORMAT, VERSION = "privacy-marvel-training", 2  # adds the cohort; a run without one writes 1
 
 _SIZE_LIMIT = 4 << 20
 
@@ -39,6 +39,7 @@ class Checkpoint:
     model: Model = field(repr=False)
     rounds: int = 0
     tag: bytes = field(default_factory=_fresh_tag)
+    cohort: int = 0  # the job of its first round
 
     def after_round(self, model: Model) -> Checkpoint:
         return replace(self, model=model, rounds=self.rounds + 1, tag=_fresh_tag())
@@ -65,6 +66,9 @@ class Checkpoint:
         ]
         fields = {**vars(self), "tag": f"0x{self.tag.hex()}", "model": arrays}
         document = {"format": FORMAT, "version": VERSION, **fields}
+        if not self.cohort:
+            document["version"] = 1
+            del document["cohort"]
         write_atomically(path, json.dumps(document) + "\n", mode=0o600)
 
     @classmethod
@@ -72,10 +76,10 @@ class Checkpoint:
         document, source = read_json(path, _SIZE_LIMIT), printable(path)
         if document.get("format") != FORMAT:
             raise InputError(f"{source} is not a training checkpoint. Choose another path.")
-        if (version := require(document, "version", int, source)) != VERSION:
+        if not 1 <= (version := require(document, "version", int, source)) <= VERSION:
             raise InputError(
-                f"{source} is in version {version}, but this release reads version {VERSION}. "
-                "Upgrade privacy-marvel."
+                f"{source} is in version {version}, but this release reads versions up to "
+                f"{VERSION}. Upgrade privacy-marvel."
             )
         if (rounds := require(document, "rounds", int, source)) < 0:
             raise InputError(f"{source} has a negative number of rounds. Restore it from a copy.")
@@ -87,6 +91,7 @@ class Checkpoint:
             model=as_model(arrays, source),
             rounds=rounds,
             tag=parse_hex(require(document, "tag", str, source), f"The tag in {source}", TAG_SIZE),
+            cohort=require(document, "cohort", int, source) if version > 1 else 0,
         )
 
 

@@ -6,7 +6,7 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -34,6 +34,7 @@ from privacy_marvel.tasks import Task
 from privacy_marvel.wallet import Wallet
 
 _PATIENCE = 600.0  # seconds for a transaction that an earlier run left pending
+_COHORT_ROUNDS = 1000  # unused ones cost nothing, and a failed round uses one up
 _log = logging.getLogger(__name__)
 
 
@@ -55,6 +56,9 @@ class Training:
     nothing outlives the program. `config` goes to each trainer; it may be a function of the
     round's number. The other keywords are those of `Requester.request`, where `target` is "krum"
     or "median".
+
+    With `cohort`, every round goes to the same committee, up to `rounds` times (1,000). Without it,
+    the requester can trace updates to their authors by intersecting the committees.
     """
 
     def __init__(
@@ -66,14 +70,17 @@ class Training:
         *,
         checkpoint: FilePath | None,
         config: Mapping[str, Scalar] | Callable[[int], Mapping[str, Scalar]] | None = None,
+        cohort: bool = False,
         **offer: Unpack[Offer],
     ) -> None:
         if offer.setdefault("target", "krum") not in ("krum", "median"):
             raise InputError("Training needs the target 'krum' or 'median', which resist poison.")
         if offer.get("public"):
             raise InputError("Training cannot be public: trainers abstain rather than be named.")
-        if offer.keys() & {"rounds", "round_of"}:
-            raise InputError("Training takes neither `rounds` nor `round_of`: `run` counts rounds.")
+        if "round_of" in offer or ("rounds" in offer and not cohort):
+            raise InputError("Training opens a cohort of its own, if given cohort=True.")
+        if cohort:
+            offer.setdefault("rounds", _COHORT_ROUNDS)
         self._network, self._requester = network, Requester(network, wallet)
         self._config, self._offer = config, offer
         self._path = None if checkpoint is None else expand(checkpoint).resolve()
@@ -93,7 +100,7 @@ class Training:
 
     def quote(self) -> Terms:
         """The next round's terms. Their `deposit` is what it would lock up."""
-        return self._requester.quote(self._task(), **self._offer)
+        return self._requester.quote(self._task(), **self._next_offer())
 
     def run(self, rounds: int, on_round: Callable[[Round], object] | None = None) -> Model:
         """Trains until `rounds` rounds are finished in all, and returns the model."""
@@ -125,7 +132,7 @@ class Training:
             self._save(self._state.after_failure())
         task = self._task()
         self._save(self._state)
-        return self._requester.request(task, **self._offer)
+        return self._requester.request(task, **self._next_offer())
 
     def _in_flight(self) -> Job | None:
         """A request may still be pending or unconfirmed, and would then be paid for twice."""
@@ -143,6 +150,8 @@ class Training:
     def _finish(self, job: Job) -> Round:
         with suppress(NoResult, MinorityWarning):  # reported below, with a stricter quorum
             self._requester.finish(job)
+        if first := job.cohort:
+            self._state = replace(self._state, cohort=first.id)
         if job.forfeited:
             _log.warning("Job %d was not revealed rightly in time, so its escrow is lost.", job.id)
         rating, terms = self._requester.rate(job), job.terms
@@ -162,9 +171,15 @@ class Training:
 
     def _task(self) -> Task:
         state, config = self._state, self._next_config()
-        smallest = self._requester.quote(Task(state.task, returns=update_format(1)), **self._offer)
+        smallest = self._requester.quote(
+            Task(state.task, returns=update_format(1)), **self._next_offer()
+        )
         check_size(state.task, state.model, config, smallest, self._network.ledger.registrations)
         return round_task(state.task, state.model, config, state.tag)
+
+    def _next_offer(self) -> Offer:
+        cohort = self._state.cohort
+        return {**self._offer, "round_of": cohort} if cohort else self._offer
 
     def _next_config(self) -> Config:
         config = self._config(self.finished + 1) if callable(self._config) else self._config

@@ -53,7 +53,8 @@ def test_a_failed_write_leaves_the_last_round(path, monkeypatch):
     ("change", "cause"),
     [
         ({"format": None}, "not a training checkpoint"),
-        ({"version": 2}, "in version 2"),
+        ({"version": 3}, "in version 3"),
+        ({"version": 2}, "cohort"),
         ({"rounds": -1}, "negative"),
         ({"tag": "0x"}, "tag"),
         ({"model": [1]}, "damaged"),

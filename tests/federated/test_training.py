@@ -50,6 +50,20 @@ def test_a_run_resumes_after_its_last_round_and_leaves_the_poisoner_out(scene, m
     assert len(scene.requester.jobs()) == 2
 
 
+def test_a_cohort_outlives_a_restart_and_a_failed_round(scene):
+    def one_round(steps=(Computer.respond,) * 3):
+        training = scene.start(cohort=True, rounds=3, rewarded=2)
+        scene.answer(training.request(), steps)
+        return training.step()
+
+    with pytest.raises(NoResult):
+        one_round((Computer.abstain,) * 3)
+    done = one_round()
+
+    assert (done.number, done.job.round, done.job.cohort) == (1, 2, scene.requester.jobs()[0])
+    assert_same(read_model(scene.path), shifted(2))
+
+
 def test_a_run_that_dies_at_every_step_pays_once_and_keeps_its_escrow(scene, monkeypatch):
     def die_after(owner, name, action):
         step = getattr(owner, name)
