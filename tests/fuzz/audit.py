@@ -119,6 +119,7 @@ class Audit:
             expected = {
                 "holds_stakes": job.can_slash,
                 "needs_sweep": not job.paid_out and job.phase == "closed",
+                "is_later_round": job.is_later_round,
                 "good": job.verdict.good,
                 "earns_reputation": job.verdict.earns,
             }

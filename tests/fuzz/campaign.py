@@ -19,6 +19,7 @@ ACCOUNT_MOVES = {
     computers.resume: 3,
     computers.collect: 0.2,
     jobs.request: 4,
+    jobs.request_round: 8,
 }
 JOB_MOVES = {
     jobs.draw: 6,

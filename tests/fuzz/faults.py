@@ -76,6 +76,12 @@ FAULTS = {
         "if (record.pooledSeats == 0 ||",
         "if (++record.pooledSeats == 0 ||",
     ),
+    "a later round holds stakes": Fault(
+        "Registry", "Registry.sol", "job = ++jobCount;\n        _endJob(job);", "job = ++jobCount;"
+    ),
+    "a cohort has a round too many": Fault(
+        "PrivateRequests", "PrivateRequests.sol", "opened < first.rounds", "opened <= first.rounds"
+    ),
 }
 
 

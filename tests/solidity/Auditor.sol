@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
+import {Draws} from "../../contracts/jobs/Draws.sol";
 import {Jobs} from "../../contracts/jobs/Jobs.sol";
-import {Requests} from "../../contracts/jobs/Requests.sol";
 import {Payments} from "../../contracts/Payments.sol";
 import {Registry} from "../../contracts/Registry.sol";
 import {RewardPools} from "../../contracts/RewardPools.sol";
@@ -58,8 +58,8 @@ contract Auditor {
     }
 
     function _job(uint256 id) private view returns (uint256[3] memory) {
-        (Jobs.Phase phase, uint256 deadline, uint256 balance) = Requests(_vaults[1]).stateOf(id);
-        if (phase == Jobs.Phase.None) (phase, deadline, balance) = Requests(_vaults[2]).stateOf(id);
+        (Jobs.Phase phase, uint256 deadline, uint256 balance) = Draws(_vaults[1]).stateOf(id);
+        if (phase == Jobs.Phase.None) (phase, deadline, balance) = Draws(_vaults[2]).stateOf(id);
         return [uint256(phase), deadline, balance];
     }
 }

@@ -40,11 +40,24 @@ class Books:
         self.jobs[job.id] = job
         self._move(tx.sender, job.pot, tx.value)
         self._move(job.pot, job.held, terms.rewarded * terms.reward + terms.escrow)
+        job.rounds += [job] * bool(terms.rounds)
+
+    def request_round(self, tx, terms, first):
+        self.request(tx, terms)
+        job, (logged,) = self.jobs[len(self.jobs)], tx.logged("Drawn")
+        job.is_later_round, job.rounds, job.seats, job.can_slash = True, [], first.seats, False
+        job.enter("drawn", tx.block + terms.windows.respond)
+        first.rounds.append(job)
+        Invariant.DRAW_AS_AT_REQUEST.equal(
+            (list(logged["members"]), logged["root"]),
+            ([member.number for member in job.seats], first.root),
+            f"the committee of job {job.id}",
+        )
 
     def draw(self, tx, job):
         (logged,), weights = tx.logged("Drawn"), [weight for *_, weight in job.candidates]
         drawn = [job.candidates[i] for i in draw(logged["seed"], weights, job.terms.committee)]
-        job.seats = [member for member, *_ in drawn]
+        job.seats, job.root = [member for member, *_ in drawn], logged["root"]
         reg_ids = [] if job.terms.public else [reg_id for _, reg_id, _ in drawn]
         Invariant.DRAW_AS_AT_REQUEST.equal(
             (list(logged["members"]), list(logged["regIds"])),
@@ -140,7 +153,7 @@ class Books:
     def settle(self, tx, job, messages):
         messages = [m for m in dict.fromkeys(messages) if m.seat not in job.settled]
         is_claim = messages[0].action == "claim"
-        pays = is_claim or (job.forfeited and job.phase == "closed")
+        pays = is_claim or job.pays_releases
         fees = [m.fee for m in messages if pays or (job.can_slash and m.seat not in job.declined)]
         new = {m.payout for m in messages if m.payout in self._unfunded and not self.wei[m.payout]}
         raised = 0
@@ -232,16 +245,16 @@ class Books:
             self._move(job.held, job.seats[job.answers[index].seat].address, job.terms.reward)
 
     def _open_claims(self, tx, job):
-        terms, good, answers = job.terms, len(job.verdict.good), len(job.answers)
+        terms, rewarded = job.terms, len(job.rewarded)
         job.enter("closed", tx.block + terms.windows.claim)
         job.can_slash &= bool(job.silent) and not job.is_full
-        if terms.pooled and good and not job.forfeited:
+        if terms.pooled and rewarded and (terms.rounds or not job.forfeited):
             job.pool, job.claimable = 2 * terms.reward + job.verdict.earns, []
-            self._move(job.held, ("pool", job.pool), good * terms.reward)
+            self._move(job.held, ("pool", job.pool), rewarded * terms.reward)
             for member in job.seats:
                 member.pooled_seats += job.verdict.earns
         else:
-            job.unclaimed = answers if job.forfeited else good
+            job.unclaimed = rewarded
         is_computer = job.had_proposer or job.requester in self.registry.current
         if job.verdict.earns and is_computer:
             self.registry.compensate(job)
@@ -270,7 +283,7 @@ def _check_rating(job, rating, parameters):
     """The SDK rates for the model. Whatever the target, and Krum too, it must keep to this."""
     terms, valid = job.terms, {i for i, answer in enumerate(job.answers) if answer.is_valid}
     is_whole = len(valid.intersection(rating.good)) == min(terms.rewarded, len(valid))
-    may_earn = 2 * len(valid) > terms.committee >= parameters.earning_committee
+    may_earn = 2 * len(valid) > terms.committee >= parameters.earning_committee and not terms.rounds
     Invariant.PAID_BY_THE_RULES.check(
         is_whole and (may_earn or not rating.earns), f"job {job.id} is rated {rating}"
     )

@@ -29,9 +29,12 @@ class Job:
     deadline: int
     horizon: int
     candidates: list  # (member, regID, weight) at the request
+    is_later_round: bool = False
+    rounds: list = field(default_factory=list, repr=False, compare=False)  # a first round's, so far
     phase: str = "requested"
     grace_end: int = 0
     seats: list = field(default_factory=list)  # of members
+    root: int = 0  # of their regIDs
     answers: list = field(default_factory=list)
     declined: set = field(default_factory=set)
     settled: set = field(default_factory=set)  # answered in public, claimed, released or slashed
@@ -96,6 +99,15 @@ class Job:
     def unexcused(self):
         return {seat for seat in self.silent if self.seats[seat].excused_after < self.id}
 
+    @property
+    def rewarded(self):
+        """The indices of the answers that are paid."""
+        return range(len(self.answers)) if self.forfeited else self.verdict.good
+
+    @property
+    def pays_releases(self):
+        return self.forfeited and self.phase == "closed" and self.pool is None
+
     def leaves(self, indices):
         return [self.answers[index].reg_id for index in indices]
 
@@ -104,7 +116,7 @@ class Job:
 
     def owes_reward(self, seat):
         reg_id = self.answered.get(seat)
-        is_due = reg_id is not None and (self.forfeited or reg_id in self.claimable)
+        is_due = reg_id is not None and (self.pays_releases or reg_id in self.claimable)
         return self.phase == "closed" and is_due and seat not in self.settled
 
     def at_risk(self, block):
@@ -119,6 +131,21 @@ class Job:
     def takes_draw(self, block):
         return self.phase == "requested" and self.ticket < block <= self.last_draw
 
+    def flaw_of_round(self, sender, terms):
+        """None if this job's cohort can be asked again."""
+        flaws = {
+            "no cohort": not (self.rounds and self.seats),
+            "by another": sender != self.requester,
+            "one too many": len(self.rounds) == self.terms.rounds,
+            "early": any(each.phase == "drawn" for each in self.rounds),
+            "another committee": terms.committee != self.terms.committee,
+            "not pooled": not terms.pooled,
+        }
+        return next(filter(flaws.get, flaws), None)
+
+    def takes_decline(self, block, seat):
+        return self.takes_answer(block) and seat in self.silent and not self.is_later_round
+
     def takes_answer(self, block):
         return self.phase == "drawn" and block <= self.deadline
 
@@ -132,7 +159,8 @@ class Job:
         if action == "claim":
             return self.phase == "closed" and self.pool is None and seat not in self.settled
         saves_stake = self.phase == "ended" and self.can_slash
-        return (self.phase == "closed" or saves_stake) and seat not in self.settled
+        is_open = self.pays_releases if self.is_later_round else self.phase == "closed"
+        return (is_open or saves_stake) and seat not in self.settled
 
     def flaw_of_notice(self, block):
         """None if a notice is in order."""

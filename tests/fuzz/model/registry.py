@@ -64,7 +64,8 @@ class Registry:
     def leave(self, tx):
         member = self.current[tx.sender]
         member.status, member.left_after = "leaving", len(self._jobs)
-        member.held_until = max((job.horizon for job in self._jobs.values()), default=0)
+        horizons = (job.horizon for job in self._jobs.values() if not job.is_later_round)
+        member.held_until = max(horizons, default=0)
 
     def withdraw(self, tx):
         self.current.pop(tx.sender).status = "gone"

@@ -61,7 +61,7 @@ def collect(stage, address, vault=None, to=None):
 
 def pooled_seats(stage, job):
     """The seats that know the note of a regID2 that the job put in a pool."""
-    leaves = [] if job.pool is None else job.leaves(job.verdict.good)
+    leaves = [] if job.pool is None else job.leaves(job.rewarded)
     return [seat for seat in owners(stage, job) if job.answered[seat] in leaves]
 
 
@@ -124,5 +124,5 @@ def relayer_for(stage, address):
 def _some_size(stage, job):
     """The size of the pool at some root since the job's rewards went in."""
     pool = stage.ledger.pools[job.pool]
-    least = max(map(leaves_of(stage.ledger, pool).index, job.leaves(job.verdict.good))) + 1
+    least = max(map(leaves_of(stage.ledger, pool).index, job.leaves(job.rewarded))) + 1
     return stage.pick([size for size in sizes_of(stage.ledger, pool) if size >= least])

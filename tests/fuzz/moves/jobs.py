@@ -14,46 +14,82 @@ OPEN_JOBS = 6
 
 
 def request(stage, requester):
-    if sum(not job.paid_out and job.id not in stage.flood for job in stage.live) >= OPEN_JOBS:
+    if not _has_room(stage):
         return
-    committee, between = stage.pick([3, 3, 3, 4, 4, 5, 6, 8]), stage.random.randint
-    mode, target = stage.pick(["private", "pooled", "public"]), stage.pick(TARGETS)
+    committee = stage.pick([3, 3, 3, 4, 4, 5, 6, 8])
+    mode = stage.pick(["private", "pooled", "public"] * 2 + ["cohort"])
+    terms = _some_terms(stage, committee, mode)
+    if stage.chance(0.35):  # or few jobs would earn reputation
+        seats = max(committee, stage.parameters.earning_committee)
+        terms = replace(terms, committee=seats, rewarded=seats - 1, target="median", byzantine=0)
+    offer(stage, f"request, {mode}", requester, terms, *_some_price(stage))
+
+
+def request_round(stage, address):
+    """Mostly of a cohort with rounds left, and by its requester."""
+    jobs = list(stage.books.jobs.values())
+    cohorts = [job for job in jobs if job.rounds]
+    unfinished = [job for job in cohorts if job.seats and len(job.rounds) < job.terms.rounds]
+    if not (_has_room(stage) and (choices := stage.pick([jobs, cohorts, cohorts, unfinished]))):
+        return
+    first = stage.pick(choices)
+    requester = address if stage.chance(0.1) else first.requester
+    terms = _some_terms(stage, first.terms.committee + stage.chance(0.1), "cohort")
+    terms = replace(terms, pooled=stage.chance(0.9), rounds=first.terms.rounds)
+    kind = f"round, {first.flaw_of_round(requester, terms) or 'in turn'}"
+    offer(stage, kind, requester, terms, *_some_price(stage), first)
+
+
+def _has_room(stage):
+    return sum(not job.paid_out and job.id not in stage.flood for job in stage.live) < OPEN_JOBS
+
+
+def _some_terms(stage, committee, mode):
+    target, between = stage.pick(TARGETS), stage.random.randint
     # The honest may have to contest, so that window has the room of a grace.
     contest = SHORTEST_GRACE + between(0, 6)
-    terms = Terms(
+    return Terms(
         committee,
         max(between(1, committee) for _ in range(2)),
         public=mode == "public",
-        pooled=mode == "pooled",
+        pooled=mode in ("pooled", "cohort"),
+        rounds=between(1, 4) if mode == "cohort" else 0,
         reward=stage.pick([ETHER // 1000, ETHER // 100]),
         target=target,
         byzantine=between(0, (committee - 3) // 2) if target == "krum" else 0,
         format=VectorFormat(between(1, 3), stage.pick([32, 64])),
         windows=Windows(between(8, 24), between(14, 30), between(4, 16), contest, between(6, 20)),
     )
-    if stage.chance(0.35):  # or few jobs would earn reputation
-        seats = max(committee, stage.parameters.earning_committee)
-        terms = replace(terms, committee=seats, rewarded=seats - 1, target="median", byzantine=0)
+
+
+def _some_price(stage):
     quoted_at = stage.base_fee * stage.pick([3, 3, 3, 2, 2, 30, 1]) // 3
-    offer(stage, f"request, {mode}", requester, terms, quoted_at, stage.pick([0, 0, 0, 777, -1]))
+    return quoted_at, stage.pick([0, 0, 0, 777, -1])
 
 
-def offer(stage, kind, requester, terms, quoted_at, excess=0):
-    """Priced for a base fee of `quoted_at`, and with `excess` wei more than the deposit."""
+def offer(stage, kind, requester, terms, quoted_at, excess=0, first=None):
+    """Priced for a base fee of `quoted_at`, and with `excess` wei more than the deposit.
+
+    With `first`, it asks that job's cohort again.
+    """
     terms = budget.price(replace(terms, rules=stage.deployment.rules), quoted_at)
     terms = replace(terms, escrow=terms.escrow + stage.pick([0, 12345]))
+    if first:
+        has_seats, registered = not first.flaw_of_round(requester, terms), first.candidates
+    else:
+        has_seats, registered = terms.committee <= len(stage.members.active), stage.members.members
     allowed = (
-        terms.committee <= len(stage.members.active)
+        has_seats
         and terms.relay_fee >= budget.least_relay_fee(terms, stage.base_fee)
         and (terms.public or terms.bounty >= budget.least_bounty(terms, stage.base_fee))
-        and budget.fits(terms, len(stage.members.members))
+        and budget.fits(terms, len(registered))
         and excess >= 0
     )
     if not stage.worth_trying(allowed):
         return False
-    call = stage.request_call(terms)
-    call = replace(call, value=call.value + excess)
-    return stage.step(kind, allowed, requester, call, stage.books.request, terms)
+    call = stage.round_call(first.id, terms) if first else stage.request_call(terms)
+    booking = (stage.books.request_round, terms, first) if first else (stage.books.request, terms)
+    return stage.step(kind, allowed, requester, replace(call, value=call.value + excess), *booking)
 
 
 def draw(stage, job):
@@ -106,9 +142,10 @@ def _reveal(stage, job, truth):
 
     bitmap, envelopes = sum(1 << index for index in verdict.good), stage.envelopes(record, junk)
     root = MerkleTree(leaves).root if leaves else 0
-    if job.terms.committee < stage.parameters.earning_committee and job.requester in stage.hostile:
+    is_small = job.terms.committee < stage.parameters.earning_committee
+    if (is_small or job.terms.rounds) and job.requester in stage.hostile:
         call = stage.calls.reveal(record, bitmap, True, envelopes, root)
-        stage.step("reveal, too small to earn", False, job.requester, call)
+        stage.step("reveal, cannot earn", False, job.requester, call)
     call = stage.calls.reveal(record, bitmap, verdict.earns, envelopes, root)
     kind = timed(stage, job, "reveal") if is_honest else "reveal, dishonest"
     return kind, call, (verdict, leaves, junk)

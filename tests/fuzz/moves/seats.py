@@ -81,7 +81,7 @@ def decline(stage, job):
     if not job.seats:
         return
     seat = stage.random.randrange(len(job.seats))
-    address, allowed = job.seats[seat].address, job.takes_answer(stage.block) and seat in job.silent
+    address, allowed = job.seats[seat].address, job.takes_decline(stage.block, seat)
     if stage.worth_trying(allowed):
         call = stage.calls.decline(stage.job(job.id), seat)
         stage.step("decline", allowed, address, call, stage.books.decline, job, seat)
@@ -124,7 +124,7 @@ def settle(stage, job, seat=None):
     allowed = job.takes_settlement(action, first)
     if not stage.worth_trying(allowed):
         return
-    if job.pool is not None and job.answered[first] in (pooled := job.leaves(job.verdict.good)):
+    if job.pool is not None and job.answered[first] in (pooled := job.leaves(job.rewarded)):
         claims = _settlements(stage, job, "claim", [first], pooled)
         stage.carry("claim, pooled", False, claims[0].relayer, claims)
     seats = [first]
