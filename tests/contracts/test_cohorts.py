@@ -13,7 +13,7 @@ from privacy_marvel.crypto import MerkleTree
 from privacy_marvel.crypto.field import keccak, words
 from privacy_marvel.protocol.gas import budget
 from privacy_marvel.protocol.reputation import UNIT
-from tests.contracts.actors import RIGHT, WRONG
+from tests.contracts.actors import RIGHT, WRONG, key_of
 from tests.contracts.chain import BURN, GWEI
 from tests.contracts.harness import PARAMETERS, REWARD, terms_of
 from tests.contracts.test_limits import LONG, allowance, contest, send_within
@@ -40,6 +40,13 @@ def open_round(world, number):
 def pooled_by(world, job):
     leaves = leaves_of(world.ledger, world.ledger.pools[POOL])
     return [seat for seat in range(3) if world.reg_id("response", job.ref, seat) in leaves]
+
+
+def tie_winners(seed, key, authors):
+    """Of three equal results: by the seed alone, and by the seed with every nullifier."""
+    seeds = seed, keccak(seed, words(authors[0] ^ authors[1] ^ authors[2]))
+    orders = ([keccak(each, words(key, author)) for author in authors] for each in seeds)
+    return tuple(order.index(min(order)) for order in orders)
 
 
 def check_restart(world):
@@ -217,12 +224,7 @@ def test_a_requester_cannot_pick_a_key_that_wins_its_seat_a_later_rounds_ties(wo
     coming = replace(first, ref=replace(first.ref, id=first.id + 1))
     seed = keccak(first.seed, coming.ref.context)
     authors = [world.author(coming, seat) for seat in range(3)]
-    mixed = keccak(seed, words(authors[0] ^ authors[1] ^ authors[2]))
-
-    def winner(seed, key):
-        return min(range(3), key=lambda seat: keccak(seed, words(key, authors[seat])))
-
-    key = next(key for key in count(1) if (winner(seed, key), winner(mixed, key)) == (0, 1))
+    key = next(key for key in count(1) if tie_winners(seed, key, authors) == (0, 1))
     with patch.object(world, "next_secret", lambda: key):
         job = world.request_round(first, rewarded=1)
     world.respond(job, [RIGHT] * 3)
@@ -230,6 +232,17 @@ def test_a_requester_cannot_pick_a_key_that_wins_its_seat_a_later_rounds_ties(wo
     world.contest(job, 1)
     assert (job.seed, job.phase) == (seed, "convicted")
     assert job.good == job.rate(key).good == (1,)
+
+
+def test_a_first_rounds_ties_go_by_its_seed_alone(world):
+    """Else a requester could choose among several orders, by which of its own seats answer."""
+    plain = mixed = 0
+    while plain == mixed:
+        job = world.run("answered", [RIGHT] * 3, rewarded=1, **COHORT)
+        plain, mixed = tie_winners(job.seed, key_of(job), [each.author for each in job.responses])
+    world.reveal(job, good=1 << mixed)
+    world.contest(job, 0)
+    assert job.good == job.rate(key_of(job)).good == (plain,)
 
 
 @both_rounds
