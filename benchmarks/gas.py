@@ -25,13 +25,19 @@ VARIANTS = {
     "pooled": (job_terms(pooled=True), {}),
     "public": (job_terms(public=True), {}),
 }
+COHORT = job_terms(pooled=True, rounds=10)
 
 
 def quote_variants(scene: Scene) -> dict[str, Bill]:
-    return {
+    bills = {
         name: scene.quote(partial(scene.whole_job, terms, **options))
         for name, (terms, options) in VARIANTS.items()
     }
+    with scene.fork():
+        bills["a cohort's first round"] = scene.bill(partial(scene.whole_job, COHORT))
+        first = scene.job(len(scene.ledger.jobs))
+        bills["a later round"] = scene.bill(partial(scene.whole_job, COHORT, first=first))
+    return bills
 
 
 def report() -> Report:

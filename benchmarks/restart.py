@@ -19,6 +19,7 @@ from privacy_marvel import Computer, Requester, Task, Wallet, connect, devnet
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.events.cache import Cache, Checkpoint
 from privacy_marvel.chain.ledger import Ledger
+from privacy_marvel.chain.ledger.pools import Pool
 from privacy_marvel.chain.ledger.storage import of_pool, of_pool_root
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.node.receipts import LOG_HEADER
@@ -138,7 +139,7 @@ def _copy_it(node: Node, deployment: Deployment, path: Path, jobs: int, computer
         where = [deployment.addresses[contract], hex(slot), "0x" + words(value).hex()]
         node.request("anvil_setStorageAt", where)
 
-    pool = type(ledger.pools[first.pool])(ledger.pools[first.pool].ref, cache, block.number)
+    pool = Pool(ledger.pools[first.pool].ref, cache, block.number, recent=0)
     for expected in (*of_pool(pool), of_pool_root(pool, root, pool.size)):
         store(expected.contract, expected.slot, expected.value)
     store(

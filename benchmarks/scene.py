@@ -126,18 +126,28 @@ class Scene(World):
     def request_call(self, terms: Terms, task: bytes = TASK) -> Any:
         return super().request_call(terms, task)
 
-    def answered(self, terms: Terms, batch: int = LARGEST_BATCH) -> JobRecord:
-        """A new job to which every seat has responded, a fifth of them wrongly."""
-        job = self.request(terms)
-        self.draw(job)
+    def round_call(self, cohort: int, terms: Terms, task: bytes = TASK) -> Any:
+        return super().round_call(cohort, terms, task)
+
+    def answered(
+        self, terms: Terms, batch: int = LARGEST_BATCH, first: JobRecord | None = None
+    ) -> JobRecord:
+        """A new job, or round after `first`. Every seat has responded, a fifth wrongly."""
+        job = self.request_round(first, terms) if first else self.request(terms)
+        self.advance(job, "drawn")
         for seats in _batches(range(terms.committee), batch):
             self.respond(job, {seat: WRONG if seat % 5 == 4 else RIGHT for seat in seats})
         return job
 
     def whole_job(
-        self, terms: Terms, *, batch: int = LARGEST_BATCH, releases: bool = False
-    ) -> None:
-        job = self.advance(self.answered(terms, batch), "closed")
+        self,
+        terms: Terms,
+        *,
+        batch: int = LARGEST_BATCH,
+        releases: bool = False,
+        first: JobRecord | None = None,
+    ) -> JobRecord:
+        job: JobRecord = self.advance(self.answered(terms, batch, first), "closed")
         if not terms.public:
             good = self.good_seats(job)
             for seats in _batches(good, batch):
@@ -147,11 +157,13 @@ class Scene(World):
                 self.release(job, *seats)
         if job.needs_sweep or not job.is_final or len(job.good) != terms.rewarded:
             raise RuntimeError("The benchmark's job did not end with a full good set.")
+        return job
 
     def _collect(self, job: JobRecord, seats: Sequence[int]) -> None:
         if job.terms.pooled:
             self.relay(*(self.reward_claim(job, seat) for seat in seats))
-            self.relay(*(self.reputation_claim(job, seat) for seat in seats))
+            if job.earns_reputation:
+                self.relay(*(self.reputation_claim(job, seat) for seat in seats))
         else:
             self.claim(job, *seats)
 
