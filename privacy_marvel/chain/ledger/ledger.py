@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
@@ -55,7 +55,8 @@ class Ledger:
 
     def sync(self) -> None:
         """A sync that raises loses nothing. With no new block, it costs one request."""
-        with self._syncing:
+        # The first one may have years to read.
+        with self._syncing, nullcontext() if self._loaded is None else self._node.hurrying():
             try:
                 self._sync()
             except CacheFailed:

@@ -7,6 +7,7 @@ import json
 import math
 import re
 import time
+from contextvars import ContextVar
 from itertools import accumulate
 from typing import Any
 
@@ -29,6 +30,9 @@ _SHORTEST_SECRET = 8
 _DISTRUST_SECONDS = 20.0
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+# By endpoint, the seconds that this thread may still wait for it, and how many it was given.
+allowances: ContextVar[dict[Endpoint, tuple[float, float]]] = ContextVar("allowances")
 
 
 class Endpoint(JSONBaseProvider):
@@ -90,11 +94,26 @@ class Endpoint(JSONBaseProvider):
         raise failure
 
     def _post(self, content: bytes) -> tuple[httpx.Response, bytearray]:
-        extensions = {"timeout": httpx.Timeout(self._timeout).as_dict()}
+        if self not in (allowed := allowances.get({})):
+            return self._exchange(content, self._timeout)
+        (left, given), began = allowed[self], time.monotonic()
+        try:
+            if left <= 0:
+                raise NodeTimeout(f"{self.name} answers too slowly")
+            return self._exchange(content, min(self._timeout, left))
+        except NodeTimeout:
+            left = given = 2 * given  # so that a read still ends when every node is slow
+            began = time.monotonic()
+            raise
+        finally:
+            allowed[self] = left - (time.monotonic() - began), given
+
+    def _exchange(self, content: bytes, timeout: float) -> tuple[httpx.Response, bytearray]:
+        extensions = {"timeout": httpx.Timeout(timeout).as_dict()}
         request = httpx.Request(
             "POST", self._url, headers=self._headers, content=content, extensions=extensions
         )
-        deadline = time.monotonic() + self._timeout
+        deadline = time.monotonic() + timeout
         body = bytearray()
         try:
             response = self._transport.handle_request(request)
@@ -110,7 +129,7 @@ class Endpoint(JSONBaseProvider):
             finally:
                 response.close()
         except httpx.ReadTimeout:
-            raise NodeTimeout(f"{self.name} did not answer within {self._timeout:g} s") from None
+            raise NodeTimeout(f"{self.name} did not answer within {timeout:.3g} s") from None
         except (httpx.HTTPError, SOCKSError, OSError) as error:
             cause = self._harmless(str(error) or type(error).__name__)
             raise NodeUnavailable(f"{self.name} cannot be reached ({cause})") from None

@@ -6,8 +6,8 @@ import logging
 import math
 import random
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from operator import index
 from typing import Any, TypeVar, cast
 
@@ -16,13 +16,14 @@ from web3.exceptions import BlockNotFound, Web3Exception
 from web3.providers import JSONBaseProvider
 from web3.types import RPCEndpoint, RPCResponse
 
-from privacy_marvel.chain.node.endpoint import Endpoint
+from privacy_marvel.chain.node.endpoint import Endpoint, allowances
 from privacy_marvel.chain.node.errors import NodeError, NodeTimeout, NodeUnavailable, RpcError
 from privacy_marvel.errors import InputError
 
 T = TypeVar("T")
 
 _LONGEST_PAUSE = 10.0
+_ALLOWANCE = 6.0  # seconds; a few of these fit into the slack of a job's schedule
 _WARNING_GAP = 60.0  # seconds, so that two bad nodes do not fill the log
 # What web3.py's formatters, and our own, raise on an answer of the wrong shape.
 _MALFORMED = (Web3Exception, ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
@@ -86,6 +87,19 @@ class FailoverProvider(JSONBaseProvider):
             with suppress(NodeError):
                 answers.append(self._try(endpoint, lambda at: question(at.eth)))
         return answers
+
+    @contextmanager
+    def hurrying(self) -> Iterator[None]:
+        """Leaves a URL whose answers inside take a few seconds in all, if there is another.
+
+        Else a node could hide new blocks for minutes, by answering just within each time-out.
+        """
+        hurried = self._endpoints if len(self._endpoints) > 1 else []
+        token = allowances.set(dict.fromkeys(hurried, (_ALLOWANCE, _ALLOWANCE)))
+        try:
+            yield
+        finally:
+            allowances.reset(token)
 
     @property
     def url_count(self) -> int:
