@@ -35,7 +35,7 @@ from privacy_marvel.protocol.anonymity import SMALLEST_SAFE_SET, smallest_hiding
 from privacy_marvel.protocol.reputation import UNIT
 from privacy_marvel.protocol.vectors import Vector
 from privacy_marvel.relay import Undelivered
-from privacy_marvel.tasks import Runner
+from privacy_marvel.tasks.runner import PausingRunner
 from privacy_marvel.wallet import Wallet
 
 Outcome = Literal["responded", "abstained", "declined"]
@@ -66,7 +66,7 @@ class ComputerSteps(Participant):
         allow_no_proxy: bool | None = None,
     ) -> None:
         super().__init__(network, wallet)
-        runner, is_local = Runner(tasks, executor, time_limit), network.node.is_local
+        runner, is_local = PausingRunner(tasks, executor, time_limit), network.node.is_local
         policy = Policy(
             cost=parse_amount(cost),
             min_hiding_set=min_hiding_set,

@@ -14,8 +14,9 @@ from privacy_marvel.errors import InputError
 from privacy_marvel.network import Network
 from privacy_marvel.protocol.schedule import most_seconds
 from privacy_marvel.protocol.vectors import Vector
-from privacy_marvel.tasks import Runner, Task, TaskFailed
+from privacy_marvel.tasks import Task, TaskFailed
 from privacy_marvel.tasks.description import WASM
+from privacy_marvel.tasks.runner import PausingRunner
 
 LEAST_TIME = 60.0  # seconds for a task on private data that names none, on a live chain
 PRIVATE_RANK = 4  # and above: the tasks that read private data
@@ -45,7 +46,7 @@ class Order:
 @dataclass(frozen=True)
 class TaskRunner:
     network: Network
-    runner: Runner
+    runner: PausingRunner
     policy: Policy
     cohorts: Cohorts
     serves_wasm: bool
@@ -78,7 +79,7 @@ class TaskRunner:
             _log.info("Job %d: abstaining, since %s.", job.id, objection or "it holds no task")
             return None
         try:
-            return self.runner.run(task, time_limit, must_wait)
+            return self.runner.run_in_turn(task, time_limit, must_wait)
         except (InputError, TaskFailed) as failure:
             _log.info("Job %d: abstaining, since its task is unknown, fails or overruns.", job.id)
             _log.debug("Job %d: %s", job.id, failure)  # it may quote a result, or private data

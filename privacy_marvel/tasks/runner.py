@@ -51,13 +51,13 @@ class Runner:
         marks = {name: privacy_of(function) for name, function in self._functions.items()}
         self.private = {name: mark for name, mark in marks.items() if mark}
 
-    def run(
-        self, task: Task, time_limit: float | None = None, must_wait: Callable[[], bool] = bool
-    ) -> tuple[int, ...]:
-        """The result as a vector. A `time_limit` here can only shorten the runner's own.
+    def run(self, task: Task, time_limit: float | None = None) -> tuple[int, ...]:
+        """The result as a vector. A `time_limit` here can only shorten the runner's own."""
+        return self._run(task, time_limit, bool)
 
-        A process is paused for as long as it `must_wait`. An executor's work cannot be.
-        """
+    def _run(
+        self, task: Task, time_limit: float | None, must_wait: Callable[[], bool]
+    ) -> tuple[int, ...]:
         privacy = self.private.get(task.name)
         own = max(self.time_limit, (privacy and privacy.least_time) or 0)
         limit = own if time_limit is None else min(time_limit, own)
@@ -79,6 +79,16 @@ class Runner:
         for key in _bound_keywords(function) & task.arguments.keys():
             raise _failed(task, f"The argument {quoted(key)} is fixed by the operator.")
         return function
+
+
+class PausingRunner(Runner):
+    """The computer's own, which is no part of the API."""
+
+    def run_in_turn(
+        self, task: Task, time_limit: float | None, must_wait: Callable[[], bool]
+    ) -> tuple[int, ...]:
+        """A process is paused for as long as it `must_wait`. An executor's work cannot be."""
+        return self._run(task, time_limit, must_wait)
 
 
 def _bound_keywords(function: object) -> set[str]:

@@ -11,6 +11,7 @@ from privacy_marvel.errors import InputError
 from privacy_marvel.federated import Trainer
 from privacy_marvel.tasks import Runner, Task, TaskFailed, catalog, private_data, task
 from privacy_marvel.tasks.primes import count_primes
+from privacy_marvel.tasks.runner import PausingRunner
 from privacy_marvel.tasks.privacy import privacy_of
 
 
@@ -77,7 +78,10 @@ def test_the_mark_reaches_a_function_that_was_registered_first(monkeypatch):
 def test_private_data_is_not_read_through_a_wrapping_that_hides_the_mark(threads):
     hidden = ModuleType("not_installed")
     hidden.function = private_data(functools.partial(int, "42"))
-    tasks = {"hidden": lambda: hidden.function() + 0, "marked": private_data(lambda: hidden.function() + 0)}
+    tasks = {
+        "hidden": lambda: hidden.function() + 0,
+        "marked": private_data(lambda: hidden.function() + 0),
+    }
     with ThreadPoolExecutor(1) as executor:
         runner = Runner(tasks, executor if threads else None)
         with pytest.raises(TaskFailed, match="Wrap the outermost function"):
@@ -126,5 +130,5 @@ def test_a_paused_task_makes_no_progress_until_it_may_go_on(tmp_path):
             sizes.append(size)
         return 0 < len(sizes) < 15
 
-    assert Runner({"t": work}).run(Task("t"), must_wait=must_wait) == (1,)
+    assert PausingRunner({"t": work}).run_in_turn(Task("t"), None, must_wait) == (1,)
     assert sizes[8] == sizes[14] < 40
