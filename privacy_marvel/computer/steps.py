@@ -346,8 +346,8 @@ class ComputerSteps(Participant):
             raise WrongStep(f"This computer has no pooled reward from job {seat.job.id}.")
         if (cover := seat.pool_cover) < min_set:
             raise SetTooSmall(
-                f"The pool holds {cover} rewards that are recent and unspent, fewer than "
-                f"{min_set}; wait for more."
+                f"The pool holds {cover} rewards, fewer than {min_set}, that are recent and "
+                "unspent; wait for more."
             )
         return seat
 

@@ -21,7 +21,13 @@ from tests.support.rpc_proxy import fail, pose_as_live_chain, result
 
 GWEI = 10**9
 LIVE = Parameters(
-    earning_committee=10, max_weight=10, grace=7200, horizon=28_800, rest=600, gas=GasCosts()
+    earning_committee=10,
+    max_weight=10,
+    grace=7200,
+    horizon=28_800,
+    rest=600,
+    gas=GasCosts(),
+    block_time_ms=12_000,
 )
 
 
@@ -57,7 +63,7 @@ def test_a_fast_chain_gets_as_many_minutes_and_a_slow_one_as_many_blocks():
     fast, beacon = Choices({}, {}).for_block_time(0.25)
     assert (fast.shortest, beacon) == (Windows(2400, 2400, 2400, 2400, 14_400), Drand(120))
     assert (fast.grace, fast.horizon, fast.rest) == (345_600, 1_382_400, 28_800)
-    slow = replace(LIVE, grace=2880, horizon=11_520, rest=240)
+    slow = replace(LIVE, grace=2880, horizon=11_520, rest=240, block_time_ms=30_000)
     assert Choices({}, {}).for_block_time(30) == (slow, Drand(300))
     assert Choices({}, {}).for_block_time(0.001)[0].longest.claim == 2**24 - 1
 

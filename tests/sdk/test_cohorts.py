@@ -12,7 +12,7 @@ def test_a_cohort_answers_twice_and_its_seats_are_paid_from_the_pool(market):
     with pytest.raises(reverts.RoundStillOpen):
         requester.request(SQUARE, round_of=first)
     assert requester.finish(first) == 49
-    with pytest.raises(SetTooSmall, match="3 rewards that are recent and unspent"):
+    with pytest.raises(SetTooSmall, match="holds 3 rewards, fewer than 4"):
         market.computers()[0].claim_pooled_reward(first, min_set=4)
     with pytest.raises(reverts.NotYourCohort):
         Requester(market.network, market.network.wallet()).request(SQUARE, round_of=first)
