@@ -49,7 +49,9 @@ class Departure:
         if len(set(times)) > 1:
             _log.warning("The nodes disagree on the time of block %d: one lies.", job.drawn_at)
             unseen = network.confirmations * network.deployment.parameters.block_time
-            opened = min(self._seen, median([*times, self._seen - unseen]))
+            # Its own view only breaks a tie, since a node can delay that view.
+            votes = times if len(times) % 2 else [*times, self._seen - unseen]
+            opened = min(self._seen, median(votes))
         self._opened, self.is_dated = self._opened - (self._seen - opened), True
 
     def admits(self, finished: float) -> bool:
