@@ -7,9 +7,9 @@ private data travels with a regID2 of its own kind, which only the phrase can re
 from __future__ import annotations
 
 import threading
-from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 
+from privacy_marvel.chain.events.tags import task_tag
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.computer.policy import Policy
@@ -23,11 +23,10 @@ def cohort_of(job: JobRecord) -> int:
 
 def other_committees(ledger: Ledger, job: JobRecord, tasks: Iterable[bytes]) -> list[JobRecord]:
     """The private jobs outside this one's cohort that put the same tasks, and may have results."""
-    alike = map(ledger.job, {each for task in tasks for each in ledger.jobs_like(task)})
-    answered = (each for each in alike if each.responses or each.phase == "drawn")
-    return [
-        each for each in answered if cohort_of(each) != cohort_of(job) and not each.terms.public
-    ]
+    alike = {each for task in tasks for each in ledger.jobs_like(task)}
+    others = map(ledger.job, alike - {job.id, *ledger.rounds_of(job.cohort)})
+    private = (each for each in others if not each.terms.public)
+    return [each for each in private if each.responses or each.phase == "drawn"]
 
 
 def is_earlier(job: JobRecord, than: JobRecord) -> bool:
@@ -48,47 +47,56 @@ class Cohorts:
     ) -> None:
         self._ledger, self._address, self._seat, self._policy = ledger, address, seat, policy
         self._tasks, self.limit = [Task(name).encode() for name in names], limit
-        self._given: Counter[int] = Counter()  # results by cohort, as they may not have landed
+        self._given: dict[int, int] = {}  # each job's cohort, as its result may not have landed
         self._lock = threading.Lock()
 
     def join(self, job: JobRecord) -> str | None:
         """Counts the job's cohort as joined, or says why it must not be."""
+        opening = self._opening_round(job)
+        if opening and not opening.gave_private_result:
+            return "it gave no result when the others first did, so a new voice could be named"
         if job.is_later_round and not self._seat(job.cohort).has_responded:
             return "all can see that it missed the first round, so a new voice would be its own"
         with self._lock:
-            is_new = self.limit is not None and not self._given[cohort_of(job)]
-            if is_new and (objection := self._objection(job)):
+            is_new = not opening and cohort_of(job) not in self._given.values()
+            if is_new and self.limit and (objection := self._objection(job, self.limit)):
                 return objection
-            self._given[cohort_of(job)] += 1
+            self._given[job.id] = cohort_of(job)
         return None
 
     def take_back(self, job: JobRecord) -> None:
-        """After a `join` that led to no result."""
+        """When no result was sealed for the job."""
         with self._lock:
-            self._given[cohort_of(job)] -= 1
+            self._given.pop(job.id, None)
 
-    def _objection(self, job: JobRecord) -> str | None:
-        rounds = self._ledger.rounds_of(job.cohort) if job.cohort else ()
-        if any(self._seat(each).gave_private_result for each in rounds):
-            return None
+    def _opening_round(self, job: JobRecord) -> HeldSeat | None:
+        """Its seat in the first of the cohort's earlier rounds that had private results."""
+        tags = {task_tag(task) for task in self._tasks}
+        earlier = (each for each in self._ledger.rounds_of(job.cohort) if each < job.id)
+        for seat in map(self._seat, earlier):
+            if task_tag(seat.job.task) in tags and (seat.rating is None or seat.rating.good):
+                return seat
+        return None
+
+    def _objection(self, job: JobRecord, limit: int) -> str | None:
         others = other_committees(self._ledger, job, self._tasks)
         held = (each for each in others if each.seat_of(self._address) is not None)
         joined = {cohort_of(each) for each in held if self._seat(each.id).gave_private_result}
-        if len(joined := joined | set(+self._given)) >= (self.limit or 0):
+        if len(joined := joined | {*self._given.values()}) >= limit:
             return f"its data has joined {len(joined)} cohorts, which is the most that it may"
-        if self.limit == 1:
+        if limit == 1:
             # The seats that have had their one cohort abstain, and the requester knows which.
-            earlier = (each for each in others if is_earlier(each, job))
-            served = (each for each in earlier if self._may_have_results(each))
-            spent = {seat.address for each in served for seat in each.seats} - {self._address}
+            served = (each for each in others if self._policy.serves(each.requester))
+            earlier = (each for each in served if is_earlier(each, job) and not _failed(each, job))
+            spent = {seat.address for each in earlier for seat in each.seats} - {self._address}
             left = sum(seat.address not in spent for seat in job.seats)
             if left < self._policy.min_hiding_set:
                 return f"earlier committees for this task would leave it hidden among only {left}"
         return None
 
-    def _may_have_results(self, job: JobRecord) -> bool:
-        """Else one mistyped request would use up its committee for good."""
-        if self._policy.objection_to(job):
-            return False
-        rating = None if job.seat_of(self._address) is None else self._seat(job.id).rating
-        return rating is None or any(each.status == "valid" for each in rating.responses)
+
+def _failed(job: JobRecord, before: JobRecord) -> bool:
+    """Whether it had closed without a result, as a mistyped request does. Every seat of the later
+    job must come to the same answer, so this goes by public facts alone."""
+    closed_at = job.deadline - job.terms.windows.claim
+    return job.is_final and closed_at < before.drawn_at and not (job.good or job.forfeited)

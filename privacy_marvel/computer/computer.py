@@ -43,7 +43,7 @@ class Computer(ComputerSteps):
         """Serves every seat, from its draw to its reward, until `stop` is set."""
         if self.standing == "unregistered":
             raise WrongStep(f"{self.address} is not a computer here; register it first.")
-        for caution in self._cautions():
+        for caution in self._cautions(DaemonSettings.of(options, self.address, self._network)):
             _log.warning("%s", caution)
         self._daemon(self._task_runner, options).run(stop or threading.Event())
 
@@ -72,12 +72,18 @@ class Computer(ComputerSteps):
             self.settle_all()
         return [Job(self._network, job.id) for job in holding_jobs(ledger, self.address)]
 
-    def _cautions(self) -> Iterator[str]:
+    def _cautions(self, settings: DaemonSettings) -> Iterator[str]:
         network, tasks = self._network, self._task_runner
         if network.relayers is None:
             yield "No relayer is configured, so every private job will be declined."
         elif not network.relayers.has_proxy:
             yield NO_PROXY
+        unseen = network.confirmations * network.deployment.parameters.block_time
+        if unseen > settings.delay and not network.node.is_local:
+            yield (
+                f"Confirmations take {unseen:g} seconds, which is more than the delay. That comes "
+                "out of a task's stated time, so it may abstain. Wait for fewer confirmations."
+            )
         if tasks.runner.private and tasks.lacks_proxy:
             yield "Until there is a proxy, it abstains from the tasks that read private data."
         if tasks.runner.private and tasks.cohorts.limit is None:

@@ -45,13 +45,15 @@ class Departure:
             return
         network, job = self._network, self._order.job
         times = network.node.ask_each(lambda eth: Block.of(eth.get_block(job.drawn_at)).timestamp)
+        unseen = network.confirmations * network.deployment.parameters.block_time
         opened: float = min([self._seen, *times])
         if len(set(times)) > 1:
             _log.warning("The nodes disagree on the time of block %d: one lies.", job.drawn_at)
-            unseen = network.confirmations * network.deployment.parameters.block_time
             # Its own view only breaks a tie, since a node can delay that view.
             votes = times if len(times) % 2 else [*times, self._seen - unseen]
             opened = min(self._seen, median(votes))
+        if not self._order.is_timed:  # the time is the operator's own, and so is this wait
+            opened += unseen
         self._opened, self.is_dated = self._opened - (self._seen - opened), True
 
     def admits(self, finished: float) -> bool:

@@ -11,6 +11,7 @@ from privacy_marvel.chain.profiles import ChainProfile
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.protocol.anonymity import smallest_hiding_set
 from privacy_marvel.protocol.economics import minimum_reward
+from privacy_marvel.protocol.gas.budget import PLAIN_RESPONSE, relay_gas
 from privacy_marvel.protocol.terms import Terms
 
 
@@ -24,8 +25,11 @@ class Policy:
     noisy_minority: bool = False
     requesters: frozenset[str] | None = None  # the only ones that it serves
 
+    def serves(self, requester: str) -> bool:
+        return self.requesters is None or requester in self.requesters
+
     def objection_to(self, job: JobRecord) -> str | None:
-        if self.requesters is not None and job.requester not in self.requesters:
+        if not self.serves(job.requester):
             return "its requester is not among those that this computer serves"
         return self.objection(job.terms)
 
@@ -43,7 +47,15 @@ class Policy:
         # When every seat is right, each has this chance of a reward.
         least = minimum_reward(self.cost, good=Fraction(terms.rewarded, terms.committee))
         if terms.pooled and self.cost:
-            least += self.profile().pool_claim_fee(self.base_fee())
+            least += self._claim_fee(terms)
         if terms.reward < least:
             return f"the reward is below the {format_amount(least)} that covers its cost"
         return None
+
+    def _claim_fee(self, terms: Terms) -> int:
+        if not terms.rounds:
+            return self.profile().pool_claim_fee(self.base_fee())
+        # Not by a node's word, with which it could make this seat miss a round of its choice.
+        # The SDK's relay fee is three times a response's cost, and a claim's fee twice its own.
+        claim, response = (relay_gas(size) for size in (PLAIN_RESPONSE, terms.response_size))
+        return 2 * terms.relay_fee * claim // (3 * response)

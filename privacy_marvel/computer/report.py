@@ -7,7 +7,7 @@ from typing import Any
 from privacy_marvel.computer import Computer
 from privacy_marvel.computer.daemon.leaving import holding_jobs
 from privacy_marvel.computer.funds import shortfall
-from privacy_marvel.computer.hiding import hiding_of
+from privacy_marvel.computer.hiding import Hiding, HidingSets
 from privacy_marvel.computer.seat import HeldSeat
 from privacy_marvel.network import Network
 from privacy_marvel.network.report import awaits
@@ -20,6 +20,7 @@ def computer_report(network: Network, wallet: Wallet) -> dict[str, Any]:
         balance, warning = network.balance(address), shortfall(network, address)
         staked = computer.standing in ("active", "resting", "leaving")
         seats = [computer._held(job.id) for job in computer.jobs()]
+        sets, block = HidingSets(network, wallet), network.next_block
         return {
             "address": address,
             "standing": computer.standing,
@@ -29,7 +30,7 @@ def computer_report(network: Network, wallet: Wallet) -> dict[str, Any]:
             **_waits(network, address),
             "balance": str(balance),
             "warning": warning,
-            "seats": [_seat_report(network, wallet, computer, seat) for seat in seats],
+            "seats": [_seat_report(computer, seat, sets.of(seat), block) for seat in seats],
         }
 
 
@@ -50,11 +51,8 @@ def _waits(network: Network, address: str) -> dict[str, int | None]:
     return {name: waits.get(name) for name in ("resting_until", "stake_held_until")}
 
 
-def _seat_report(
-    network: Network, wallet: Wallet, computer: Computer, seat: HeldSeat
-) -> dict[str, Any]:
-    job, pool, block = seat.job, seat.pool, network.next_block
-    hiding = hiding_of(network, wallet, seat)
+def _seat_report(computer: Computer, seat: HeldSeat, hiding: Hiding, block: int) -> dict[str, Any]:
+    job, pool = seat.job, seat.pool
     answer = "responded" if seat.has_responded else "none"
     return {
         "job": job.id,

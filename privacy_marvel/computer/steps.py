@@ -176,7 +176,10 @@ class ComputerSteps(Participant):
         network.wait_until(
             lambda: time.monotonic() >= departure.leaves or network.next_block >= seat.cutoff()
         )
-        return self._answer(seat, vector if departure.admits(finished) else None, order.is_private)
+        if not departure.admits(finished):
+            self._task_runner.cohorts.take_back(seat.job)
+            vector = None
+        return self._answer(seat, vector, order.is_private)
 
     def abstain(self, job: Job | int) -> Outcome:
         """Responds without a result. Only those who hold the job's key can tell."""

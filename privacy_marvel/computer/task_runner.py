@@ -16,6 +16,7 @@ from privacy_marvel.protocol.schedule import most_seconds
 from privacy_marvel.protocol.vectors import Vector
 from privacy_marvel.tasks import Task, TaskFailed
 from privacy_marvel.tasks.description import WASM
+from privacy_marvel.tasks.privacy import UNMARKED
 from privacy_marvel.tasks.runner import PausingRunner
 
 LEAST_TIME = 60.0  # seconds for a task on private data that names none, on a live chain
@@ -78,14 +79,18 @@ class TaskRunner:
         if objection or task is None:
             _log.info("Job %d: abstaining, since %s.", job.id, objection or "it holds no task")
             return None
+        vector = None
         try:
-            return self.runner.run_in_turn(task, time_limit, must_wait)
+            vector = self.runner.run_in_turn(task, time_limit, must_wait, job.terms.public)
         except (InputError, TaskFailed) as failure:
             _log.info("Job %d: abstaining, since its task is unknown, fails or overruns.", job.id)
             _log.debug("Job %d: %s", job.id, failure)  # it may quote a result, or private data
-            if order.is_private:
+            if UNMARKED in str(failure):
+                _log.warning("Job %d: its task was stopped. %s", job.id, UNMARKED)
+        finally:
+            if vector is None:
                 self.cohorts.take_back(job)
-            return None
+        return vector
 
     def _objection(self, order: Order) -> str | None:
         job, task = order.job, order.task

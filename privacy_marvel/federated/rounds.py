@@ -22,9 +22,11 @@ VERSION = 1
 TAG_SIZE = 16
 
 
-def round_task(name: str, model: Model, config: Config, tag: bytes) -> Task:
+def round_task(
+    name: str, model: Model, config: Config, tag: bytes, time_limit: float | None = None
+) -> Task:
     """`tag` is random, and lets the requester find this very job on the chain again."""
-    return _task(name, model, config, tag, count_parameters(model))
+    return _task(name, model, config, tag, count_parameters(model), time_limit)
 
 
 def read_round(arguments: Mapping[str, Any]) -> tuple[Model, Config]:
@@ -47,11 +49,18 @@ def as_config(config: object) -> Config:
     return plain
 
 
-def check_size(name: str, model: Model, config: Config, terms: Terms, registered: int) -> None:
+def check_size(
+    name: str,
+    model: Model,
+    config: Config,
+    terms: Terms,
+    registered: int,
+    time_limit: float | None = None,
+) -> None:
     """Raises JobTooLarge, which names the most parameters that would fit."""
     parameters = count_parameters(model)
     in_update = largest_length(terms, registered)
-    in_task = _room_in_task(name, model, config)
+    in_task = _room_in_task(name, model, config, time_limit)
     if parameters <= min(in_update, in_task):
         return
     if in_update <= in_task:
@@ -65,15 +74,18 @@ def check_size(name: str, model: Model, config: Config, terms: Terms, registered
     )
 
 
-def _room_in_task(name: str, model: Model, config: Config) -> int:
+def _room_in_task(name: str, model: Model, config: Config, time_limit: float | None) -> int:
     """Measured on a task with empty arrays, since one that is too large cannot be built."""
     parameters = count_parameters(model)
-    hollow = _task(name, [np.empty(0, a.dtype) for a in model], config, bytes(TAG_SIZE), 1)
+    empty = [np.empty(0, array.dtype) for array in model]
+    hollow = _task(name, empty, config, bytes(TAG_SIZE), 1, time_limit)
     sizes = [str(parameters), *(",".join(map(str, array.shape)) for array in model)]
     header = len(hollow.encode()) + sum(len(digits) - 1 for digits in sizes)
     return max(0, SIZE_LIMIT - header) * parameters // sum(array.nbytes for array in model)
 
 
-def _task(name: str, model: Model, config: Config, tag: bytes, parameters: int) -> Task:
+def _task(
+    name: str, model: Model, config: Config, tag: bytes, parameters: int, time_limit: float | None
+) -> Task:
     arguments = {"version": VERSION, "model": model, "config": config, "tag": tag}
-    return Task(name, arguments, returns=update_format(parameters))
+    return Task(name, arguments, returns=update_format(parameters), time_limit=time_limit)

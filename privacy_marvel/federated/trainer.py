@@ -64,7 +64,7 @@ class Trainer:
 
     def __call__(self, /, **arguments: Any) -> Flat:
         """Raises InputError on a round that it will not answer, so that the computer abstains."""
-        check_guarded()
+        check_guarded(only_from_public=True)
         model, config = read_round(arguments)
         check_layout(model, self._like, "The requester's model")
         self._check_config(config)

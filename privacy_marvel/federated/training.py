@@ -54,8 +54,9 @@ class Training:
 
     If the file `checkpoint` exists, the run carries on from it, job in flight included. With None,
     nothing outlives the program. `config` goes to each trainer; it may be a function of the
-    round's number. The other keywords are those of `Requester.request`, where `target` is "krum"
-    or "median".
+    round's number. `time_limit` is each round's `Task`'s.
+
+    The other keywords are those of `Requester.request`, where `target` is "krum" or "median".
 
     With `cohort`, every round goes to the same committee, up to `rounds` times (1,000). Without it,
     the requester can trace updates to their authors by intersecting the committees.
@@ -71,6 +72,7 @@ class Training:
         checkpoint: FilePath | None,
         config: Mapping[str, Scalar] | Callable[[int], Mapping[str, Scalar]] | None = None,
         cohort: bool = False,
+        time_limit: float | None = None,
         **offer: Unpack[Offer],
     ) -> None:
         if offer.setdefault("target", "krum") not in ("krum", "median"):
@@ -82,7 +84,7 @@ class Training:
         if cohort:
             offer.setdefault("rounds", _COHORT_ROUNDS)
         self._network, self._requester = network, Requester(network, wallet)
-        self._config, self._offer = config, offer
+        self._config, self._offer, self._time_limit = config, offer, time_limit
         self._path = None if checkpoint is None else expand(checkpoint).resolve()
         deployment = f"{network.deployment.chain_id}:{network.deployment.addresses['Registry']}"
         self._state = Checkpoint(deployment, wallet.address, task, as_model(model))
@@ -174,8 +176,9 @@ class Training:
         smallest = self._requester.quote(
             Task(state.task, returns=update_format(1)), **self._next_offer()
         )
-        check_size(state.task, state.model, config, smallest, self._network.ledger.registrations)
-        return round_task(state.task, state.model, config, state.tag)
+        registered, seconds = self._network.ledger.registrations, self._time_limit
+        check_size(state.task, state.model, config, smallest, registered, seconds)
+        return round_task(state.task, state.model, config, state.tag, seconds)
 
     def _next_offer(self) -> Offer:
         cohort = self._state.cohort

@@ -49,6 +49,7 @@ def quote(network: Network, task: Task, offer: Offer) -> Terms:
     node, parameters = network.node, network.deployment.parameters
     profile = profile_of(node)
     network.sync()
+    asked = offer
     if "round_of" in offer:
         offer = _as_next_round(network, offer)
     if "rounds" in offer and network.deployment.version == 1:
@@ -56,7 +57,7 @@ def quote(network: Network, task: Task, offer: Offer) -> Terms:
     terms = terms_for(task, offer, parameters, profile.pool_claim_fee(node.base_fee()))
     terms = replace(terms, rules=network.deployment.rules)
     if task.time_limit:
-        terms = _with_time_for(parameters, task.time_limit, terms, offer)
+        terms = _with_time_for(parameters, task.time_limit, terms, asked)
     budget.check_fits(terms, network.ledger.registrations, parameters.min_committee)
     return profile.price(terms, gas_price(node))
 

@@ -13,18 +13,24 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from itertools import islice
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any, ParamSpec, TypeVar, overload
+from typing import Any, Literal, ParamSpec, TypeVar, overload
 
 from privacy_marvel.errors import InputError, MarvelError
 from privacy_marvel.tasks.description import as_time_limit
 
 P = ParamSpec("P")
 R = TypeVar("R")
+JobKind = Literal["private", "public"]
+
+UNMARKED = (
+    "It reaches private data through a function that is not marked. "
+    "Wrap the outermost function in `private_data`."
+)
 
 _MARK = "reads_private_data"
 _UNGUARDED = "PRIVACY_MARVEL_UNGUARDED_TASK"  # a variable, so that the task's children have it too
 _MOST_OBJECTS = 20_000
-_unguarded = ContextVar("unguarded", default=False)
+_unguarded = ContextVar[JobKind | None]("unguarded", default=None)
 _used = threading.Event()
 
 
@@ -85,13 +91,11 @@ def privacy_of(function: object) -> Privacy | None:
     return Privacy(is_declared=False) if marks[0] or any(m is True for m in marks) else None
 
 
-def check_guarded() -> None:
+def check_guarded(*, only_from_public: bool = False) -> None:
     """The last defence, for a wrapping that `privacy_of` cannot see through."""
-    if _unguarded.get() or os.environ.get(_UNGUARDED):
-        raise Unguarded(
-            "It reaches private data through a function that is not marked. "
-            "Wrap the outermost function in `private_data`."
-        )
+    job = _unguarded.get() or os.environ.get(_UNGUARDED)
+    if job == "public" or (job and not only_from_public):
+        raise Unguarded(UNMARKED)
 
 
 def note_use() -> None:
@@ -103,13 +107,13 @@ def is_in_use() -> bool:
     return _used.is_set()
 
 
-def mark_process_unguarded() -> None:
-    os.environ[_UNGUARDED] = "1"
+def mark_process_unguarded(job: JobKind) -> None:
+    os.environ[_UNGUARDED] = job
 
 
-def call_unguarded(call: Callable[[], R]) -> R:
+def call_unguarded(call: Callable[[], R], job: JobKind) -> R:
     """For an executor, whose processes run other tasks too."""
-    token = _unguarded.set(True)
+    token = _unguarded.set(job)
     try:
         return call()
     finally:

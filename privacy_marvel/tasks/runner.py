@@ -16,6 +16,7 @@ from privacy_marvel.inputs import parse_json, printable, quoted, suggest
 from privacy_marvel.tasks.catalog import Function, check_function, installed_tasks
 from privacy_marvel.tasks.description import WASM, Task, as_time_limit
 from privacy_marvel.tasks.privacy import (
+    JobKind,
     call_unguarded,
     is_in_use,
     mark_process_unguarded,
@@ -53,21 +54,21 @@ class Runner:
 
     def run(self, task: Task, time_limit: float | None = None) -> tuple[int, ...]:
         """The result as a vector. A `time_limit` here can only shorten the runner's own."""
-        return self._run(task, time_limit, bool)
+        return self._run(task, time_limit, bool, "private")
 
     def _run(
-        self, task: Task, time_limit: float | None, must_wait: Callable[[], bool]
+        self, task: Task, time_limit: float | None, must_wait: Callable[[], bool], job: JobKind
     ) -> tuple[int, ...]:
         privacy = self.private.get(task.name)
         own = max(self.time_limit, (privacy and privacy.least_time) or 0)
         limit = own if time_limit is None else min(time_limit, own)
         function = None if task.name == WASM else self._function_for(task)
         if function is None or self._executor is None:
-            return _in_process(task, function, limit, must_wait, is_guarded=bool(privacy))
+            return _in_process(task, function, limit, must_wait, None if privacy else job)
         # Bound first: passed to `submit`, a requester's keywords would be read as Dask's options.
         call: Callable[[], object] = functools.partial(function, **task.arguments)
         if not privacy and is_in_use():  # else the executor's workers need not have this library
-            call = functools.partial(call_unguarded, call)
+            call = functools.partial(call_unguarded, call, job)
         return _on_executor(task, call, limit, self._executor)
 
     def _function_for(self, task: Task) -> Function:
@@ -85,10 +86,10 @@ class PausingRunner(Runner):
     """The computer's own, which is no part of the API."""
 
     def run_in_turn(
-        self, task: Task, time_limit: float | None, must_wait: Callable[[], bool]
+        self, task: Task, time_limit: float | None, must_wait: Callable[[], bool], is_public: bool
     ) -> tuple[int, ...]:
         """A process is paused for as long as it `must_wait`. An executor's work cannot be."""
-        return self._run(task, time_limit, must_wait)
+        return self._run(task, time_limit, must_wait, "public" if is_public else "private")
 
 
 def _bound_keywords(function: object) -> set[str]:
@@ -106,8 +107,7 @@ def _in_process(
     function: Function | None,
     limit: float,
     must_wait: Callable[[], bool],
-    *,
-    is_guarded: bool,
+    unguarded: JobKind | None,
 ) -> tuple[int, ...]:
     try:
         packed = cloudpickle.dumps(function)
@@ -115,7 +115,7 @@ def _in_process(
         reason = f"Its function cannot move to another process ({error}). Open files, locks "
         raise _failed(task, reason + "and connections inside it, or use an executor.") from None
     try:
-        call = functools.partial(_answer, task, packed, is_guarded)
+        call = functools.partial(_answer, task, packed, unguarded)
         line = call_in_process(pickle.dumps(call), limit, must_wait)
         answer = parse_json(line)  # no pickle: that process may have run a stranger's module
     except TimeoutError:
@@ -131,11 +131,11 @@ def _in_process(
     return tuple(answer)
 
 
-def _answer(task: Task, packed: bytes, is_guarded: bool) -> bytes:
+def _answer(task: Task, packed: bytes, unguarded: JobKind | None) -> bytes:
     """In the task's process: the vector, or the reason why there is none, as JSON."""
     answer: tuple[int, ...] | str
-    if not is_guarded:
-        mark_process_unguarded()
+    if unguarded:
+        mark_process_unguarded(unguarded)
     try:
         function, arguments = pickle.loads(packed), task.arguments  # noqa: S301 - the operator's
         if function is None:

@@ -12,14 +12,14 @@ from privacy_marvel.computer.task_runner import PRIVATE_RANK, Order
 from privacy_marvel.protocol.terms import Parameters, Terms, Windows
 
 
-def ready_by(*ages):
+def ready_by(*ages, is_timed=True):
     """In seconds from now, if the nodes give the draw these ages. Two confirmations took 24 s."""
     node = SimpleNamespace(is_local=False, ask_each=lambda _: [now - age for age in ages])
     deployment = SimpleNamespace(parameters=Parameters())
     network = SimpleNamespace(node=node, deployment=deployment, confirmations=2)
     job = SimpleNamespace(drawn_at=1, terms=Terms(3, 3, windows=Windows(*[200] * 5)))
     now, began = time.time(), time.monotonic()
-    departure = Departure(network, Order(job, None, seconds=100), delay=60)
+    departure = Departure(network, Order(job, None, seconds=100, is_timed=is_timed), delay=60)
     departure.date()
     assert 0 <= departure.leaves - departure.ready_by <= 60
     return pytest.approx(departure.ready_by - began, abs=2)
@@ -33,6 +33,10 @@ def test_a_draw_that_is_shown_late_is_answered_at_the_same_time():
 @pytest.mark.parametrize("forged", [-1000, 0, 50, 1000])
 def test_one_honest_node_outweighs_a_forged_time(forged):
     assert ready_by(forged, 24) == 160 - 24
+
+
+def test_confirmations_take_nothing_from_a_time_that_is_the_operators_own():
+    assert ready_by(24, is_timed=False) == 160
 
 
 def test_without_a_believable_time_the_wait_starts_when_the_draw_was_seen():

@@ -68,14 +68,18 @@ def test_a_requester_cannot_pick_out_the_fastest_with_a_short_window(town):
     assert computer(town, 0, tasks).respond(job) == "abstained"
 
 
-def test_blocks_that_come_too_fast_bring_no_private_result_out_early(town):
-    done = threading.Event()
-    town.start(0, {"hurried": private_data(lambda: done.set() or 1, least_time=200)})
+def test_a_result_that_blocks_would_force_out_early_is_not_sent_and_uses_up_no_cohort(town):
+    runs = []
+    tasks = {"hurried": private_data(lambda: runs.append(1) or 1, least_time=200)}
+    town.start(0, tasks, policy={"min_hiding_set": 1})
     job = town.draw(Task("hurried", time_limit=0.01))
-    assert done.wait(60)
+    eventually(lambda: runs)
     town.mine_to(job.deadline - job.terms.windows.respond // 4)
     town.await_responses(job, 1)
     assert town.statuses(job) == ["abstained"]
+
+    town.draw(Task("hurried"))
+    eventually(lambda: len(runs) == 2)
 
 
 def test_every_seat_waits_the_stated_time_and_one_that_is_not_ready_abstains(town):

@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 
@@ -69,3 +70,10 @@ def test_a_dearer_chain_raises_the_least_pooled_reward():
     terms = Terms(committee=3, rewarded=3, reward=10**15, pooled=True)
     policy = Policy(10**14, 3, True, lambda: GWEI, lambda: ChainProfile(GLAMSTERDAM))
     assert "the reward is below" in policy.objection(terms)
+
+
+def test_no_nodes_price_makes_a_seat_miss_a_round_of_its_cohort():
+    policy = Policy(10**14, 3, True, lambda: 10_000 * GWEI)
+    terms = Terms(committee=3, rewarded=3, reward=10**15, pooled=True, relay_fee=10**15, rounds=2)
+    assert policy.objection(terms) is None
+    assert "the reward is below" in policy.objection(replace(terms, relay_fee=2 * 10**15))

@@ -52,7 +52,7 @@ def test_a_run_resumes_after_its_last_round_and_leaves_the_poisoner_out(scene, m
 
 def test_a_cohort_outlives_a_restart_and_a_failed_round(scene):
     def one_round(steps=(Computer.respond,) * 3):
-        training = scene.start(cohort=True, rounds=3, rewarded=2)
+        training = scene.start(cohort=True, rounds=3, rewarded=2, time_limit=900)
         scene.answer(training.request(), steps)
         return training.step()
 
@@ -61,6 +61,7 @@ def test_a_cohort_outlives_a_restart_and_a_failed_round(scene):
     done = one_round()
 
     assert (done.number, done.job.round, done.job.cohort) == (1, 2, scene.requester.jobs()[0])
+    assert (done.job.task.time_limit, done.job.terms.windows.respond) == (900, 225)
     assert_same(read_model(scene.path), shifted(2))
 
 

@@ -1,8 +1,8 @@
 import pytest
 
-from privacy_marvel import MarvelError, Requester, Task, private_data
+from privacy_marvel import Computer, MarvelError, Requester, Task, private_data
 from privacy_marvel.chain import reverts
-from privacy_marvel.errors import InputError, SetTooSmall, WrongStep
+from privacy_marvel.errors import InputError, NoResult, SetTooSmall, WrongStep
 from privacy_marvel.relay import Undelivered
 from tests.sdk.conftest import SQUARE
 
@@ -70,6 +70,7 @@ def test_a_later_round_keeps_its_committee_and_needs_a_cohort(market):
 def test_the_respond_window_grows_to_hold_the_tasks_time(market):
     slow = Task("square", time_limit=4000)
     assert market.requester.quote(slow, committee=3).windows.respond == 1000
+    assert market.requester.quote(slow, round_of=market.drawn(rounds=2)).windows.respond == 1000
     with pytest.raises(InputError, match="needs a respond window of 1000 blocks"):
         market.requester.quote(slow, committee=3, windows={"respond": 999})
 
@@ -82,7 +83,8 @@ def test_private_data_joins_one_cohort_and_a_wiped_computer_knows_it(market):
 
     mistyped = market.drawn(Task("salary", {"unknown": 1}))
     assert answers(mistyped) == ["abstained"] * 3
-    market.requester.reveal(mistyped)
+    with pytest.raises(NoResult):
+        market.requester.finish(mistyped)
     first = market.drawn(Task("salary"), rounds=2)
     assert answers(first) == ["responded"] * 3
     assert market.requester.finish(first) == 5
@@ -93,14 +95,16 @@ def test_private_data_joins_one_cohort_and_a_wiped_computer_knows_it(market):
     assert market.computers()[0].claim_pooled_reward(first, min_set=1)
 
 
-def test_a_seat_that_all_saw_miss_the_first_round_gives_no_result_later(market):
-    computers = market.computers(None, {"diary": private_data(lambda: 1)})
-    first = market.drawn(Task("diary"), rounds=2)
-    computers[0].decline(first)
+@pytest.mark.parametrize("miss", [Computer.decline, Computer.abstain])
+def test_a_seat_that_gave_no_result_in_the_first_round_gives_none_later(market, miss):
+    task = Task(miss.__name__)
+    computers = market.computers(None, {task.name: private_data(lambda: 1)})
+    first = market.drawn(task, rounds=2)
+    miss(computers[0], first)
     market.each(lambda computer: computer.respond(first), computers[1:])
     market.network.mine(first.terms.windows.respond)
     market.requester.reveal(first)
 
-    second = market.requester.request(Task("diary"), round_of=first)
+    second = market.requester.request(task, round_of=first)
     outcomes = market.each(lambda computer: computer.respond(second), computers)
     assert outcomes == ["abstained", "responded", "responded"]

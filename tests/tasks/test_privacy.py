@@ -9,10 +9,11 @@ import pytest
 
 from privacy_marvel.errors import InputError
 from privacy_marvel.federated import Trainer
+from privacy_marvel.federated.rounds import TAG_SIZE, round_task
 from privacy_marvel.tasks import Runner, Task, TaskFailed, catalog, private_data, task
 from privacy_marvel.tasks.primes import count_primes
-from privacy_marvel.tasks.runner import PausingRunner
 from privacy_marvel.tasks.privacy import privacy_of
+from privacy_marvel.tasks.runner import PausingRunner
 
 
 @private_data(least_time=5)
@@ -89,6 +90,17 @@ def test_private_data_is_not_read_through_a_wrapping_that_hides_the_mark(threads
         assert runner.run(Task("marked")) == (42,)
 
 
+def test_a_bare_trainer_that_is_hidden_still_trains_but_never_in_public():
+    hidden, model = ModuleType("not_installed"), [np.zeros(2)]
+    hidden.trainer = Trainer(lambda model, _: model, model)
+    task = round_task("t", model, {}, bytes(TAG_SIZE))
+    with ThreadPoolExecutor(1) as executor:
+        runner = PausingRunner({"t": lambda **given: hidden.trainer(**given) + 0}, executor)
+        assert runner.run_in_turn(task, None, bool, False) == (0, 0)
+        with pytest.raises(TaskFailed, match="Wrap the outermost function"):
+            runner.run_in_turn(task, None, bool, True)
+
+
 def test_the_mark_does_not_let_a_requester_replace_a_bound_argument():
     runner = Runner({"t": private_data(functools.partial(secret, scale=2))})
     with pytest.raises(TaskFailed, match="fixed by the operator"):
@@ -130,5 +142,5 @@ def test_a_paused_task_makes_no_progress_until_it_may_go_on(tmp_path):
             sizes.append(size)
         return 0 < len(sizes) < 15
 
-    assert PausingRunner({"t": work}).run_in_turn(Task("t"), None, must_wait) == (1,)
+    assert PausingRunner({"t": work}).run_in_turn(Task("t"), None, must_wait, False) == (1,)
     assert sizes[8] == sizes[14] < 40

@@ -94,6 +94,12 @@ class Responder:
         now = time.monotonic()
         leaves = self._began + next_departure(self._first, now - self._began)
         self._outcome = _Outcome(vector, now, leaves)
+        self._count_only_a_result()
+
+    def _count_only_a_result(self) -> None:
+        """An abstention uses up no cohort, whether it leaves before the task ends or after."""
+        if self._context.task_runner and self._response and not self._response.is_result:
+            self._context.task_runner.cohorts.take_back(self._seat.job)
 
     def _respond(self, order: Order) -> None:
         seat, outcome, departure = self._seat, self._outcome, self._departure
@@ -103,6 +109,7 @@ class Responder:
                 outcome = None
             vector = outcome.vector if outcome else None
             self._response = SealedResponse(seat, vector, is_private=order.is_private)
+            self._count_only_a_result()
         is_public = seat.job.terms.public
         if is_public and not (self._response.is_result or seat.is_at_risk):
             self._not_posted = "It is excused."
