@@ -11,6 +11,9 @@ from tools.mutate_contracts.rig import Rig
 from tools.mutate_contracts.switches import instrument
 
 _TESTS = ["tests/contracts", "tests/judge", "tests/chain/test_*_beacon.py"]
+# Each switch gives other block hashes, and so other draws. Without the IR pipeline, a draw changes
+# a repayment by a few gas, and this test would fail for that alone.
+_UNFIT = "test_recipients_that_refuse_block_nobody"
 
 
 def _arguments() -> argparse.Namespace:
@@ -52,7 +55,7 @@ def main() -> None:
     with Rig(sources) as rig:
         campaign = Campaign(rig, checks)
         tests = [str(path) for pattern in _TESTS for path in sorted(ROOT.glob(pattern))]
-        pytest.main([*tests, *options], plugins=[campaign])
+        pytest.main([*tests, *options, "-k", f"not {_UNFIT}"], plugins=[campaign])
     print(f"{len(checks) - len(campaign.alive)} of {len(checks)} mutants killed")
     sys.exit(bool(campaign.alive))
 
