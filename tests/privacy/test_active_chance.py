@@ -1,0 +1,32 @@
+"""The arithmetic behind the trials of the active observer, against counting every case."""
+
+from itertools import combinations, permutations
+
+import numpy as np
+import pytest
+
+from tests.privacy.active.clues import best_assignment
+from tests.privacy.active.score import chances_of_hits, chances_of_swaps
+
+ORDERS = list(permutations(range(5)))
+
+
+@pytest.mark.parametrize("possible", range(6))
+def test_the_chances_of_hits(possible):
+    hits = [sum(order[i] == i for i in range(possible)) for order in ORDERS]
+
+    assert chances_of_hits(5, possible) == pytest.approx(np.bincount(hits) / len(ORDERS))
+
+
+def test_the_chances_of_swaps():
+    swaps = [sum(a > b for a, b in combinations(order, 2)) for order in ORDERS]
+
+    assert chances_of_swaps(5) == pytest.approx(np.bincount(swaps) / len(ORDERS))
+
+
+@pytest.mark.parametrize("rows", [0, 3, 5])
+def test_the_best_assignment(rows):
+    costs = np.random.default_rng(rows).random((rows, 5))
+    best = min(permutations(range(5), rows), key=lambda each: costs[range(rows), each].sum())
+
+    assert best_assignment(costs)[1] == best
