@@ -5,8 +5,8 @@ from itertools import combinations, permutations
 import numpy as np
 import pytest
 
-from tests.privacy.active.clues import best_assignment
-from tests.privacy.active.score import chances_of_hits, chances_of_swaps
+from tests.privacy.active.clues import Answer, Sighting, best_assignment
+from tests.privacy.active.score import Score, chances_of_hits, chances_of_swaps
 
 ORDERS = list(permutations(range(5)))
 
@@ -30,3 +30,14 @@ def test_the_best_assignment(rows):
     best = min(permutations(range(5), rows), key=lambda each: costs[range(rows), each].sum())
 
     assert best_assignment(costs)[1] == best
+
+
+@pytest.mark.parametrize("answers", [0, 4])
+def test_the_observer_follows_arrival_times_and_copes_with_silence(answers):
+    slowness = {address: (1 + address) / 4 for address in range(4)}
+    seen = [Answer((each,), None, True, {"arrival": each}) for each in range(answers)]
+    score = Score(slowness)
+
+    score.add([Sighting(True, set(slowness), set(), set(), {0}, seen)], {(i,): i for i in slowness})
+
+    assert score.named("arrival") == score.authors == answers

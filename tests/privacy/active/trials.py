@@ -35,6 +35,7 @@ TRIALS = {
     "no schedule": Trial(
         "arrival",
         patches=((Responder, "_leaves", _WHEN_READY), (Departure, "admits", lambda *_: True)),
+        rounds=6,  # the observer's relayer sees only half of the responses
     ),
     # Drawn victims split less evenly than chosen ones, so this takes more rounds.
     "no priority over modules": Trial(
