@@ -311,3 +311,10 @@ def test_a_public_response_is_repaid_the_data_fee_of_its_own_bytes(scratch, leng
 def test_money_sent_without_a_step_is_refused(world):
     with pytest.raises(reverts.NoStepNamed):
         world.send(replace(world.calls.sweep(world.request()), data=b"", value=1))
+
+
+def test_the_zeros_of_a_short_ciphertext_are_not_counted(world):
+    job = world.run("drawn")
+    size = job.terms.response_size
+    earned, _ = paid_for(world, lambda: world.respond(job, [bytes(size)]), world.relayer)
+    assert earned == response_tariff(OSAKA, GWEI, 1, size, size)

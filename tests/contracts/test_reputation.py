@@ -161,3 +161,12 @@ def test_a_computer_without_rivals_gets_no_compensation(registry):
     registry.register(1)
     registry.run(("compensate", registry.accounts, 0, 1, 1))
     assert registry.weights_on_chain() == [UNIT]
+
+
+def test_a_requester_is_not_compensated_for_a_job_that_earns_nothing(world):
+    requester = world.account()
+    job = world.run("revealed", target="mean", pooled=True, requester=requester)
+    world.send(world.registration(requester), requester)
+    world.advance(job, "closed")
+    assert job.good
+    assert world.weight(requester) == UNIT

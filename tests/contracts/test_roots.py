@@ -171,3 +171,7 @@ def test_the_parts_hold_no_job_at_their_own_addresses(world):
     for part, call in (("PrivateSettlements", claim), ("PrivateVerdicts", world.calls.close(job))):
         with pytest.raises(reverts.WrongPhase):
             world.send(replace(call, to=world.deployment.addresses[part]))
+
+
+def test_a_close_without_a_reveal_needs_the_entries(world):
+    assert world.private_jobs.read("closeNeedsEntries", world.run("answered").id)

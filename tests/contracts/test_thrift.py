@@ -1,8 +1,13 @@
 """Conditions whose only purpose is to save gas."""
 
+from dataclasses import replace
+
 from privacy_marvel.crypto.field import keccak, words
+from privacy_marvel.protocol.gas import budget
+from privacy_marvel.protocol.rules import GasCosts
 from tests.contracts.actors import RIGHT, key_of
 from tests.contracts.bare_registry import BareRegistry
+from tests.contracts.harness import PARAMETERS, World, terms_of
 from tools.solidity import compile_contract
 
 
@@ -48,8 +53,9 @@ def test_compensation_that_is_served_at_once_fills_no_slot(world):
 
 
 def test_a_pool_stores_only_the_nodes_that_it_will_read(scratch, libraries):
-    touched = scratch.slots_read(libraries.call("grow", 0, 0, [[1, 2, 3, 4]]))
-    assert len(touched) == 2  # the size and the root
+    call = libraries.call("grow", 0, 0, [[1, 2, 3, 4]])
+    assert len(scratch.slots_read(call)) == 2  # the size and the root
+    scratch.send(call)
 
 
 def test_sorting_skips_a_lone_item_and_runs_that_are_in_order(scratch):
@@ -83,3 +89,41 @@ def test_a_small_committees_two_bitmaps_take_one_slot(world):
     world.respond(job, [RIGHT] * 3)
     assert touches(world.calls.finalize(job, key_of(job)), job.requester) == {low}
     world.finalize(job)
+
+
+def test_nothing_is_sent_to_one_who_is_owed_nothing(world):
+    job = world.run("revealed")
+    world.pass_deadline(job)
+    world.set_code(job.requester, bytes.fromhex("5f5ffd"))  # it reverts, so each payment is logged
+    events = world.deployment.events(world.close(job))
+    held = [event.args["amount"] for event in events if event.name == "PaymentHeld"]
+    assert len(held) == 1
+
+
+def test_an_unregistered_proposer_costs_one_read(registry):
+    def reads(*proposers):
+        call = ("compensate", proposers, 0, 1, 1)
+        registry.run(call)
+        return len(registry.chain.slots_read(registry.bundle(call)))
+
+    assert reads(registry.chain.anyone) == reads() + 1
+
+
+def test_folding_doubles_no_point_that_it_will_not_use(world):
+    call = world.deployment.contract(world.node, "JobVerifier").call("fold", 1, 1, 1)
+    calls = world.trace(call, world.anyone, "callTracer")["calls"]
+    assert [int(each["to"], 16) for each in calls].count(6) == 3  # the root, depth and scope
+    world.send(call)
+
+
+def test_a_job_that_is_well_within_the_limit_is_not_priced_twice(scratch):
+    def request_gas(limit):
+        parameters = replace(PARAMETERS, gas=GasCosts(limit=limit))
+        world = World(scratch.node, scratch.prover, parameters)
+        world.register(3)
+        return world.send(world.request_call(terms_of())).gas_used
+
+    dearest = budget.dearest_step_gas(terms_of(), 3)
+    with scratch.fork():
+        within = request_gas(dearest)
+    assert within < request_gas(dearest - 1) - 500
