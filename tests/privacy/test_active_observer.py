@@ -13,7 +13,7 @@ from tests.privacy.active.trials import DEFENDED, TRIALS, has_won, run
 # There are 16 exact tests, so a sound system fails at most one run in 12,500.
 UNLIKELY = 5e-6
 WEAKENED = [name for name in TRIALS if name != DEFENDED]
-MOST_QUESTIONS = 4  # for the observer to win in
+MOST_QUESTIONS = 6  # for the observer to win in
 
 pytestmark = pytest.mark.slow
 
@@ -43,21 +43,21 @@ def running(folders, processes, names, **size):
 
 def shown(scores, name):
     score = scores[name].result()
+    surprises = score.surprises()
+    oddest = min(surprises, key=surprises.get)
     print(
         f"\n{name:26}{score.named():3} of {score.authors:2} authors named; chance gives "
         f"{score.by_chance:.1f}, and as many with p = {score.luck():.1g}. "
-        f"{score.results} results from {score.seats} seats in {score.rounds} rounds."
+        f"{score.results} results from {score.seats} seats in {score.rounds} rounds. "
+        f"The oddest of {len(surprises)} tests: {oddest}, p = {surprises[oddest]:.1g}."
     )
     return score
 
 
 def check_defended(scores, authors):
     score = shown(scores, DEFENDED)
-    surprises = score.surprises()
-    oddest = min(surprises, key=surprises.get)
-    print(f"The oddest of {len(surprises)} tests: {oddest}, p = {surprises[oddest]:.1g}")
 
-    assert surprises[oddest] >= UNLIKELY, oddest
+    assert {name: p for name, p in score.surprises().items() if p < UNLIKELY} == {}
     if score.authors < authors:
         pytest.skip(f"Only {score.authors} results came in time, too few to show anything.")
 

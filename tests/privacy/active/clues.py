@@ -115,6 +115,6 @@ def _timing(sightings, name, expected):
 
 
 def _standard(values):
-    """Robust, since a response that tried the other relayer first arrives far later."""
+    """Robust, since the machine's load can make a few responses very late."""
     low, middle, high = np.percentile(np.array(values or [0], float), [20, 50, 80])
     return lambda value: np.clip(2 * (value - middle) / (high - low or 1), -2, 2)

@@ -20,6 +20,7 @@ _ENDLESS = """(module (memory (export "memory") 1)
   (func (export "run") (param i32 i32) (result i32) (loop br 0) i32.const 0))"""
 _TERMS = {"reward": "0.01 ether", "windows": {"reveal": 7200}}  # side jobs are never revealed
 _LONE_JOB = {"committee": 6, "rewarded": 3}
+_SECOND_TRY = 120 * pace.SCALE  # what comes this late has waited for the other relayer
 _PATIENCE = 45  # seconds for side jobs and claims
 
 
@@ -108,11 +109,12 @@ class Observer:
     def _sighting(self, job, opened=None, held=frozenset(), busy=frozenset()):
         record, answers = self._record(job), []
         by_number = {int(address, 16): address for address in job.committee}
+        arrivals = [self._relayer.arrivals.get(each.author) for each in record.responses]
+        first = min((each.time for each in arrivals if each), default=0)
         for place, rated in enumerate(self._requester.rate(job).responses):
-            author = record.responses[place].author
-            arrival = self._relayer.arrivals.get(author)
+            author, arrival = record.responses[place].author, arrivals[place]
             times = {"order on chain": place} if opened else {}
-            if arrival and opened:
+            if arrival and opened and arrival.time < first + _SECOND_TRY:
                 times |= {"arrival": arrival.time - opened, "proving": arrival.since_status}
             sender = arrival.sender if arrival else by_number.get(author)
             if rated.status == "valid":

@@ -9,6 +9,7 @@ from privacy_marvel.chain.node import Node
 from privacy_marvel.computer.daemon.responder import Responder
 from privacy_marvel.computer.departure import Departure
 from privacy_marvel.computer.task_runner import Order
+from tests.privacy.active.clues import TIMES
 from tests.privacy.active.observer import Observer
 from tests.privacy.active.score import Score
 from tests.privacy.active.town import Setup, Town
@@ -52,6 +53,9 @@ TRIALS = {
 
 
 def has_won(score, trial):
+    if trial.clue in TIMES:
+        # Neighbours in speed are closer than the random delays, so times give ranks, not names.
+        return score.surprises()[f"fast first in {trial.clue}"] < CLEAR
     return max(score.luck(), score.luck(trial.clue)) < CLEAR
 
 
