@@ -94,7 +94,7 @@ class Computer(ComputerSteps):
         if tasks.runner.private and network.node.url_count == 1 and not network.node.is_local:
             yield (
                 "A lone RPC node can hide a round from this computer, and the missing result is "
-                "then known to be its own. Add a second one that someone else runs."
+                "then known to be its own. Add two more that other people run."
             )
 
     def _next_leaving_step(self) -> Step | None:
