@@ -65,7 +65,7 @@ def test_commands_deploy_relay_compute_pay_and_leave(tmp_path):
         assert wasm.json()["result"] == [77031, 350]
         assert endless.json(code=1)["result"] is None
         assert "0 sent one and 3 abstained" in endless.log
-        assert "You lose the escrow" in python.log
+        assert "You risk the escrow" in python.log
         buyer.run("job", "result", wasm.json()["job"], "--out", tmp_path / "result.npy")
         assert np.load(tmp_path / "result.npy").tolist() == [77031, 350]
 

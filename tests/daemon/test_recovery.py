@@ -3,6 +3,7 @@
 import pytest
 
 from privacy_marvel import Computer, Wallet
+from privacy_marvel.crypto.field import keccak
 from tests.daemon.shell import PASSWORD, User
 from tests.daemon.town import REWARD, Town, open_town
 from tests.support.relayer_process import eventually
@@ -71,8 +72,12 @@ def test_a_daemon_and_a_requester_finish_after_a_kill_and_a_wipe_at_every_phase(
         lose_everything_and_restart()
         mine_until(lambda: job.paid)
 
-        _, requester = lose_everything_and_restart()
+        lose_everything_and_restart()
         town.mine_to(job.deadline + 1)
+        mine_until(lambda: town.record(job).grace_end)  # the other two seats have not claimed
+
+        _, requester = lose_everything_and_restart()
+        town.mine_to(town.record(job).grace_end + 1)
         mine_until(lambda: job.phase == "ended")
 
         report = requester.json()
@@ -81,9 +86,16 @@ def test_a_daemon_and_a_requester_finish_after_a_kill_and_a_wipe_at_every_phase(
         assert town.statuses(job) == ["valid"] * 3
         assert Computer(net, town.wallets[0], {}).reputation == 2
         assert net.calls.private_jobs.read("stateOf", 1)[2] == 0
-        # The requester paid for one reward, three responses and a claim, and has all else back.
-        spent = REWARD + 4 * job.terms.relay_fee + gas_paid(node, town.buyer.address)
-        assert net.balance(town.buyer.address) == funds - spent
+        # The requester paid for one reward and for gas, and has all else back. The chain's price
+        # of gas has only fallen, so a close that the daemon sent took under a third of a relay fee.
+        spent = funds - net.balance(town.buyer.address) - gas_paid(node, town.buyer.address)
+        assert 0 <= spent - REWARD - relayers_paid(node) < job.terms.relay_fee // 3
+
+
+def relayers_paid(node):
+    topic = "0x" + keccak(b"RelayerPaid(uint256,uint256)").hex()
+    logs = node.request("eth_getLogs", [{"topics": [topic], "fromBlock": "0x0"}])
+    return sum(int(log["data"], 16) for log in logs)
 
 
 def gas_paid(node, address):
