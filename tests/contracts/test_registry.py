@@ -133,6 +133,7 @@ PROTOCOL_CALLS = {
     "endJob": (1,),
     "settle": ([1], [1], True),
     "credit": (SOMEONE,),
+    "openRound": (),
     "addPooledSeats": ([1],),
     "creditPooled": (SOMEONE,),
     "compensate": ([SOMEONE], 0, 1, 1),
@@ -151,10 +152,10 @@ def test_only_the_listed_functions_change_state(world):
     """No owner, pause or upgrade; and a new function must join one of these lists."""
     jobs = {"request", "draw", "expire", "respond", "decline", "close", "slash", "compensate"}
     jobs |= {"notice", "lapse"}
-    delegation = {"fallback", "receive"}
+    private = {"fallback", "receive", "requestCohort", "requestRound"}
     expected = [
         {"register", "deregister", "withdraw", "excuse", "resume", *PROTOCOL_CALLS},
-        {"reveal", "contest", "contestRoot", "claim", "release", "sweep", *jobs, *delegation},
+        {"reveal", "contest", "contestRoot", "claim", "release", "sweep", *jobs, *private},
         {"finalize", *jobs},
         {"append", "claimRewards", "claimReputation"},
     ]
