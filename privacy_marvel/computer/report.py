@@ -36,9 +36,7 @@ def computer_report(network: Network, wallet: Wallet) -> dict[str, Any]:
 
 def withheld_claims(computer: Computer) -> list[int]:
     """The jobs whose reward the computer forgoes, and could still claim."""
-    busy = computer._network.ledger.busy_jobs()
-    held = (job.id for job in busy if job.seat_of(computer.address) is not None)
-    return [job for job in held if computer._held(job).withholds_claim]
+    return [seat.job.id for seat in computer._busy_seats() if seat.withholds_claim]
 
 
 def _waits(network: Network, address: str) -> dict[str, int | None]:

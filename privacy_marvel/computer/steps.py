@@ -246,10 +246,7 @@ class ComputerSteps(Participant):
     def settle_all(self, payout: str | None = None) -> dict[int, int]:
         """Settles every job that still takes a claim or release. Returns the wei paid, by job."""
         self._network.sync()
-        held = [
-            j.id for j in self._network.ledger.busy_jobs() if j.seat_of(self.address) is not None
-        ]
-        due = [job for job in held if self._seat(job).settlement_due]
+        due = [seat.job.id for seat in self._busy_seats() if seat.settlement_due]
         return {job: self.settle(job, payout) for job in due}
 
     def claim(self, job: Job | int, payout: str | None = None) -> int:
@@ -328,6 +325,10 @@ class ComputerSteps(Participant):
 
     def _seat(self, job: Job | int) -> HeldSeat:
         return self._held(self._watch(job)().id)
+
+    def _busy_seats(self) -> list[HeldSeat]:
+        busy = self._network.ledger.busy_jobs()
+        return [self._held(job.id) for job in busy if job.seat_of(self.address) is not None]
 
     def _unanswered(self, job: Job | int) -> HeldSeat:
         seat = self._seat(job)

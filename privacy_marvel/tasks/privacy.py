@@ -69,8 +69,7 @@ def private_data(
     note_use()
 
     def guarded(*args: Any, **kwargs: Any) -> Any:
-        check_guarded()
-        return function(*args, **kwargs)
+        return _call_guarded(function, *args, **kwargs)
 
     wrapper: Any = functools.partial(_call_guarded, function)  # unlike a closure, it pickles
     if isinstance(function, FunctionType):
