@@ -2,13 +2,15 @@
 pragma solidity ^0.8.28;
 
 import {IJudge} from "./interfaces/IJudge.sol";
+import {Budget} from "./libraries/Budget.sol";
 import {EnvelopeProofs} from "./libraries/EnvelopeProofs.sol";
 import {Rating} from "./libraries/Rating.sol";
 import {RatingCosts} from "./libraries/RatingCosts.sol";
 import {Responses} from "./libraries/Responses.sol";
-import {Entry, Envelopes, Opening, Shape, Verdict} from "./Types.sol";
+import {Sketches} from "./libraries/Sketches.sol";
+import {Entry, Envelopes, Opening, Shape, SketchRating, Strike, StrikeContext, Verdict} from "./Types.sol";
 
-/// @notice Opens and rates sealed responses, for public jobs and for contests. It keeps no state.
+/// @notice Opens and rates sealed responses, for public jobs, contests and strikes. It keeps no state.
 contract Judge is IJudge {
     /// @inheritdoc IJudge
     function checkEnvelopes(bytes32 job, Envelopes calldata envelopes) external view {
@@ -35,14 +37,49 @@ contract Judge is IJudge {
         Entry[] calldata entries,
         bytes calldata ciphertexts
     ) external view returns (Verdict memory) {
-        uint256[] memory order = Responses.tieOrder(entries, seed, key);
-        Responses.Opener memory opener = Responses.Opener(job, key, Responses.size(shape));
-        uint256[][] memory results = Responses.open(opener, order, entries, ciphertexts);
-        return Rating.rate(shape, results, order);
+        return _rate(Rating.rated(shape), _opener(shape, job, key), seed, entries, ciphertexts);
     }
 
     /// @inheritdoc IJudge
-    function ratingGas(Shape calldata shape) external pure returns (uint256) {
-        return RatingCosts.bound(shape);
+    function rateSketches(
+        Shape calldata shape,
+        SketchRating calldata rating,
+        Entry[] calldata entries,
+        bytes calldata ciphertexts
+    ) external view returns (Verdict memory) {
+        Responses.Opener memory opener = _opener(shape, rating.job, rating.key);
+        (opener.sumWidth, opener.uploads, opener.struck) = (shape.width, rating.uploads, rating.struck);
+        return _rate(Rating.rated(shape), opener, rating.seed, entries, ciphertexts);
+    }
+
+    /// @inheritdoc IJudge
+    function checkStrike(Shape calldata shape, StrikeContext calldata context, Strike calldata plea) external view {
+        Sketches.checkStrike(shape, context, plea);
+    }
+
+    /// @inheritdoc IJudge
+    function ratingGas(Shape memory shape) external pure returns (uint256) {
+        uint256 size = Budget.responseSize(shape);
+        return RatingCosts.bound(Rating.rated(shape), size);
+    }
+
+    function _rate(
+        Shape memory rated,
+        Responses.Opener memory opener,
+        bytes32 seed,
+        Entry[] calldata entries,
+        bytes calldata ciphertexts
+    ) private view returns (Verdict memory) {
+        opener.ratedSize = uint256(rated.length) * rated.width / 8;
+        uint256[] memory order = Responses.tieOrder(entries, seed, opener.key);
+        return Rating.rate(rated, Responses.open(opener, order, entries, ciphertexts), order);
+    }
+
+    function _opener(Shape memory shape, bytes32 job, uint256 key)
+        private
+        pure
+        returns (Responses.Opener memory opener)
+    {
+        (opener.job, opener.key, opener.size) = (job, key, Budget.responseSize(shape));
     }
 }

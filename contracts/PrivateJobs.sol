@@ -10,8 +10,10 @@ import {IPoseidon} from "./interfaces/IPoseidon.sol";
 import {Draws} from "./jobs/Draws.sol";
 import {Jobs} from "./jobs/Jobs.sol";
 import {Outcomes} from "./jobs/Outcomes.sol";
+import {Parts} from "./jobs/Parts.sol";
 import {Proofs} from "./jobs/Proofs.sol";
 import {Requests} from "./jobs/Requests.sol";
+import {Uploads} from "./jobs/Uploads.sol";
 import {Batches} from "./libraries/Batches.sol";
 import {Field} from "./libraries/Field.sol";
 import {MerkleTrees} from "./libraries/MerkleTrees.sol";
@@ -25,9 +27,8 @@ import {RewardPools} from "./RewardPools.sol";
 import {Response, Rules} from "./Types.sol";
 
 /// @notice Jobs whose responses nobody can attribute. Every step is sent to this address.
-/// @dev The steps are too many for one contract. This one has the draw and the responses, and delegates the rest to
-/// three others, whose addresses are fixed at deployment. Nothing can be upgraded.
-contract PrivateJobs is Draws, Proofs {
+/// @dev This contract has the draw and the responses, and three parts have the rest.
+contract PrivateJobs is Draws, Proofs, Parts {
     using Batches for Batches.Batch;
     using Nullifiers for Nullifiers.List;
 
@@ -39,9 +40,6 @@ contract PrivateJobs is Draws, Proofs {
     address public immutable requests;
     address public immutable verdicts;
     address public immutable settlements;
-
-    /// @notice This contract takes money only with a request or a contest.
-    error NoStepNamed();
 
     constructor(
         Registry registry_,
@@ -55,24 +53,6 @@ contract PrivateJobs is Draws, Proofs {
         address[3] memory parts_
     ) Jobs(registry_, beacon_, judge_, rules_) Proofs(verifier_, poseidon_, pools_, contestBond_) {
         (requests, verdicts, settlements) = (parts_[0], parts_[1], parts_[2]);
-    }
-
-    receive() external payable {
-        revert NoStepNamed();
-    }
-
-    /// @dev OpenZeppelin's `Proxy` is not memory-safe, which would cost every other step its optimisations.
-    // solhint-disable-next-line no-complex-fallback
-    fallback() external payable {
-        address part = _partFor(msg.sig);
-        assembly ("memory-safe") {
-            let data := mload(0x40)
-            calldatacopy(data, 0, calldatasize())
-            let ok := delegatecall(gas(), part, data, calldatasize(), 0, 0)
-            returndatacopy(data, 0, returndatasize())
-            if ok { return(data, returndatasize()) }
-            revert(data, returndatasize())
-        }
     }
 
     /// @notice Each item proves "I hold a seat". The caller is the relayer that the items name. It earns the tariff, up
@@ -107,16 +87,18 @@ contract PrivateJobs is Draws, Proofs {
     /// @return responses Of all regID2s, once someone has needed it.
     function roots(uint256 id) external view returns (uint256 committee, uint256 good, uint256 responses) {
         Job storage job = _jobs[id];
-        bool isClosed = job.phase >= Phase.Closed;
-        return (job.committeeRoot, isClosed ? job.phased[GOOD_ROOT] : 0, job.responseRoot);
+        return (job.committeeRoot, _isFinal(job) ? job.phased[GOOD_ROOT] : 0, job.responseRoot);
     }
 
-    function _partFor(bytes4 step) private view returns (address) {
+    function _partFor(bytes4 step) internal view override returns (address) {
         bool isVerdict = step == REVEAL_WITH_ROOT || step == PLAIN_REVEAL || step == PrivateVerdicts.close.selector
             || step == PrivateVerdicts.contest.selector || step == PrivateVerdicts.contestRoot.selector
-            || step == PrivateVerdicts.closeNeedsEntries.selector || step == Outcomes.compensate.selector;
+            || step == PrivateVerdicts.closeNeedsEntries.selector || step == Outcomes.compensate.selector
+            || step == Uploads.accept.selector || step == Uploads.strike.selector;
         bool isRequest = step == Requests.request.selector || step == PrivateRequests.requestCohort.selector
-            || step == PrivateRequests.requestRound.selector || step == Requests.limits.selector;
+            || step == PrivateRequests.requestRound.selector || step == Requests.limits.selector
+            || step == Requests.requestStored.selector || step == PrivateRequests.requestStoredCohort.selector
+            || step == PrivateRequests.requestStoredRound.selector;
         return isVerdict ? verdicts : isRequest ? requests : settlements;
     }
 

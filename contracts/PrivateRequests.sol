@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+
 import {Groth16Verifier} from "./Groth16Verifier.sol";
 import {IBeacon} from "./interfaces/IBeacon.sol";
 import {IJudge} from "./interfaces/IJudge.sol";
@@ -9,12 +11,14 @@ import {Jobs} from "./jobs/Jobs.sol";
 import {Proofs} from "./jobs/Proofs.sol";
 import {Requests} from "./jobs/Requests.sol";
 import {Budget} from "./libraries/Budget.sol";
+import {Columns} from "./libraries/Columns.sol";
+import {Curve} from "./libraries/Curve.sol";
 import {Messages} from "./libraries/Messages.sol";
 import {Kind} from "./libraries/StoredTerms.sol";
 import {TermsLib} from "./libraries/TermsLib.sol";
 import {Registry} from "./Registry.sol";
 import {RewardPools} from "./RewardPools.sol";
-import {GasCosts, Limits, Rules, Shape, Terms} from "./Types.sol";
+import {Booking, GasCosts, Limits, Request, Rules, Shape, Target, Terms} from "./Types.sol";
 
 /// @notice A part of `PrivateJobs`: requests for a job or for a cohort's rounds. At its own address it has no jobs.
 contract PrivateRequests is Requests, Proofs {
@@ -36,6 +40,10 @@ contract PrivateRequests is Requests, Proofs {
     error RoundStillOpen(uint256 job);
     /// @notice Every round of this cohort has {committee} seats.
     error WrongCommittee(uint256 committee);
+    /// @notice A large result with these columns has from 1 to {most} rated numbers.
+    error InvalidResultSize(uint256 most);
+    /// @notice A large job rewards at least {least} seats, which is half of its committee.
+    error TooFewRewarded(uint256 least);
 
     constructor(
         Registry registry_,
@@ -57,10 +65,8 @@ contract PrivateRequests is Requests, Proofs {
         bytes calldata task,
         uint16 rounds
     ) external payable returns (uint256 id) {
-        require(rounds != 0, InvalidCohort());
         id = request(terms, encryptionKey, keySalt, task);
-        _jobs[id].rounds = rounds;
-        _addRound(id, id);
+        _openCohort(id, rounds);
     }
 
     /// @notice Asks a cohort again. The job takes responses at once, and no seat has a duty to answer.
@@ -71,10 +77,48 @@ contract PrivateRequests is Requests, Proofs {
         bytes calldata task,
         uint256 cohort
     ) external payable returns (uint256 id) {
-        id = _openRound(cohort, terms);
+        id = _openRound(cohort, terms, 0);
         _announce(id, terms, encryptionKey, keySalt, task);
         _addRound(cohort, id);
         _seatAgain(cohort, id);
+    }
+
+    /// @notice As `requestCohort`, with a store.
+    function requestStoredCohort(Request calldata job, Booking calldata booking, uint16 rounds)
+        external
+        payable
+        returns (uint256 id)
+    {
+        id = requestStored(job, booking);
+        _openCohort(id, rounds);
+    }
+
+    /// @notice As `requestRound`, with a store.
+    function requestStoredRound(Request calldata job, Booking calldata booking, uint256 cohort)
+        external
+        payable
+        returns (uint256 id)
+    {
+        id = _openRound(cohort, job.terms, _inStore(booking));
+        _book(id, job, booking);
+        _addRound(cohort, id);
+        _seatAgain(cohort, id);
+    }
+
+    function _admitUploads(uint256 id, Booking calldata booking) internal override {
+        Job storage job = _jobs[id];
+        if (!job.terms.isLarge()) return;
+        Shape memory shape = job.terms.shape();
+        require(2 * shape.rewarded >= shape.committee, TooFewRewarded((shape.committee + 1) / 2));
+        Curve.check(booking.uploadKey);
+        uint256 rated = Math.saturatingSub(booking.numbers, shape.target == Target.Agreement ? shape.byzantine : 0);
+        uint256 most = Columns.MOST_ROWS * shape.length;
+        require(rated != 0 && rated <= most, InvalidResultSize(most));
+
+        job.rows = uint16(Math.ceilDiv(rated, shape.length));
+        GasCosts memory costs = _costs();
+        (uint256 gas, uint256 size) = Budget.strikeCost(shape, job.rows, costs);
+        require(gas <= Math.min(costs.limit, costs.totalLimit) && size <= Budget.MAX_BYTES, JobTooLarge(gas, size));
     }
 
     function _admit(Terms memory terms, uint256 judgeGas, GasCosts memory costs) internal view override {
@@ -92,19 +136,26 @@ contract PrivateRequests is Requests, Proofs {
         return Budget.privateGas(shape, height, judgeGas, costs);
     }
 
+    function _openCohort(uint256 id, uint16 rounds) private {
+        require(rounds != 0, InvalidCohort());
+        _jobs[id].rounds = rounds;
+        _addRound(id, id);
+    }
+
     /// @dev One round at a time, or a requester could tell its seats apart by how many they manage at once.
-    function _openRound(uint256 cohort, Terms memory terms) private returns (uint256 id) {
+    function _openRound(uint256 cohort, Terms memory terms, uint8 inStore) private returns (uint256 id) {
         Job storage first = _jobs[cohort];
         require(
             first.rounds != 0 && first.terms.requester == msg.sender && first.committeeRoot != 0, NotYourCohort(cohort)
         );
         require(first.opened < first.rounds, NoRoundsLeft(first.rounds));
-        require(_jobs[first.lastRound].phase > Phase.Drawn, RoundStillOpen(first.lastRound));
+        Job storage last = _jobs[first.lastRound];
+        require(last.phase > Phase.Drawn && !_isPreparing(last), RoundStillOpen(first.lastRound));
         require(terms.shape.committee == first.terms.committee, WrongCommittee(first.terms.committee));
         TermsLib.check(terms, limits());
 
         id = registry.openRound();
-        _create(id, terms, first.height, 0);
+        _create(id, terms, inStore, first.height, 0);
     }
 
     function _addRound(uint256 cohort, uint256 id) private {

@@ -8,8 +8,8 @@ import {IBeacon} from "./interfaces/IBeacon.sol";
 import {IJudge} from "./interfaces/IJudge.sol";
 import {IPoseidon} from "./interfaces/IPoseidon.sol";
 import {Jobs} from "./jobs/Jobs.sol";
-import {Outcomes} from "./jobs/Outcomes.sol";
 import {Proofs} from "./jobs/Proofs.sol";
+import {Uploads} from "./jobs/Uploads.sol";
 import {Bitmap} from "./libraries/Bitmap.sol";
 import {Curve} from "./libraries/Curve.sol";
 import {Field} from "./libraries/Field.sol";
@@ -21,8 +21,8 @@ import {Registry} from "./Registry.sol";
 import {RewardPools} from "./RewardPools.sol";
 import {Entry, Envelopes, Opening, Rules, Verdict} from "./Types.sol";
 
-/// @notice A part of `PrivateJobs`: reveal, contest and close. At its own address it has no jobs.
-contract PrivateVerdicts is Outcomes, Proofs {
+/// @notice A part of `PrivateJobs`: accept, strike, reveal, contest and close. At its own address it has no jobs.
+contract PrivateVerdicts is Uploads {
     using Bitmap for uint256;
 
     /// @notice A seat's case against a reveal. `entries` and `ciphertexts` may be empty if its envelope is junk.
@@ -151,6 +151,7 @@ contract PrivateVerdicts is Outcomes, Proofs {
             size = _sizeWith(entries);
         }
         uint256 burnt = job.forfeited ? _escrowLeft(job) : 0;
+        burnt += _unearned(job, job.forfeited ? job.responses : _good(job).count());
 
         _enter(job, Phase.Closed, job.terms.claimWindow);
         _conclude(id, entries);

@@ -8,30 +8,30 @@ import {IJudge} from "./interfaces/IJudge.sol";
 import {Draws} from "./jobs/Draws.sol";
 import {Jobs} from "./jobs/Jobs.sol";
 import {Outcomes} from "./jobs/Outcomes.sol";
+import {Parts} from "./jobs/Parts.sol";
 import {Penalties} from "./jobs/Penalties.sol";
-import {Requests} from "./jobs/Requests.sol";
 import {Bitmap} from "./libraries/Bitmap.sol";
-import {Budget} from "./libraries/Budget.sol";
 import {Transcript} from "./libraries/Transcript.sol";
 import {Registry} from "./Registry.sol";
-import {Entry, GasCosts, Limits, Rules, Shape, Terms, Verdict} from "./Types.sol";
+import {Entry, Rules, Verdict} from "./Types.sol";
 
 /// @notice Jobs without anonymity: computers answer from their own accounts, and the contract rates and pays.
-contract PublicJobs is Requests, Draws, Outcomes, Penalties {
+contract PublicJobs is Draws, Outcomes, Penalties, Parts {
     using Bitmap for uint256;
+
+    address public immutable requests;
 
     event Finalized(uint256 indexed job, uint256 key, Verdict verdict);
     event Forfeited(uint256 indexed job);
 
-    /// @notice A public job has no bounty and no pool; leave them out.
-    error PrivateTerms();
     /// @notice This is not the job's decryption key.
     error WrongKey();
 
-    constructor(Registry registry_, IBeacon beacon_, IJudge judge_, Rules memory rules_, Limits memory limits_)
+    constructor(Registry registry_, IBeacon beacon_, IJudge judge_, Rules memory rules_, address requests_)
         Jobs(registry_, beacon_, judge_, rules_)
-        Requests(limits_)
-    {}
+    {
+        requests = requests_;
+    }
 
     /// @notice The job repays the gas, so that no requester can cost the seats more than it pays.
     function respond(uint256 id, uint256 seat, bytes calldata ciphertext) external {
@@ -79,17 +79,8 @@ contract PublicJobs is Requests, Draws, Outcomes, Penalties {
         _pay(msg.sender, fee);
     }
 
-    function _admit(Terms memory terms, uint256, GasCosts memory) internal pure override {
-        require(terms.bounty == 0 && !terms.pooled, PrivateTerms());
-    }
-
-    function _dearestStep(Shape memory shape, uint256 height, uint256 judgeGas, GasCosts memory costs)
-        internal
-        pure
-        override
-        returns (uint256)
-    {
-        return Budget.publicGas(shape, height, judgeGas, costs);
+    function _partFor(bytes4) internal view override returns (address) {
+        return requests;
     }
 
     function _seat(uint256, uint32[] memory) internal pure override returns (uint256[] memory, uint256) {
@@ -111,7 +102,7 @@ contract PublicJobs is Requests, Draws, Outcomes, Penalties {
         Job storage job = _jobs[id];
         uint256 reward = job.terms.reward;
         _spend(job, paid.count() * reward);
-        _refund(id, burnt, 0);
+        _refund(id, burnt + _unearned(job, paid.count()), 0);
         for (uint256 i; i < entries.length; ++i) {
             if (paid.has(i)) _pay(_sender(entries[i]), reward);
         }

@@ -5,7 +5,8 @@ enum Target {
     Mode,
     Median,
     Mean,
-    Krum
+    Krum,
+    Agreement
 }
 
 /// @notice Lengths in blocks. Each window starts at the step that opens it.
@@ -22,11 +23,11 @@ struct Shape {
     uint16 committee;
     uint16 rewarded;
     Target target;
-    uint8 byzantine; // Krum's f; zero for the other targets
-    uint16 length; // numbers in a result
-    uint8 width; // bits in a number: 32 or 64
+    uint8 byzantine; // Krum's f; for agreement, how many numbers at a result's end are not rated; else zero
+    uint16 length; // numbers in a result, or sums in a sketch
+    uint8 width; // bits in each: 32 or 64, or in a sketch 16 too
     uint8 scale; // fractional bits in a number
-    uint8 delivery; // where results travel; zero, on chain, is the only value so far
+    uint8 delivery; // where results travel: 0 on chain, or 1 through a store, with their sketches on chain
 }
 
 struct Terms {
@@ -37,6 +38,24 @@ struct Terms {
     uint96 relayFee; // the most that the job pays for one message's gas
     uint96 escrow; // includes the bounty
     uint96 bounty;
+}
+
+/// @notice The arguments of `request`, for the requests that need more.
+struct Request {
+    Terms terms;
+    uint256[2] encryptionKey;
+    bytes32 keySalt;
+    bytes task;
+}
+
+/// @notice What a job keeps in a store: its inputs, its seats' results, or both.
+struct Booking {
+    address store;
+    uint96 price; // paid to the store at the request
+    uint32 inputSize; // in bytes; zero without inputs
+    bytes32 inputDigest;
+    uint32 numbers; // of 32 bits, in a result; zero if results travel on chain
+    uint256[2] uploadKey; // what results are wrapped under
 }
 
 /// @notice What a deployment demands of every job.
@@ -92,6 +111,36 @@ struct Envelopes {
 struct Opening {
     uint256[2] shared;
     uint256[2] proof; // Chaum-Pedersen (challenge, answer): `shared` is the seat's secret times the ephemeral key
+}
+
+/// @notice What rating needs to know of a large job.
+struct SketchRating {
+    bytes32 job;
+    bytes32 seed; // for ties
+    uint256 key;
+    uint256 uploads; // how many the requester accepted
+    uint256 struck; // bit i stands for response i
+}
+
+/// @notice A requester's case against one sketch.
+struct Strike {
+    uint256 response;
+    bytes ciphertext;
+    uint256[2] encryptionKey;
+    Opening opening; // of that one ciphertext
+    bytes32[] roots; // as accepted
+    bytes32 salt;
+    uint256 column;
+    bytes cells; // that column of the upload
+    bytes32[] path;
+}
+
+/// @notice What the job itself says about a strike.
+struct StrikeContext {
+    bytes32 job;
+    uint256 author;
+    bytes32 seed;
+    uint256 rows;
 }
 
 /// @notice A Groth16 proof with the two public inputs that differ within a batch.

@@ -83,17 +83,20 @@ def exchange(
     timeout: float,
     into: IO[bytes] | None = None,
     limit: int = MAX_ANSWER,
+    *,
+    circuit: str | None = None,
 ) -> Reply:
     """GETs, or POSTs `body`, on a new connection. With a proxy, there is no way around it.
 
-    A successful answer goes `into` a file if one is given.
+    A successful answer goes `into` a file if one is given. Through Tor, each exchange has a circuit
+    of its own, unless it names the same `circuit` as another.
     """
     send = functools.partial(_exchange, url, body, timeout, into, limit)
     try:
         if proxy is None or proxy.userinfo or not proxy.scheme.startswith("socks"):
             return send(None if proxy is None else httpx.Proxy(proxy))
         # Tor gives each pair of credentials a circuit of its own.
-        credentials = (secrets.token_hex(16), secrets.token_hex(16))
+        credentials = (circuit or secrets.token_hex(16), circuit or secrets.token_hex(16))
         try:
             return send(httpx.Proxy(proxy, auth=credentials))
         except httpx.ProxyError as error:

@@ -21,12 +21,15 @@ from tools import ROOT, BuildError, node_modules
 DEFAULT_RUNS = 1_000_000
 # Fewer optimizer runs trade gas for size. PoseidonT3 needs the default: it costs half as much
 # again at 200.
-OPTIMIZER_RUNS: dict[str, int] = {"PublicJobs": 2000, "StorageReader": 1}
+OPTIMIZER_RUNS: dict[str, int] = {"StorageReader": 1}
 # The code that a contract delegates to.
-PARTS = {"PrivateJobs": ("PrivateRequests", "PrivateVerdicts", "PrivateSettlements")}
+PARTS = {
+    "PrivateJobs": ("PrivateRequests", "PrivateVerdicts", "PrivateSettlements"),
+    "PublicJobs": ("PublicRequests",),
+}
 # The IR pipeline makes these smaller and cheaper; it makes PoseidonT3 too large to deploy.
 VIA_IR = {"Groth16Verifier", "PrivateJobs", "PublicJobs", "Registry", "RewardPools"}
-VIA_IR |= {*PARTS["PrivateJobs"]}
+VIA_IR |= {part for parts in PARTS.values() for part in parts}
 
 _IMPORT = re.compile(r"""^\s*import\b[^;"']*["']([^"']+)["']""", re.MULTILINE)
 _DEPLOYABLE = re.compile(r"^contract\s+(\w+)", re.MULTILINE)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
-import {Entry, Envelopes, Opening, Shape, Verdict} from "../Types.sol";
+import {Entry, Envelopes, Opening, Shape, SketchRating, Strike, StrikeContext, Verdict} from "../Types.sol";
 
 /// @notice Opens and rates sealed responses. It keeps no state. `job` is the hash of chain id, contract and job id.
 interface IJudge {
@@ -29,6 +29,18 @@ interface IJudge {
         Entry[] calldata entries,
         bytes calldata ciphertexts
     ) external view returns (Verdict memory);
+
+    /// @notice As `rate`, for a large job.
+    function rateSketches(
+        Shape calldata shape,
+        SketchRating calldata rating,
+        Entry[] calldata entries,
+        bytes calldata ciphertexts
+    ) external view returns (Verdict memory);
+
+    /// @notice Reverts unless the response's sketch is false in the column that `plea` posts.
+    /// @dev Assumes that the ciphertext, the encryption key and the roots are the job's.
+    function checkStrike(Shape calldata shape, StrikeContext calldata context, Strike calldata plea) external view;
 
     /// @notice An upper bound on the gas that `rate` uses inside this contract, whatever a full committee sent.
     function ratingGas(Shape calldata shape) external pure returns (uint256);

@@ -8,16 +8,19 @@ import {Words} from "../libraries/Words.sol";
 import {Rules} from "../Types.sol";
 import {Jobs} from "./Jobs.sol";
 
-/// @notice The draw of every job, and what responses and declines share.
+/// @notice The draw of every job, the key of its inputs, and what responses and declines share.
 abstract contract Draws is Jobs {
     using Bitmap for uint256;
 
     event Expired(uint256 indexed job, uint256 penalty);
+    event Shared(uint256 indexed job, uint256[2] ephemeral, bytes32[] sealedKeys);
     event Responded(uint256 indexed job, uint256 author, uint256 regId, address proposer, bytes ciphertext);
     event Declined(uint256 indexed job, uint256 seat);
 
     /// @notice Seat {seat} has answered or declined already.
     error SeatAnswered(uint256 seat);
+    /// @notice The key of the inputs needs one copy for each of the {committee} seats, not {count}.
+    error WrongKeyCount(uint256 count, uint256 committee);
     /// @notice A response to this job has {expected} bytes, not {size}.
     error WrongResponseSize(uint256 size, uint256 expected);
     /// @notice Job {job} is a later round of a cohort. Its seats have no duty, so they need not decline.
@@ -38,19 +41,30 @@ abstract contract Draws is Jobs {
         emit Drawn(id, seed, members, regIds, root);
     }
 
-    /// @notice Refunds a job that was never drawn. If its seed was there to use, the rewards are burnt: else a
-    /// requester could look at committee after committee for nothing.
+    /// @notice Posts the key of a job's inputs, sealed to each seat, which starts their time. They check the copies.
+    function share(uint256 id, uint256[2] calldata ephemeral, bytes32[] calldata sealedKeys) external {
+        Job storage job = _requestersAt(id, Phase.Sharing);
+        require(sealedKeys.length == job.terms.committee, WrongKeyCount(sealedKeys.length, job.terms.committee));
+
+        _enterWork(job);
+        emit Shared(id, ephemeral, sealedKeys);
+    }
+
+    /// @notice Refunds a job that never came to take responses. If its seed was there to use, the rewards are burnt:
+    /// else a requester could look at committee after committee for nothing.
     function expire(uint256 id) external {
         uint256 gasAtStart = gasleft();
-        Job storage job = _afterWindow(id, Phase.Requested);
+        Job storage job = _jobs[id];
+        bool isDrawn = _isPreparing(job);
+        if (!isDrawn) _afterWindow(id, Phase.Requested);
         uint256 penalty;
-        if (_hadSeed(job)) {
+        if (isDrawn || _hadSeed(job)) {
             _checkRequesterWarned(id);
             penalty = uint256(job.terms.rewarded) * job.terms.reward;
         }
 
         job.phase = Phase.Ended;
-        registry.cancelDraw();
+        if (!isDrawn) registry.cancelDraw();
         if (job.canSlash) _stopSlashing(id);
         emit Expired(id, penalty);
         uint256 fee = _chargeUnlessRequester(id, _costSince(gasAtStart + REFUND_GAS, 36), job.terms.relayFee);

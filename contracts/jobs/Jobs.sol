@@ -8,7 +8,7 @@ import {IBeacon} from "../interfaces/IBeacon.sol";
 import {IJudge} from "../interfaces/IJudge.sol";
 import {Bitmap} from "../libraries/Bitmap.sol";
 import {Marks} from "../libraries/Marks.sol";
-import {StoredTerms} from "../libraries/StoredTerms.sol";
+import {INPUTS, StoredTerms} from "../libraries/StoredTerms.sol";
 import {Payments} from "../Payments.sol";
 import {Registry} from "../Registry.sol";
 import {Rules} from "../Types.sol";
@@ -16,7 +16,7 @@ import {Fees} from "./Fees.sol";
 
 /// @notice The state of private and public jobs, each job's money, and the checks that every step shares.
 /// @dev A deadline is the last block of a window. Every payment comes out of one job's `held` or `fees`.
-/// The four parts of the private jobs share this storage, so what they inherit from declares no other.
+/// A contract and its parts share this storage, so what they inherit from declares no other.
 abstract contract Jobs is Payments, Fees {
     enum Phase {
         None,
@@ -25,7 +25,10 @@ abstract contract Jobs is Payments, Fees {
         Revealed,
         Convicted, // a contest was upheld; `close` follows
         Closed, // the outcome is final; claims and releases are open
-        Ended
+        Ended,
+        // A job that uses a store passes through these, between its draw and `Drawn`.
+        Sharing, // the key of its inputs is due
+        Uploading // seats send their results to the store, until the requester accepts them
     }
 
     struct Job {
@@ -63,6 +66,11 @@ abstract contract Jobs is Payments, Fees {
         // and the good root: a slot that is in use costs a quarter of an empty one.
         uint256[2] phased;
         uint256[32] nullifiers; // of the responses until the close, and then of the settlements
+        // Only large jobs use these.
+        uint16 rows; // numbers in a column of a result
+        uint16 uploads; // that the requester accepted
+        bytes32 sketchSeed;
+        uint256 struck; // responses
     }
 
     /// @dev What a payment costs, and what `_refund` does, for the steps that are repaid before them.
@@ -93,6 +101,8 @@ abstract contract Jobs is Payments, Fees {
     error TooEarly(uint256 deadline);
     /// @notice Nobody in job {job} can be penalised without a notice; give one, and wait out its grace.
     error NoticeNeeded(uint256 job);
+    /// @notice Only the requester, {requester}, may do this.
+    error NotRequester(address requester);
     /// @notice {account} does not hold seat {seat} of this job.
     error NotSeatHolder(address account, uint256 seat);
 
@@ -114,10 +124,15 @@ abstract contract Jobs is Payments, Fees {
     }
 
     function _enterDrawn(Job storage job, bytes32 seed, uint32[] memory members) internal {
-        _enter(job, Phase.Drawn, job.terms.respondWindow);
+        if (job.terms.inStore & INPUTS == 0) _enterWork(job);
+        else _enter(job, Phase.Sharing, job.terms.revealWindow);
         job.seed = seed;
         job.transcript = seed;
         _storeMembers(job.members, members);
+    }
+
+    function _enterWork(Job storage job) internal {
+        _enter(job, job.terms.isLarge() ? Phase.Uploading : Phase.Drawn, job.terms.respondWindow);
     }
 
     /// @dev Ten to a slot, as Solidity packs them, but with one write for each slot. A member's number has 24 bits.
@@ -212,6 +227,11 @@ abstract contract Jobs is Payments, Fees {
         require(job.phase == phase, WrongPhase(id));
     }
 
+    function _requestersAt(uint256 id, Phase phase) internal view returns (Job storage job) {
+        job = _at(id, phase);
+        require(msg.sender == job.terms.requester, NotRequester(job.terms.requester));
+    }
+
     function _inWindow(uint256 id, Phase phase) internal view returns (Job storage job) {
         job = _at(id, phase);
         _checkNotAfter(job.deadline);
@@ -246,6 +266,20 @@ abstract contract Jobs is Payments, Fees {
         require(seat < job.terms.committee, NotSeatHolder(account, seat));
         member = job.members[seat];
         require(registry.accountOf(member) == account, NotSeatHolder(account, seat));
+    }
+
+    function _isFinal(Job storage job) internal view returns (bool) {
+        return job.phase == Phase.Closed || job.phase == Phase.Ended;
+    }
+
+    /// @dev Whether the job has a committee, and waits for its requester before it takes responses.
+    function _isPreparing(Job storage job) internal view returns (bool) {
+        return job.phase >= Phase.Sharing;
+    }
+
+    /// @dev With a store, a requester can choose who gives a result once it knows the committee. That saves it nothing.
+    function _unearned(Job storage job, uint256 earned) internal view returns (uint256) {
+        return job.terms.inStore == 0 ? 0 : Math.saturatingSub(job.terms.rewarded, earned) * job.terms.reward;
     }
 
     /// @dev Whether a seat of a closed job can still lose a reward or its stake.

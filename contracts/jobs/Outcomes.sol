@@ -16,15 +16,13 @@ abstract contract Outcomes is Jobs {
 
     event Compensated(uint256 indexed job, bool finished);
 
-    /// @notice Only the requester, {requester}, may do this.
-    error NotRequester(address requester);
     /// @notice Job {job} owes no compensation.
     error NothingToCompensate(uint256 job);
 
     /// @notice Serves the proposers that the job's end had no room for.
     function compensate(uint256 id, Entry[] calldata entries) external {
         Job storage job = _jobs[id];
-        require(job.phase >= Phase.Closed, WrongPhase(id));
+        require(_isFinal(job), WrongPhase(id));
         require(job.owesCompensation, NothingToCompensate(id));
         Transcript.check(job.transcript, job.seed, entries);
 
@@ -33,8 +31,7 @@ abstract contract Outcomes is Jobs {
 
     /// @dev The requester's turn: from the last response or the deadline, until it has forfeited.
     function _requestersTurn(uint256 id) internal view returns (Job storage job) {
-        job = _at(id, Phase.Drawn);
-        require(msg.sender == job.terms.requester, NotRequester(job.terms.requester));
+        job = _requestersAt(id, Phase.Drawn);
         if (job.responses < job.terms.committee) _checkAfter(job.deadline);
     }
 
@@ -57,9 +54,18 @@ abstract contract Outcomes is Jobs {
         returns (Verdict memory verdict)
     {
         Job storage job = _jobs[id];
-        bytes32 seed = _tieSeed(job, entries);
-        verdict = judge.rate(job.terms.shape(), Messages.context(id), seed, key, entries, ciphertexts);
+        verdict = _askJudge(id, key, entries, ciphertexts);
         if (job.terms.committee < _earningCommittee || job.terms.isRound()) verdict.earnsReputation = false;
+    }
+
+    function _askJudge(uint256 id, uint256 key, Entry[] calldata entries, bytes calldata ciphertexts)
+        internal
+        view
+        virtual
+        returns (Verdict memory)
+    {
+        bytes32 seed = _tieSeed(_jobs[id], entries);
+        return judge.rate(_jobs[id].terms.shape(), Messages.context(id), seed, key, entries, ciphertexts);
     }
 
     function _record(Job storage job, Verdict memory verdict) internal {
@@ -96,10 +102,10 @@ abstract contract Outcomes is Jobs {
         emit Compensated(id, finished);
     }
 
-    /// @dev A requester knows a later round's seed before it picks its key, and could pick one with which its own
-    /// seats win every tie. It does not know the other seats' nullifiers.
-    function _tieSeed(Job storage job, Entry[] calldata entries) private view returns (bytes32) {
-        if (job.terms.kind != Kind.LaterRound) return job.seed;
+    /// @dev A requester knows a later round's seed before it picks its key, and a large job's before it picks its salt.
+    /// It could pick one with which its own seats win every tie, but it does not know the other seats' nullifiers.
+    function _tieSeed(Job storage job, Entry[] calldata entries) internal view returns (bytes32) {
+        if (job.terms.kind != Kind.LaterRound && !job.terms.isLarge()) return job.seed;
         uint256 authors;
         for (uint256 i; i < entries.length; ++i) {
             authors ^= entries[i].author;

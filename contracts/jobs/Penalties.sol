@@ -18,14 +18,15 @@ abstract contract Penalties is Jobs {
     /// @notice Job {job} holds no stake.
     error NothingToLapse(uint256 job);
 
-    /// @notice Starts the grace for an overdue draw, reveal, finalize, claim or release. The job repays the gas.
+    /// @notice Starts the grace for any overdue step but a response. The job repays the gas.
     function notice(uint256 id) external {
         uint256 gasAtStart = gasleft();
         Job storage job = _jobs[id];
         Phase phase = job.phase;
-        require(phase == Phase.Requested || phase == Phase.Drawn || phase == Phase.Closed, WrongPhase(id));
-        _checkAfter(phase == Phase.Drawn ? _revealDeadline(job) : job.deadline);
-        bool canLose = phase == Phase.Drawn || (phase == Phase.Closed ? _isAtStake(job) : _hadSeed(job));
+        bool isOwed = phase == Phase.Drawn || _isPreparing(job);
+        require(isOwed || phase == Phase.Requested || phase == Phase.Closed, WrongPhase(id));
+        _checkAfter(phase == Phase.Drawn || phase == Phase.Uploading ? _revealDeadline(job) : job.deadline);
+        bool canLose = isOwed || (phase == Phase.Closed ? _isAtStake(job) : _hadSeed(job));
         require(canLose && job.graceEnd == 0, NothingToNotice(id));
 
         _giveNotice(id);
@@ -34,7 +35,7 @@ abstract contract Penalties is Jobs {
 
     function slash(uint256 id, uint256 seat) external {
         Job storage job = _jobs[id];
-        require(job.phase >= Phase.Closed, WrongPhase(id));
+        require(_isFinal(job), WrongPhase(id));
         require(job.canSlash && _unexcused(job).has(seat) && !_isExcused(id, seat), NotSlashable(seat));
         _checkNotAfter(job.terms.horizon);
         _checkAfter(job.deadline);
@@ -52,7 +53,7 @@ abstract contract Penalties is Jobs {
     function lapse(uint256 id) external {
         Job storage job = _jobs[id];
         require(job.canSlash, NothingToLapse(id));
-        if (job.phase < Phase.Closed || _hasSeatAtRisk(id)) _checkAfter(job.terms.horizon);
+        if (!_isFinal(job) || _hasSeatAtRisk(id)) _checkAfter(job.terms.horizon);
 
         _stopSlashing(id);
         emit Lapsed(id);

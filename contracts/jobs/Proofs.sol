@@ -37,8 +37,15 @@ abstract contract Proofs is Jobs {
         Job storage job = _jobs[id];
         uint256 seats = job.terms.committee;
         job.committeeRoot = root;
-        job.phased = verifier.fold(root, MerkleTrees.depth(seats), Messages.jobScope(Messages.RESPOND, id, root));
+        if (!job.terms.isLarge()) _foldResponses(id, root);
         Nullifiers.prepare(job.nullifiers, seats);
+    }
+
+    /// @param subject What the responses' scope covers beside the job.
+    function _foldResponses(uint256 id, uint256 subject) internal {
+        Job storage job = _jobs[id];
+        uint256 scope = Messages.jobScope(Messages.RESPOND, id, subject);
+        job.phased = verifier.fold(job.committeeRoot, MerkleTrees.depth(job.terms.committee), scope);
     }
 
     function _openReleases(uint256 id, Entry[] calldata entries) internal {

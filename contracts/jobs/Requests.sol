@@ -5,9 +5,9 @@ import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 
 import {Budget} from "../libraries/Budget.sol";
 import {Curve} from "../libraries/Curve.sol";
-import {toStored} from "../libraries/StoredTerms.sol";
+import {INPUTS, RESULTS, toStored} from "../libraries/StoredTerms.sol";
 import {TermsLib} from "../libraries/TermsLib.sol";
-import {GasCosts, Limits, Shape, Terms} from "../Types.sol";
+import {Booking, GasCosts, Limits, Request, Shape, Terms} from "../Types.sol";
 import {Jobs} from "./Jobs.sol";
 
 /// @notice The request, and what it checks: that every later step fits a transaction and is paid for.
@@ -27,6 +27,10 @@ abstract contract Requests is Jobs {
         bytes task
     );
 
+    event Booked(uint256 indexed job, Booking booking);
+
+    /// @notice A job needs a booking if its results are large, and has one only if it has those or inputs.
+    error InvalidBooking();
     /// @notice The beacon keeps a seed for {lifetime} blocks, which is less than the longest draw window.
     error DrawWindowTooLong(uint256 lifetime);
     /// @notice A task of {size} bytes is above the limit of {limit}.
@@ -51,8 +55,14 @@ abstract contract Requests is Jobs {
         payable
         returns (uint256 id)
     {
-        id = _open(terms);
+        id = _open(terms, 0);
         _announce(id, terms, encryptionKey, keySalt, task);
+    }
+
+    /// @notice As `request`, for a job that keeps inputs or results in a store. Send the store's price too.
+    function requestStored(Request calldata job, Booking calldata booking) public payable returns (uint256 id) {
+        id = _open(job.terms, _inStore(booking));
+        _book(id, job, booking);
     }
 
     function limits() public view returns (Limits memory) {
@@ -64,6 +74,10 @@ abstract contract Requests is Jobs {
     /// @dev Checks the terms that only this kind has.
     function _admit(Terms memory terms, uint256 judgeGas, GasCosts memory costs) internal view virtual;
 
+    /// @dev Only a private job can have large results, and so anything to check or to keep.
+    // solhint-disable-next-line no-empty-blocks
+    function _admitUploads(uint256 id, Booking calldata booking) internal virtual {}
+
     function _dearestStep(Shape memory shape, uint256 height, uint256 judgeGas, GasCosts memory costs)
         internal
         pure
@@ -72,11 +86,11 @@ abstract contract Requests is Jobs {
 
     /* STEPS */
 
-    function _open(Terms memory terms) private returns (uint256) {
+    function _open(Terms memory terms, uint8 inStore) private returns (uint256) {
         TermsLib.check(terms, limits());
-        (uint256 id, uint8 height) = registry.openJob(terms.shape.committee, _horizonOf(terms));
+        (uint256 id, uint8 height) = registry.openJob(terms.shape.committee, _horizonOf(terms, inStore));
         uint256 fee = beacon.fee();
-        Job storage job = _create(id, terms, height, fee);
+        Job storage job = _create(id, terms, inStore, height, fee);
         _enter(job, Phase.Requested, terms.windows.draw);
         job.canSlash = true;
         job.seed = bytes32(beacon.commit{value: fee}());
@@ -84,10 +98,11 @@ abstract contract Requests is Jobs {
     }
 
     /// @dev Assumes `TermsLib.check`.
-    function _create(uint256 id, Terms memory terms, uint8 height, uint256 beaconFee)
+    function _create(uint256 id, Terms memory terms, uint8 inStore, uint8 height, uint256 beaconFee)
         internal
         returns (Job storage job)
     {
+        require(terms.shape.delivery == inStore & RESULTS, InvalidBooking());
         (GasCosts memory costs, uint256 judgeGas) = (_costs(), judge.ratingGas(terms.shape));
         uint256 least = Budget.leastRelayFee(terms.shape, costs);
         require(terms.relayFee >= least, RelayFeeTooLow(terms.relayFee, least));
@@ -97,7 +112,7 @@ abstract contract Requests is Jobs {
         require(msg.value >= least, DepositTooLow(msg.value, least));
 
         job = _jobs[id];
-        job.terms = toStored(terms, msg.sender, _horizonOf(terms));
+        job.terms = toStored(terms, inStore, msg.sender, _horizonOf(terms, inStore));
         job.fees = SafeCast.toUint96(msg.value - beaconFee - job.terms.held);
         job.height = height;
     }
@@ -115,6 +130,24 @@ abstract contract Requests is Jobs {
         emit Requested(id, msg.sender, terms, encryptionKey, keySalt, uint256(_jobs[id].seed), task);
     }
 
+    /// @dev The store is paid now, since a requester that went no further would have used it all the same.
+    function _book(uint256 id, Request calldata asked, Booking calldata booking) internal {
+        _announce(id, asked.terms, asked.encryptionKey, asked.keySalt, asked.task);
+        _admitUploads(id, booking);
+        Job storage job = _jobs[id];
+        uint256 fees = 2 * uint256(job.terms.committee) * job.terms.relayFee + booking.price;
+        require(job.fees >= fees, DepositTooLow(msg.value, msg.value + fees - job.fees));
+
+        job.fees -= booking.price;
+        emit Booked(id, booking);
+        _pay(booking.store, booking.price);
+    }
+
+    function _inStore(Booking calldata booking) internal pure returns (uint8 inStore) {
+        inStore = (booking.numbers == 0 ? 0 : RESULTS) | (booking.inputSize == 0 ? 0 : INPUTS);
+        require(inStore != 0, InvalidBooking());
+    }
+
     function _checkFits(Shape memory shape, uint256 height, uint256 judgeGas, GasCosts memory costs) internal pure {
         uint256 gas = _dearestStep(shape, height, judgeGas, costs);
         uint256 size = Budget.ratingBytes(shape);
@@ -126,7 +159,11 @@ abstract contract Requests is Jobs {
         }
     }
 
-    function _horizonOf(Terms memory terms) private view returns (uint40) {
-        return uint40(block.number + TermsLib.total(terms.windows) + _horizon);
+    /// @dev Sharing takes a reveal window. Uploading takes a respond window, and a reveal window for the accept.
+    function _horizonOf(Terms memory terms, uint8 inStore) private view returns (uint40) {
+        uint256 blocks = TermsLib.total(terms.windows) + _horizon;
+        if (inStore & INPUTS != 0) blocks += terms.windows.reveal;
+        if (inStore & RESULTS != 0) blocks += uint256(terms.windows.respond) + terms.windows.reveal;
+        return uint40(block.number + blocks);
     }
 }

@@ -14,17 +14,18 @@ library Budget {
     /// @dev Fees and the bounty must still cover their gas after the base fee has doubled.
     uint256 private constant MARGIN = 2;
     uint256 private constant RESPONSE_OVERHEAD = 82;
+    uint256 private constant SKETCH_OVERHEAD = 34;
     /// @dev A transaction with one message, less a response's ciphertext.
     uint256 private constant MESSAGE_BYTES = 1024;
     uint256 private constant HASH = 22_000;
 
     function responseSize(Shape memory shape) internal pure returns (uint256) {
-        return responseSize(shape.length, shape.width);
+        return responseSize(shape.length, shape.width, shape.delivery);
     }
 
-    function responseSize(uint16 length, uint8 width) internal pure returns (uint256) {
+    function responseSize(uint16 length, uint8 width, uint8 delivery) internal pure returns (uint256) {
         unchecked {
-            return RESPONSE_OVERHEAD + uint256(length) * width / 8;
+            return RESPONSE_OVERHEAD + uint256(length) * width / 8 + SKETCH_OVERHEAD * delivery;
         }
     }
 
@@ -58,6 +59,19 @@ library Budget {
             // A call passes on only 63/64 of its gas.
             uint256 compute = 141_600 + 20 * size + 1500 * uint256(shape.committee) + judgeGas * 64 / 63;
             return Math.max(_gas(costs, compute, 4, 4), 21_000 + costs.perByte * size);
+        }
+    }
+
+    /// @notice For columns of `rows` numbers. A strike carries one, one ciphertext, and every entry and root.
+    function strikeCost(Shape memory shape, uint256 rows, GasCosts memory costs)
+        internal
+        pure
+        returns (uint256 gas, uint256 size)
+    {
+        unchecked {
+            size = 1408 + 160 * uint256(shape.committee) + responseSize(shape) + 4 * rows;
+            uint256 compute = 150_000 + 20 * size + 1500 * uint256(shape.committee) + 240 * rows;
+            gas = Math.max(_gas(costs, compute + 8 * responseSize(shape), 0, 1), 21_000 + costs.perByte * size);
         }
     }
 

@@ -17,7 +17,7 @@ library EnvelopeProofs {
     /// @notice There is no envelope for seat {seat}.
     error NoEnvelope(uint256 seat);
 
-    /// @notice The proof does not show that this is the true opening of the envelope of seat {seat}.
+    /// @notice The proof does not show that this is the true opening of envelope or response {seat}.
     error FalseOpening(uint256 seat);
 
     /// @dev Schnorr. Without it, a requester could post another job's ephemeral key, and a contest would disclose the
@@ -39,18 +39,18 @@ library EnvelopeProofs {
         Opening calldata opening
     ) internal view returns (uint256 key) {
         require(seat < envelopes.sealedKeys.length, NoEnvelope(seat));
-        _checkOpening(job, envelopes.ephemeral, seat, seatKey, opening);
+        checkOpening(job, envelopes.ephemeral, seat, seatKey, opening);
         return uint256(envelopes.sealedKeys[seat] ^ keccak256(abi.encode(ENVELOPE, job, seat, opening.shared)));
     }
 
     /// @dev Chaum-Pedersen: one secret takes the generator to `seatKey`, and `ephemeral` to the shared point.
-    function _checkOpening(
+    function checkOpening(
         bytes32 job,
         uint256[2] memory ephemeral,
         uint256 seat,
         uint256[2] memory seatKey,
         Opening calldata opening
-    ) private view {
+    ) internal view {
         Curve.check(ephemeral);
         Curve.check(seatKey);
         Curve.check(opening.shared);

@@ -15,7 +15,7 @@ library Krum {
         pure
         returns (uint256[] memory nearest)
     {
-        uint256[][] memory rows = _distances(results, length, width);
+        uint256[][] memory rows = distances(results, length, width);
         // One more than the neighbours, because a row starts with the result's own distance, zero.
         uint256 counted = rows.length - byzantine - 1;
         uint256 best = type(uint256).max;
@@ -32,9 +32,10 @@ library Krum {
         }
     }
 
+    /// @notice For each result, an entry (squared distance, index) for every result.
     /// @dev |a - b|^2 = a.a + b.b - 2 a.b, so a pair costs one dot product. A negative a.b wraps, and wraps back.
-    function _distances(uint256[][] memory results, uint256 length, uint256 width)
-        private
+    function distances(uint256[][] memory results, uint256 length, uint256 width)
+        internal
         pure
         returns (uint256[][] memory rows)
     {

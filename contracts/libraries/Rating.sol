@@ -4,6 +4,7 @@ pragma solidity ^0.8.28;
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 
 import {Shape, Target, Verdict} from "../Types.sol";
+import {Agreement} from "./Agreement.sol";
 import {Krum} from "./Krum.sol";
 import {Median} from "./Median.sol";
 import {Sort} from "./Sort.sol";
@@ -14,6 +15,14 @@ import {Vectors} from "./Vectors.sol";
 library Rating {
     using Sort for uint256;
 
+    /// @notice The shape of what is rated: a sketch's sums in 64 bits, or a result without its unrated numbers.
+    function rated(Shape memory shape) internal pure returns (Shape memory) {
+        if (shape.delivery != 0) shape.width = 64;
+        else if (shape.target == Target.Agreement) shape.length -= shape.byzantine;
+        return shape;
+    }
+
+    /// @param shape From `rated`.
     /// @param results The valid results. Every tie goes to the one that comes first here.
     /// @param responses For each result, an entry with the index of the response that held it.
     function rate(Shape memory shape, uint256[][] memory results, uint256[] memory responses)
@@ -33,7 +42,7 @@ library Rating {
             && shape.target != Target.Mean;
     }
 
-    /// @return nearest An entry (distance from the target, index) for each result, sorted.
+    /// @return nearest An entry for each result, the best first.
     /// @return support How many results stand behind the target: for the mode its copies, and else all.
     function _rank(Shape memory shape, uint256[][] memory results)
         private
@@ -41,6 +50,7 @@ library Rating {
         returns (uint256[] memory nearest, uint256 support)
     {
         support = results.length;
+        if (shape.target == Target.Agreement) return (Agreement.rank(results, shape.length, shape.width), support);
         // Valid results always yield a good set, or one missing seat would give the requester the others free.
         if (shape.target == Target.Krum && support >= 3) {
             uint256 byzantine = Math.min(shape.byzantine, (support - 3) / 2);

@@ -18,21 +18,41 @@ library RatingCosts {
         uint256 memoryWords;
     }
 
-    function bound(Shape calldata shape) internal pure returns (uint256) {
+    /// @param shape From `Rating.rated`.
+    /// @param size Of each ciphertext.
+    function bound(Shape memory shape, uint256 size) internal pure returns (uint256) {
         unchecked {
             uint256 seats = shape.committee;
             uint256 words = (uint256(shape.length) * shape.width + 255) / 256;
             uint256 sort = 345 * seats + 98 * Sort.mostComparisons(seats);
-            Cost memory ranking =
-                shape.target == Target.Krum ? _krum(shape, seats, sort) : _others(shape, seats, words, sort);
+            Cost memory ranking;
+            if (shape.target == Target.Krum) ranking = _krum(shape, seats, sort);
+            else if (shape.target == Target.Agreement) ranking = _agreement(shape, seats, words, sort);
+            else ranking = _others(shape, seats, words, sort);
 
-            uint256 opening = 5500 + seats * (9000 + 140 * words) + sort;
-            uint256 held = 64 + words + seats * (words + 16) + ranking.memoryWords;
+            uint256 sealedWords = (size - 51) / 32;
+            uint256 opening = 7000 + seats * (9400 + 140 * sealedWords) + sort;
+            uint256 held = 96 + words + seats * (sealedWords + 20) + ranking.memoryWords;
+            if (shape.delivery != 0) {
+                opening += seats * (1200 + 96 * uint256(shape.length));
+                held += seats * words;
+            }
             return ((opening + ranking.gas + 3 * held + (held * held) / 512) * (100 + MARGIN_PERCENT)) / 100;
         }
     }
 
-    function _krum(Shape calldata shape, uint256 seats, uint256 sort) private pure returns (Cost memory) {
+    function _agreement(Shape memory shape, uint256 seats, uint256 words, uint256 sort)
+        private
+        pure
+        returns (Cost memory cost)
+    {
+        unchecked {
+            cost = _krum(shape, seats, 2 * sort);
+            cost.gas += seats * (3000 + 115 * words + 74 * words * (256 / uint256(shape.width)) + 800 * seats);
+        }
+    }
+
+    function _krum(Shape memory shape, uint256 seats, uint256 sort) private pure returns (Cost memory) {
         unchecked {
             uint256 spread = DotProducts.size(shape.length, shape.width);
             uint256 result = 850 + spread * (shape.width == 32 ? 245 : 160) + sort;
@@ -41,7 +61,7 @@ library RatingCosts {
         }
     }
 
-    function _others(Shape calldata shape, uint256 seats, uint256 words, uint256 sort)
+    function _others(Shape memory shape, uint256 seats, uint256 words, uint256 sort)
         private
         pure
         returns (Cost memory)

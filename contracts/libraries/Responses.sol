@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
-import {Entry, Shape} from "../Types.sol";
+import {Entry} from "../Types.sol";
 import {Sealing} from "./Sealing.sol";
+import {Sketches} from "./Sketches.sol";
 import {Sort} from "./Sort.sol";
 import {Vectors} from "./Vectors.sol";
 
-/// @notice Opens a job's responses. The plaintext of each is: kind (1 byte) | vector.
+/// @notice Opens a job's responses. The plaintext of each is: kind (1 byte) | vector or sketch.
 library Responses {
     using Sort for uint256;
 
@@ -15,13 +16,14 @@ library Responses {
         bytes32 job;
         uint256 key;
         uint256 size; // of each ciphertext
+        uint256 ratedSize; // of the numbers that are rated
+        // Zero unless the job is large:
+        uint256 sumWidth;
+        uint256 uploads;
+        uint256 struck;
     }
 
     uint256 private constant RESULT = 1;
-
-    function size(Shape calldata shape) internal pure returns (uint256) {
-        return Sealing.OVERHEAD + 1 + (uint256(shape.length) * shape.width) / 8;
-    }
 
     /// @notice An entry (hash, index) for each response, in the order that breaks every tie.
     /// @dev Nobody who lacks the key can foresee this order, and arriving early does not change it.
@@ -73,10 +75,13 @@ library Responses {
         view
         returns (uint256[] memory result)
     {
+        if ((opener.struck >> index) & 1 == 1) return result;
         unchecked {
             ciphertexts = ciphertexts[index * opener.size:(index + 1) * opener.size];
         }
         bytes memory plaintext = Sealing.unseal(opener.key, ciphertexts, opener.job, author);
-        if (plaintext.length != 0 && uint8(plaintext[0]) == RESULT) result = Vectors.unpack(plaintext);
+        if (plaintext.length == 0) return result;
+        if (opener.sumWidth != 0) return Sketches.unpack(plaintext, opener.sumWidth, opener.uploads);
+        if (uint8(plaintext[0]) == RESULT) result = Vectors.unpack(plaintext, opener.ratedSize);
     }
 }

@@ -17,22 +17,30 @@ library Sealing {
         view
         returns (bytes memory plaintext)
     {
-        uint256 version;
-        uint256 x;
-        uint256 y;
-        assembly ("memory-safe") {
-            version := byte(0, calldataload(ciphertext.offset))
-            x := calldataload(add(ciphertext.offset, 1))
-            y := calldataload(add(ciphertext.offset, 33))
-        }
+        (bool isWellFormed, uint256[2] memory ephemeral) = ephemeralOf(ciphertext);
         // The precompile would burn all the gas on a point that is not on the curve.
-        if (version != VERSION || !Curve.isValid(x, y)) return plaintext;
-        uint256[2] memory ephemeral = [x, y]; // Slither fails on an array literal as an argument of `mul`
-        return _decrypt(_deriveKey(x, y, Curve.mul(ephemeral, secret), job, author), ciphertext);
+        if (isWellFormed) plaintext = unsealWith(Curve.mul(ephemeral, secret), ciphertext, job, author);
     }
 
-    /// @dev The hash of `abi.encode(DOMAIN, x, y, shared, job, author)`, without allocating it.
-    function _deriveKey(uint256 x, uint256 y, uint256[2] memory shared, bytes32 job, uint256 author)
+    /// @notice As `unseal`, for a well-formed ciphertext, given the secret times its ephemeral key.
+    function unsealWith(uint256[2] memory shared, bytes calldata ciphertext, bytes32 job, uint256 author)
+        internal
+        pure
+        returns (bytes memory)
+    {
+        return _decrypt(_deriveKey(ciphertext, shared, job, author), ciphertext);
+    }
+
+    function ephemeralOf(bytes calldata ciphertext) internal pure returns (bool isWellFormed, uint256[2] memory key) {
+        assembly ("memory-safe") {
+            isWellFormed := eq(VERSION, byte(0, calldataload(ciphertext.offset)))
+            calldatacopy(key, add(ciphertext.offset, 1), 0x40)
+        }
+        isWellFormed = isWellFormed && Curve.isValid(key[0], key[1]);
+    }
+
+    /// @dev The hash of `abi.encode(DOMAIN, ephemeral key, shared, job, author)`, without allocating it.
+    function _deriveKey(bytes calldata ciphertext, uint256[2] memory shared, bytes32 job, uint256 author)
         private
         pure
         returns (bytes32 key)
@@ -41,8 +49,7 @@ library Sealing {
         assembly ("memory-safe") {
             let input := mload(0x40)
             mstore(input, domain)
-            mstore(add(input, 0x20), x)
-            mstore(add(input, 0x40), y)
+            calldatacopy(add(input, 0x20), add(ciphertext.offset, 1), 0x40)
             mcopy(add(input, 0x60), shared, 0x40)
             mstore(add(input, 0xa0), job)
             mstore(add(input, 0xc0), author)

@@ -6,6 +6,10 @@ import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 import {Shape, Target, Terms} from "../Types.sol";
 import {Budget} from "./Budget.sol";
 
+// What a job can keep in a store.
+uint8 constant RESULTS = 1;
+uint8 constant INPUTS = 2;
+
 /// @notice How a job pays. The last two are the rounds of a cohort, which are pooled too.
 enum Kind {
     Direct,
@@ -23,7 +27,7 @@ struct StoredTerms {
     uint8 byzantine;
     uint16 length;
     uint8 width;
-    uint8 scale;
+    uint8 inStore; // RESULTS, INPUTS, both or neither
     Kind kind;
     uint96 relayFee;
     uint24 respondWindow;
@@ -39,9 +43,12 @@ struct StoredTerms {
     address requester;
 }
 
-using {shape, responseSize, isRound} for StoredTerms global;
+using {shape, responseSize, isRound, isLarge} for StoredTerms global;
 
-function toStored(Terms memory terms, address requester, uint40 horizon) pure returns (StoredTerms memory) {
+function toStored(Terms memory terms, uint8 inStore, address requester, uint40 horizon)
+    pure
+    returns (StoredTerms memory)
+{
     return StoredTerms({
         committee: terms.shape.committee,
         rewarded: terms.shape.rewarded,
@@ -49,7 +56,7 @@ function toStored(Terms memory terms, address requester, uint40 horizon) pure re
         byzantine: terms.shape.byzantine,
         length: terms.shape.length,
         width: terms.shape.width,
-        scale: terms.shape.scale,
+        inStore: inStore,
         kind: terms.pooled ? Kind.Pooled : Kind.Direct,
         relayFee: terms.relayFee,
         respondWindow: terms.windows.respond,
@@ -64,15 +71,18 @@ function toStored(Terms memory terms, address requester, uint40 horizon) pure re
     });
 }
 
-/// @dev A request is refused unless its delivery is zero.
+/// @dev Without the scale, which no rating depends on.
 function shape(StoredTerms storage terms) view returns (Shape memory) {
-    return Shape(
-        terms.committee, terms.rewarded, terms.target, terms.byzantine, terms.length, terms.width, terms.scale, 0
-    );
+    uint8 delivery = terms.inStore & RESULTS;
+    return Shape(terms.committee, terms.rewarded, terms.target, terms.byzantine, terms.length, terms.width, 0, delivery);
 }
 
 function responseSize(StoredTerms storage terms) view returns (uint256) {
-    return Budget.responseSize(terms.length, terms.width);
+    return Budget.responseSize(terms.length, terms.width, terms.inStore & RESULTS);
+}
+
+function isLarge(StoredTerms storage terms) view returns (bool) {
+    return terms.inStore & RESULTS != 0;
 }
 
 function isRound(StoredTerms storage terms) view returns (bool) {

@@ -2,6 +2,7 @@
 pragma solidity ^0.8.28;
 
 import {Limits, Shape, Target, Terms, Windows} from "../Types.sol";
+import {Columns} from "./Columns.sol";
 
 /// @notice The checks on terms that private and public jobs share.
 library TermsLib {
@@ -12,9 +13,11 @@ library TermsLib {
     error InvalidCommittee(uint256 committee, uint256 least, uint256 most);
     /// @notice {rewarded} results cannot be rewarded; choose from 1 to the committee's {committee}.
     error InvalidRewarded(uint256 rewarded, uint256 committee);
-    /// @notice Byzantine cannot be {byzantine}: Krum needs a committee of twice that plus 3, and other targets need 0.
+    /// @notice Byzantine cannot be {byzantine}: Krum needs a committee of twice that plus 3, agreement a longer
+    /// result, and other targets need 0.
     error InvalidByzantine(uint256 byzantine);
-    /// @notice A result is at least one number of 32 or 64 bits, with a scale below its width, delivered on chain.
+    /// @notice A result is at least one number of 32 or 64 bits, with a scale below its width. A large one has numbers
+    /// of 32 bits, and from 251 to 1,031 sums of 16, 32 or 64.
     error InvalidFormat();
     /// @notice A window of {blocks} blocks is not allowed; choose from {least} to {most}.
     error InvalidWindow(uint256 blocks, uint256 least, uint256 most);
@@ -67,10 +70,20 @@ library TermsLib {
         uint256 seats = shape.committee;
         require(seats >= minCommittee && seats <= MAX_COMMITTEE, InvalidCommittee(seats, minCommittee, MAX_COMMITTEE));
         require(shape.rewarded != 0 && shape.rewarded <= seats, InvalidRewarded(shape.rewarded, seats));
+        _checkFormat(shape);
         uint256 byzantine = shape.byzantine;
-        require(shape.target == Target.Krum ? 2 * byzantine + 3 <= seats : byzantine == 0, InvalidByzantine(byzantine));
-        require(shape.length != 0 && (shape.width == 32 || shape.width == 64), InvalidFormat());
-        require(shape.scale < shape.width && shape.delivery == 0, InvalidFormat());
+        bool isAllowed = shape.target == Target.Agreement ? byzantine < shape.length : byzantine == 0;
+        require(shape.target == Target.Krum ? 2 * byzantine + 3 <= seats : isAllowed, InvalidByzantine(byzantine));
+    }
+
+    function _checkFormat(Shape memory shape) private pure {
+        (uint256 length, uint256 width) = (shape.length, shape.width);
+        if (shape.delivery == 0) {
+            require(length != 0 && (width == 32 || width == 64) && shape.scale < width, InvalidFormat());
+        } else {
+            require(length >= Columns.LEAST && length <= Columns.MOST, InvalidFormat());
+            require((width == 16 || width == 32 || width == 64) && shape.scale < 32, InvalidFormat());
+        }
     }
 
     function _checkWindows(Windows memory windows, Windows memory least, Windows memory most) private pure {

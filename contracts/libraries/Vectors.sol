@@ -14,11 +14,10 @@ library Vectors {
         }
     }
 
-    /// @notice The numbers that follow the first byte of `plaintext`, left where they lie.
+    /// @notice The `size` bytes of numbers that follow the first byte of `plaintext`, left where they lie.
     /// @dev Takes over the memory of `plaintext`, which must own the word that follows it.
-    function unpack(bytes memory plaintext) internal pure returns (uint256[] memory vector) {
+    function unpack(bytes memory plaintext, uint256 size) internal pure returns (uint256[] memory vector) {
         assembly ("memory-safe") {
-            let size := sub(mload(plaintext), 1)
             vector := add(plaintext, 1)
             mstore(vector, shr(5, add(size, 31)))
             mstore(add(add(vector, 0x20), size), 0)

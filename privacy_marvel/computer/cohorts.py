@@ -26,7 +26,9 @@ def other_committees(ledger: Ledger, job: JobRecord, tasks: Iterable[bytes]) -> 
     alike = {each for task in tasks for each in ledger.jobs_like(task)}
     others = map(ledger.job, alike - {job.id, *ledger.rounds_of(job.cohort)})
     private = (each for each in others if not each.terms.public)
-    return [each for each in private if each.responses or each.phase == "drawn"]
+    return [
+        each for each in private if each.responses or each.phase == "drawn" or each.is_preparing
+    ]
 
 
 def is_earlier(job: JobRecord, than: JobRecord) -> bool:
@@ -55,7 +57,8 @@ class Cohorts:
         opening = self._opening_round(job)
         if opening and not opening.gave_private_result:
             return "it gave no result when the others first did, so a new voice could be named"
-        if job.is_later_round and not self._seat(job.cohort).has_responded:
+        first = self._seat(job.cohort) if job.is_later_round else None
+        if first and not (first.has_responded or first.job.expired):
             return "all can see that it missed the first round, so a new voice would be its own"
         with self._lock:
             is_new = not opening and cohort_of(job) not in self._given.values()
@@ -74,7 +77,8 @@ class Cohorts:
         tags = {task_tag(task) for task in self._tasks}
         earlier = (each for each in self._ledger.rounds_of(job.cohort) if each < job.id)
         for seat in map(self._seat, earlier):
-            if task_tag(seat.job.task) in tags and (seat.rating is None or seat.rating.good):
+            is_alike = task_tag(seat.job.task) in tags and not seat.job.expired
+            if is_alike and (seat.rating is None or seat.rating.good):
                 return seat
         return None
 

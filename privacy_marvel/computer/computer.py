@@ -15,6 +15,7 @@ from privacy_marvel.computer.daemon.step_runner import Step
 from privacy_marvel.computer.steps import ComputerSteps
 from privacy_marvel.computer.task_runner import TaskRunner
 from privacy_marvel.errors import WrongStep
+from privacy_marvel.inputs import printable
 from privacy_marvel.network.job import Job
 
 NO_PROXY = (
@@ -78,6 +79,12 @@ class Computer(ComputerSteps):
             yield "No relayer is configured, so every private job will be declined."
         elif not network.relayers.has_proxy:
             yield NO_PROXY
+        for store in network.deployment.stores:
+            if network._stores.for_computer(store.address) is None:
+                yield (
+                    f"The deployment's store at {printable(store.urls[0])} is not among the "
+                    "relayers, so it abstains from every job that uses that store. Add it to them."
+                )
         unseen = network.confirmations * network.deployment.parameters.block_time
         if unseen > settings.delay and not network.node.is_local:
             yield (

@@ -13,14 +13,13 @@ from functools import lru_cache, partial
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.chain.sending.sender import InsufficientFunds
-from privacy_marvel.computer.seat import Action, HeldSeat
+from privacy_marvel.computer.seat import Action, Answer, HeldSeat
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.network import Network
 from privacy_marvel.network.participant import Participant
 from privacy_marvel.protocol.gas.budget import least_pooled_reward
 from privacy_marvel.protocol.messages import Message
-from privacy_marvel.protocol.vectors import Vector
 from privacy_marvel.relay import RelayerError, RelayerStatus, Undelivered
 from privacy_marvel.wallet import Wallet
 
@@ -40,12 +39,17 @@ class Halted(MarvelError):
 class SealedResponse:
     """A seat's result or abstention. It is proved once for each relayer, however often offered."""
 
-    def __init__(self, seat: HeldSeat, vector: Vector | None, *, is_private: bool = False) -> None:
-        self.seat, self.seed = seat, seat.job.seed
-        self.is_result, self.ciphertext = vector is not None, seat.seal(vector)
+    def __init__(self, seat: HeldSeat, answer: Answer | None, *, is_private: bool = False) -> None:
+        self.seat, self.seed = seat, seat.job.seed + seat.job.sketch_seed
+        self.is_result, self.ciphertext = answer is not None, seat.seal(answer)
         private_result = is_private and self.is_result
         response = partial(seat.response, self.ciphertext, private_result=private_result)
         self.addressed_to = lru_cache(32)(response)
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether a reorg has drawn the job again, or accepted other uploads."""
+        return self.seed != self.seat.job.seed + self.seat.job.sketch_seed
 
 
 class Delivery(Participant):
@@ -70,7 +74,7 @@ class Delivery(Participant):
             self._relay(
                 lambda relayer: response.addressed_to(relayer.address),
                 lambda: seat.has_responded,
-                lambda: seat.is_last_call or seat.job.seed != response.seed,  # a reorg drew again
+                lambda: seat.is_last_call or response.is_stale,
                 within,
             )
 

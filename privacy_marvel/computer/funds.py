@@ -67,6 +67,6 @@ def _contestable(network: Network, address: str) -> list[Terms]:
     held = [
         job.terms
         for job in network.ledger.busy_jobs()
-        if job.phase in ("drawn", "revealed") and job.seat_of(address) is not None
+        if job.phase != "convicted" and not job.is_final and job.seat_of(address) is not None
     ]
     return [terms for terms in (_USUAL_JOB, *held) if not terms.public]

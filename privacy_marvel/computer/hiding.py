@@ -44,7 +44,8 @@ class HidingSets:
         hiding.shrink(len(peers), f"this task went to other committees too ({len(others)})")
         peers -= {job.seats[index].address for index in job.declined} - {address}
         hiding.shrink(len(peers), f"{len(job.declined)} declined")
-        if job.phase == "drawn" and self._network.next_block <= job.deadline and not job.is_full:
+        is_open = job.phase == "drawn" and self._network.next_block <= job.deadline
+        if job.is_preparing or (is_open and not job.is_full):
             hiding.shrink(smallest_hiding_set(job.terms), "claims will show who was good")
         elif seat.has_responded:
             _count_responses(hiding, seat)

@@ -77,6 +77,7 @@ def _to_do(seat: HeldSeat, block: int) -> list[str]:
     job = seat.job
     unanswered = not seat.has_responded and seat.index not in job.declined
     steps = {
+        "upload": job.phase == "uploading",
         "respond": job.phase == "drawn" and block <= job.deadline and unanswered,
         "claim": seat.settlement_due == "claim",
         "release": seat.settlement_due == "release",

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 from eth_typing import Hash32
+from numpy.typing import NDArray
 
 from privacy_marvel.chain.ledger.pools import Pool
 from privacy_marvel.chain.ledger.records import JobRecord
@@ -25,13 +26,14 @@ from privacy_marvel.network.participant import deployment_context
 from privacy_marvel.protocol.messages import ReputationClaim, Response, RewardClaim, Settlement
 from privacy_marvel.protocol.rating import Rating
 from privacy_marvel.protocol.reputation import UNIT
-from privacy_marvel.protocol.responses import seal_response
+from privacy_marvel.protocol.responses import Sketch, seal_response, seal_sketch
 from privacy_marvel.protocol.vectors import Vector
 from privacy_marvel.wallet import Wallet
 from privacy_marvel.zk.circuits import Size
 
 M = TypeVar("M", Response, Settlement, RewardClaim, ReputationClaim)
 Action = Literal["claim", "release"]
+Answer = Vector | NDArray[Any] | Sketch  # a small result, a large one, or a large one's sketch
 
 
 def envelope_secret(network: Network, wallet: Wallet) -> int:
@@ -73,7 +75,11 @@ class HeldSeat:
         """What the job knows this seat's response by: its nullifier, or in public its address."""
         if self.job.terms.public:
             return int(self._wallet.address, 16)
-        return self._seat_note.nullifier(self.job.ref.respond_scope(self.job.root))
+        return self._seat_note.nullifier(self.job.respond_scope)
+
+    @property
+    def upload_nullifier(self) -> int:
+        return self._seat_note.nullifier(self.job.ref.upload_scope(self.job.root))
 
     @property
     def response_index(self) -> int | None:
@@ -185,7 +191,7 @@ class HeldSeat:
 
     def cutoff(self, start: int | None = None) -> int:
         """The block at which a response leaves, ready or not. The relayers get the last quarter."""
-        start = self.job.drawn_at + 1 if start is None else start
+        start = self.job.opened_at + 1 if start is None else start
         return start + 3 * (self.last_call - start) // 4
 
     @property
@@ -226,10 +232,20 @@ class HeldSeat:
     def find_faults(self) -> Faults:
         return find_faults(self.job, self.index, envelope_secret(self._network, self._wallet))
 
-    def seal(self, vector: Vector | None) -> bytes:
+    def seal(self, answer: Answer | None) -> bytes:
         job = self.job
         keys = (job.ref.context, self.author, job.encryption_key)
-        return seal_response(*keys, job.terms.format, vector)
+        if isinstance(answer, Sketch):
+            return seal_sketch(*keys, job.terms.sketch, answer)
+        if job.terms.is_large:
+            return seal_sketch(*keys, job.terms.sketch, None)
+        return seal_response(*keys, job.terms.format, answer)
+
+    def upload_proof(self, digest: bytes) -> list[int]:
+        job, note = self.job, self._seat_note
+        statement = job.ref.upload_scope(job.root), job.ref.upload_message(digest)
+        path = self._path(job.committee_tree(), note)
+        return list(self._network.prover.prove("job", note, path, *statement).words)
 
     def response(
         self, ciphertext: bytes, relayer: str, *, private_result: bool = False
@@ -244,9 +260,8 @@ class HeldSeat:
             relayer=relayer,
             fee=job.terms.relay_fee,
         )
-        scope = job.ref.respond_scope(job.root)
         path = self._path(job.committee_tree(), self._seat_note)
-        return self._prove(message, "job", self._seat_note, path, scope)
+        return self._prove(message, "job", self._seat_note, path, job.respond_scope)
 
     def settlement(self, action: Action, relayer: str, payout: str) -> Settlement:
         job = self.job

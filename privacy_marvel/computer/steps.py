@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-import time
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
@@ -16,29 +16,30 @@ from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.computer.cohorts import Cohorts
 from privacy_marvel.computer.delivery import Delivery, SealedResponse
-from privacy_marvel.computer.departure import DELAY, Departure
+from privacy_marvel.computer.departure import compute_by_hand, upload_by_hand
 from privacy_marvel.computer.disputes import Finding
 from privacy_marvel.computer.funds import spare_slots
 from privacy_marvel.computer.notes import RegistryNotes
 from privacy_marvel.computer.policy import Policy
-from privacy_marvel.computer.seat import Action, HeldSeat, envelope_secret
-from privacy_marvel.computer.task_runner import TaskRunner
+from privacy_marvel.computer.seat import Action, Answer, HeldSeat, envelope_secret
+from privacy_marvel.computer.task_runner import Order, TaskRunner
+from privacy_marvel.computer.transfers import Transfers, discard_files
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.envelopes import prove_opening
 from privacy_marvel.crypto.field import as_integer
-from privacy_marvel.errors import AnonymityWarning, InputError, SetTooSmall, WrongStep
+from privacy_marvel.errors import AnonymityWarning, InputError, MarvelError, SetTooSmall, WrongStep
 from privacy_marvel.inputs import parse_address, parse_amount
 from privacy_marvel.network import Network
 from privacy_marvel.network.job import Job
 from privacy_marvel.network.participant import Participant
 from privacy_marvel.protocol.anonymity import SMALLEST_SAFE_SET, smallest_hiding_set
 from privacy_marvel.protocol.reputation import UNIT
-from privacy_marvel.protocol.vectors import Vector
 from privacy_marvel.relay import Undelivered
 from privacy_marvel.tasks.runner import PausingRunner
 from privacy_marvel.wallet import Wallet
 
 Outcome = Literal["responded", "abstained", "declined"]
+_Compute = Callable[[HeldSeat, Order], Answer | None]
 
 _MOST_LAPSES = 16  # beyond them, time frees the stake at no cost
 _log = logging.getLogger(__name__)
@@ -92,7 +93,9 @@ class ComputerSteps(Participant):
         cohorts = Cohorts(
             network.ledger, self.address, self._held, policy, runner.private, max_cohorts
         )
-        self._task_runner = TaskRunner(network, runner, policy, cohorts, wasm, lacks_proxy)
+        self._task_runner = TaskRunner(
+            network, runner, policy, cohorts, wasm, lacks_proxy, self._transfers
+        )
         self._delivery = Delivery(network, wallet, self._send)
 
     # Membership
@@ -163,27 +166,15 @@ class ComputerSteps(Participant):
         It abstains if the task is unknown, fails, runs too long or is not worth it, and declines
         if no relayer carries the response. Neither costs the stake. On a live chain, it waits for
         as long as the daemon would if the task states a time limit or reads private data.
+
+        A large job takes its response only once the requester has accepted the uploads. Where
+        blocks come on demand, this returns after the upload, and a thread sends the response.
         """
-        seat = self._unanswered(job)
-        order = self._task_runner.order(seat.job)
-        is_hurried = self._network.node.is_local or seat.job.terms.public
-        if is_hurried or not (order.is_timed or order.is_private):
-            return self._answer(seat, self._task_runner.compute(order), order.is_private)
-        departure = Departure(self._network, order, DELAY)
-        departure.date()
-        vector = self._task_runner.compute(order, departure.ready_by - time.monotonic())
-        finished, network = time.monotonic(), self._network
-        network.wait_until(
-            lambda: time.monotonic() >= departure.leaves or network.next_block >= seat.cutoff()
-        )
-        if not departure.admits(finished):
-            self._task_runner.cohorts.take_back(seat.job)
-            vector = None
-        return self._answer(seat, vector, order.is_private)
+        return self._take_part(job, self._compute)
 
     def abstain(self, job: Job | int) -> Outcome:
         """Responds without a result. Only those who hold the job's key can tell."""
-        return self._answer(self._unanswered(job), None)
+        return self._take_part(job, None)
 
     def decline(self, job: Job | int) -> None:
         """Gives up the seat in the open, from this computer's own account."""
@@ -330,13 +321,45 @@ class ComputerSteps(Participant):
         busy = self._network.ledger.busy_jobs()
         return [self._held(job.id) for job in busy if job.seat_of(self.address) is not None]
 
-    def _unanswered(self, job: Job | int) -> HeldSeat:
-        seat = self._seat(job)
+    def _transfers(self, job: int) -> Transfers:
+        return Transfers(self._network, self._wallet, self._held(job))
+
+    def _take_part(self, job: Job | int, compute: _Compute | None) -> Outcome:
+        seat, network = self._seat(job), self._network
+        network.wait_until(lambda: seat.job.phase != "sharing")
+        if seat.job.phase != "uploading":
+            return self._respond(seat, compute)
+        order = self._task_runner.order(seat.job)
+        answer = compute(seat, order) if compute else None
+        upload_by_hand(network, order, answer)
+        if not network.node.mines_on_demand:
+            return self._respond(seat, compute)
+        # Its caller may well be the one to accept the uploads.
+        threading.Thread(target=self._respond_later, args=(seat, compute), daemon=True).start()
+        return "abstained" if answer is None else "responded"
+
+    def _respond(self, seat: HeldSeat, compute: _Compute | None) -> Outcome:
+        self._network.wait_until(lambda: not seat.job.is_preparing)
+        self._check_unanswered(seat)
+        order = self._task_runner.order(seat.job)
+        outcome = self._answer(seat, compute(seat, order) if compute else None, order.is_private)
+        discard_files(self._network, self.address, seat.job.id.__eq__)
+        return outcome
+
+    def _respond_later(self, seat: HeldSeat, compute: _Compute | None) -> None:
+        try:
+            self._respond(seat, compute)
+        except MarvelError as failure:
+            _log.warning("Job %d: no response was sent. %s", seat.job.id, failure)
+
+    def _compute(self, seat: HeldSeat, order: Order) -> Answer | None:
+        return compute_by_hand(self._network, self._task_runner, seat, order)
+
+    def _check_unanswered(self, seat: HeldSeat) -> None:
         if seat.has_responded or seat.index in seat.job.declined:
             raise WrongStep(f"This computer has answered job {seat.job.id} already.")
         if self._network.next_block > seat.job.deadline or seat.job.phase != "drawn":
             raise WrongStep(f"Job {seat.job.id} takes no more responses.")
-        return seat
 
     def _final(self, job: Job | int) -> HeldSeat:
         seat = self._seat(job)
@@ -355,16 +378,16 @@ class ComputerSteps(Participant):
             )
         return seat
 
-    def _answer(self, seat: HeldSeat, vector: Vector | None, is_private: bool = False) -> Outcome:
+    def _answer(self, seat: HeldSeat, answer: Answer | None, is_private: bool) -> Outcome:
         try:
-            self._delivery.respond(SealedResponse(seat, vector, is_private=is_private))
+            self._delivery.respond(SealedResponse(seat, answer, is_private=is_private))
         except Undelivered as failure:
             if seat.job.is_later_round:
                 raise  # it has no duty, and a decline would show who is missing
             _log.warning("Declining job %d. %s", seat.job.id, failure)
             self.decline(seat.job.id)
             return "declined"
-        return "abstained" if vector is None else "responded"
+        return "abstained" if answer is None else "responded"
 
     def _settle(self, seat: HeldSeat, action: Action, payout: str | None) -> int:
         record, to = seat.job, parse_address(payout or self.address)

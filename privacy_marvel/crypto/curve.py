@@ -24,6 +24,11 @@ def random_secret() -> int:
     return 1 + secrets.randbelow(FIELD_ORDER - 1)
 
 
+def secret_from(entropy: bytes) -> int:
+    """From 64 uniform bytes, which leave a bias below 2^-255."""
+    return 1 + int.from_bytes(entropy) % (FIELD_ORDER - 1)
+
+
 def public_key(secret: int) -> Point:
     return multiply(GENERATOR, secret)
 

@@ -56,9 +56,13 @@ def open_envelope(
 def prove_opening(job: bytes, envelopes: Envelopes, seat: int, secret: int) -> Opening:
     """Lets anybody open this seat's envelope. Use only on envelopes that the contract accepted."""
     _check_seat(envelopes, seat)
-    ephemeral = envelopes.ephemeral
+    return prove_decryption(job, seat, envelopes.ephemeral, secret)
+
+
+def prove_decryption(job: bytes, place: int, ephemeral: Point, secret: int) -> Opening:
+    """Discloses `secret` times `ephemeral`. Use only where its sender knew that point already."""
     shared = curve.multiply(ephemeral, secret)
-    statement = keccak(_OPENING, job, words(seat, *curve.public_key(secret), *ephemeral, *shared))
+    statement = keccak(_OPENING, job, words(place, *curve.public_key(secret), *ephemeral, *shared))
     return Opening(shared, _prove(statement, secret, [GENERATOR, ephemeral]))
 
 
@@ -85,6 +89,6 @@ def _prove(statement: bytes, secret: int, bases: Sequence[Point]) -> tuple[int, 
     """Proves that one secret takes each base to its image in the statement."""
     # A biased nonce leaks the secret, so it is reduced from 512 bits.
     wide = b"".join(keccak(_NONCE, statement, words(secret, half)) for half in range(2))
-    nonce = 1 + int.from_bytes(wide) % (FIELD_ORDER - 1)
+    nonce = curve.secret_from(wide)
     challenge = hash_to_field(statement, *(words(*curve.multiply(base, nonce)) for base in bases))
     return challenge, (nonce - challenge * secret) % FIELD_ORDER

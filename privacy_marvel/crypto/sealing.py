@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import hmac
 
+from Crypto.Cipher import AES
+
 from privacy_marvel.crypto import curve
 from privacy_marvel.crypto.curve import Point
 from privacy_marvel.crypto.field import keccak, words
@@ -33,8 +35,7 @@ def unseal(secret: int, ciphertext: bytes, context: bytes) -> bytes:
         raise InvalidCiphertext("The ciphertext is too short to hold a key and a tag.")
     if ciphertext[:1] != _VERSION:
         raise InvalidCiphertext(f"The ciphertext has the unknown version {ciphertext[0]}.")
-    ephemeral = int.from_bytes(ciphertext[1:33]), int.from_bytes(ciphertext[33:_HEADER_SIZE])
-    if not curve.is_valid(ephemeral):
+    if not curve.is_valid(ephemeral := ephemeral_of(ciphertext)):
         raise InvalidCiphertext("The ciphertext's ephemeral key is not on the curve.")
 
     key = _derive_key(ephemeral, curve.multiply(ephemeral, secret), context)
@@ -42,6 +43,17 @@ def unseal(secret: int, ciphertext: bytes, context: bytes) -> bytes:
     if not hmac.compare_digest(tag, _tag(key, body)):
         raise InvalidCiphertext("The ciphertext was altered, or sealed for another key or context.")
     return _apply_keystream(key, body)
+
+
+def ephemeral_of(ciphertext: bytes) -> Point:
+    return int.from_bytes(ciphertext[1:33]), int.from_bytes(ciphertext[33:_HEADER_SIZE])
+
+
+def apply_aes(key: bytes, text: bytes | bytearray | memoryview) -> bytearray:
+    """AES-256 in counter mode, for files that the EVM never opens. Use each key for one text."""
+    output = bytearray(len(text))
+    AES.new(key, AES.MODE_CTR, nonce=b"").encrypt(text, output)
+    return output
 
 
 def xor(first: bytes, second: bytes) -> bytes:

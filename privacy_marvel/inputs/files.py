@@ -76,7 +76,7 @@ def decode_text(data: bytes, source: str = "The text") -> str:
 
 
 def write_atomically(
-    path: FilePath, data: bytes | str, mode: int = 0o644, overwrite: bool = True
+    path: FilePath, data: bytes | bytearray | str, mode: int = 0o644, overwrite: bool = True
 ) -> None:
     with atomic_file(path, mode, overwrite) as file:
         file.write(data.encode() if isinstance(data, str) else data)
@@ -107,6 +107,21 @@ def atomic_file(path: FilePath, mode: int = 0o644, overwrite: bool = True) -> It
         finally:
             draft.unlink(missing_ok=True)
         _flush_folder(target.parent)
+    except OSError as error:
+        raise InputError(f"Cannot write {printable(path)}: {_cause(error)}.") from None
+
+
+@contextmanager
+def resumable_file(path: Path) -> Iterator[BinaryIO]:
+    """A private file that gets its name once it is whole. What a failure leaves is opened again."""
+    draft = path.with_name(f"{path.name}.part")
+    try:
+        path.parent.mkdir(0o700, parents=True, exist_ok=True)
+        with os.fdopen(os.open(draft, os.O_RDWR | os.O_CREAT, 0o600), "r+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
     except OSError as error:
         raise InputError(f"Cannot write {printable(path)}: {_cause(error)}.") from None
 

@@ -11,10 +11,12 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.deployment.deploy import deploy
+from privacy_marvel.chain.deployment.stores import Store
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.crypto.notes import Scheme
@@ -52,7 +54,7 @@ class Devnet(Network):
         relayers = None
         if relayer_url:
             relayers = Relayers(relayer_url, max_delay=0, deployment=deployment, poll=LOCAL_POLL)
-        super().__init__(node, deployment, relayers)
+        super().__init__(node, deployment, relayers, files=deployment_path.with_name("files"))
         self.deployment_path = deployment_path
         self.rpc_url = rpc_url
         self.relayer_url = relayer_url
@@ -71,19 +73,20 @@ class Devnet(Network):
         self.sync()
 
     def wait_for_block(
-        self, block: Callable[[], int], unless: Callable[[], bool] | None = None
+        self, block: Callable[[], int], unless: Callable[[], bool] | None = None, idle: float = 0
     ) -> None:
         if self.node.request("anvil_getAutomine"):
             if unless:
-                self._wait_while_busy(lambda: unless() or self.ledger.head + 1 >= block())
+                idle = max(idle, _IDLE_SECONDS)
+                self._wait_while_busy(lambda: unless() or self.ledger.head + 1 >= block(), idle)
             if not (unless and unless()):
                 self.mine(block() - 1 - self.node.block_number())
         super().wait_for_block(block, unless)
 
-    def _wait_while_busy(self, done: Callable[[], bool]) -> None:
+    def _wait_while_busy(self, done: Callable[[], bool], idle: float) -> None:
         """Others may still be at work, so they get time for as long as blocks keep coming."""
         head, since = self.ledger.head, time.monotonic()
-        while not done() and time.monotonic() - since < _IDLE_SECONDS:
+        while not done() and time.monotonic() - since < idle:
             time.sleep(self.poll)
             self.sync()
             if self.ledger.head != head:
@@ -101,7 +104,7 @@ def devnet(
     relayer: bool = True,
     batch_wait: float = 1.0,
 ) -> Iterator[Devnet]:
-    """Starts a local chain and a relayer, deploys the contracts, and stops it all afterwards.
+    """Starts a local chain and a relayer with a store, deploys the contracts, and stops it all.
 
     `rpc_url` names an anvil that is running already. With `block_time`, the chain mines on that
     timer in seconds, not on demand. `keys` from a ceremony replace the development keys of
@@ -117,15 +120,19 @@ def devnet(
         deployer, path = Wallet.generate(), folder / "deployment.json"
         node.fund(deployer.address, 10 * ETHER)
         sender = Sender(node, deployer.account)
-        deploy(sender, keys, parameters, "blockhash", path=path, allow_development_keys=True)
+        made = deploy(sender, keys, parameters, "blockhash", path=path, allow_development_keys=True)
         relayer_url = None
         if relayer:
-            relayer_url = stack.enter_context(_relayer(folder, node, url, batch_wait))
+            account, relayer_url = stack.enter_context(_relayer(folder, node, url, batch_wait))
+            replace(made, stores=(Store(address=account, urls=(relayer_url,)),)).save(path)
         yield Devnet(node, path, url, relayer_url)
 
 
 @contextmanager
-def _relayer(folder: Path, node: Node, rpc_url: str, batch_wait: float) -> Iterator[str]:
+def _relayer(
+    folder: Path, node: Node, rpc_url: str, batch_wait: float
+) -> Iterator[tuple[str, str]]:
+    """Gives its account and its URL."""
     if not uses_native():
         packages("prover")  # here, where the user sees the line about a first use
     wallet, password = Wallet.generate(), secrets.token_hex(16)
@@ -143,6 +150,7 @@ def _relayer(folder: Path, node: Node, rpc_url: str, batch_wait: float) -> Itera
         "confirmations": 1,
         "quiet": batch_wait,
         "hold": max(60.0, batch_wait),
+        "store": "store",
     }
     config, log = folder / "relayer.toml", folder / "relayer.log"
     config.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items()))
@@ -163,6 +171,6 @@ def _relayer(folder: Path, node: Node, rpc_url: str, batch_wait: float) -> Itera
             if not line.startswith(_LISTENING):
                 output = printable(log.read_text(errors="replace")[-500:])
                 raise DevnetError(f"The relayer did not start: {output}")
-            yield line.removeprefix(_LISTENING)
+            yield wallet.address, line.removeprefix(_LISTENING)
         finally:
             process.kill()

@@ -33,6 +33,7 @@ class ConnectionSettings(Settings):
     cache: str | None = None  # by default, a file in the user's cache folder
     snapshot: str | None = None
     allow_development_keys: StrictBool = False
+    files: str | None = None
 
     @classmethod
     def load(cls, path: Path | None = None, **overrides: Any) -> Self:
@@ -43,7 +44,8 @@ class ConnectionSettings(Settings):
 
     @classmethod
     def names_a_file(cls, key: str, value: str) -> bool:
-        return key in ("deployment", "snapshot") or (key == "cache" and value.lower() != NO_CACHE)
+        is_cache = key == "cache" and value.lower() != NO_CACHE
+        return is_cache or key in ("deployment", "snapshot", "files")
 
     def proxy_url(self) -> URL | None:
         return None if self.proxy is None else parse_proxy(self.proxy)
@@ -70,6 +72,7 @@ class ConnectionSettings(Settings):
             cache=self._cache_file(),
             snapshot=self.snapshot,
             allow_development_keys=self.allow_development_keys,
+            files=self.files,
         )
 
     def _cache_file(self) -> Path | None:

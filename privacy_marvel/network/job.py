@@ -41,7 +41,10 @@ class Job:
 
     @property
     def task(self) -> Task:
-        """Raises InputError if the requester sent something that is no task."""
+        """Raises InputError if the requester sent something that is no task.
+
+        Of a task whose arguments went through a store, it has all but those.
+        """
         record = self._record
         return Task.decode(record.task, record.terms.format)
 
@@ -51,7 +54,7 @@ class Job:
 
     @property
     def deadline(self) -> int:
-        """The last block of the current window: for the draw, responses, contests or claims."""
+        """The last block of the current window: for the draw, responses, claims and so on."""
         return self._record.deadline
 
     @property

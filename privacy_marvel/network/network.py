@@ -20,11 +20,12 @@ from privacy_marvel.chain.profiles import ChainProfile, gas_price, profile_of
 from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.chain.steps.calls import Calls
 from privacy_marvel.inputs import parse_address
-from privacy_marvel.inputs.files import existing_file
+from privacy_marvel.inputs.files import existing_file, expand
 from privacy_marvel.network.job import Job
 from privacy_marvel.network.polling import LedgerPoller
 from privacy_marvel.network.snapshots import offered
 from privacy_marvel.relay import Relayers
+from privacy_marvel.relay.stores import Progress, Stores
 from privacy_marvel.wallet import Wallet
 from privacy_marvel.zk import Prover
 
@@ -45,6 +46,7 @@ class Network(LedgerPoller):
         confirmations: int = 0,
         proxy: str | None = None,
         snapshot: Path | None = None,
+        files: Path | None = None,
     ) -> None:
         ledger = Ledger(
             node, deployment, cache, confirmations, partial(offered, snapshot, relayers)
@@ -54,6 +56,7 @@ class Network(LedgerPoller):
         self.deployment = deployment
         self.relayers = relayers
         self.confirmations = confirmations
+        self._stores = Stores(deployment, relayers, proxy, files)
         self.calls = Calls(node, deployment, proxy)
         self.prover = Prover(deployment.keys())
         self._prices, self._prices_due = (ChainProfile(), 0), -math.inf
@@ -76,6 +79,10 @@ class Network(LedgerPoller):
         """Every job of the deployment, oldest first."""
         self.sync()
         return [Job(self, job) for job in self.ledger.jobs]
+
+    def on_transfer(self, progress: Progress | None) -> None:
+        """Has `progress` called with a label, the bytes done and all bytes, as a file moves."""
+        self._stores.progress = progress
 
     def balance(self, address: str) -> int:
         return self.node.balance(parse_address(str(address).lower()))
@@ -119,9 +126,12 @@ class Network(LedgerPoller):
         return receipt
 
     def wait_for_block(
-        self, block: Callable[[], int], unless: Callable[[], bool] | None = None
+        self, block: Callable[[], int], unless: Callable[[], bool] | None = None, idle: float = 0
     ) -> None:
-        """Waits until a transaction can land in `block()`, which may change meanwhile."""
+        """Waits until a transaction can land in `block()`, which may change meanwhile.
+
+        A devnet mines up to that block, once `unless` has had `idle` seconds or more to come true.
+        """
         self.wait_until(lambda: self.ledger.head + 1 >= block() or bool(unless and unless()))
 
 
@@ -136,6 +146,7 @@ def connect(
     cache: str | Path | None = None,
     snapshot: str | Path | None = None,
     allow_development_keys: bool = False,
+    files: str | Path | None = None,
 ) -> Network:
     """Opens a deployment file, and checks its chain id, code and keys against the chain.
 
@@ -143,6 +154,7 @@ def connect(
     "socks5h://127.0.0.1:9050", after a random delay of up to `max_delay` seconds. By default that
     is 30 s, and events count after 2 `confirmations`; on a local anvil, both are 0. `cache` is a
     file that keeps the events between runs, and an empty one starts from the `snapshot` file.
+    `files` is the folder for encrypted inputs and results; by default, in the user's data folder.
     """
     found = Deployment.load(deployment)
     node = Node(rpc_url)
@@ -160,4 +172,5 @@ def connect(
         confirmations=depth if confirmations is None else confirmations,
         proxy=proxy,
         snapshot=existing_file(snapshot) if snapshot else None,
+        files=expand(files) if files else None,
     )

@@ -80,11 +80,15 @@ class Participant:
             self._take(record, network.calls.notice, is_needless)
 
     def expire(self, job: Job | int) -> None:
-        """Refunds a job that nobody drew, after its draw window."""
+        """Refunds a job that nobody drew, or whose requester never shared or accepted its files."""
         record = self._watch(job)
-        if record().phase == "requested" and record().requester != self.address:
+
+        def can_expire() -> bool:
+            return record().phase == "requested" or record().is_preparing
+
+        if can_expire() and record().requester != self.address:
             self.notice(job)
-        self._network.wait_for_block(lambda: 0 if record().seats else self._due_at(record()))
+        self._network.wait_for_block(lambda: self._due_at(record()) if can_expire() else 0)
         self._take(record, self._network.calls.expire, lambda r: r.expired)
 
     def close(self, job: Job | int) -> None:
@@ -92,6 +96,8 @@ class Participant:
         record = self._watch(job)
         if record().phase == "requested":
             raise WrongStep(f"Job {record().id} has no committee yet; draw it first.")
+        if record().is_preparing:
+            raise WrongStep(f"Job {record().id} takes no responses yet; finish it, or expire it.")
         if record().phase == "drawn" and record().requester != self.address:
             self.notice(job)
         self._network.wait_for_block(lambda: 0 if record().is_final else self._due_at(record()))
@@ -212,8 +218,9 @@ class Participant:
 
     def _due_at(self, job: JobRecord) -> int:
         """For an expiry or a close. A requester need not wait out the grace before its own loss."""
-        is_own = job.requester == self.address and job.phase in ("requested", "drawn")
-        return overdue_at(job) if is_own else closes_at(job)
+        if job.requester != self.address or not job.awaits_requester:
+            return closes_at(job)
+        return 0 if job.is_preparing else overdue_at(job)
 
     def _final_record(self, job: Job | int) -> Callable[[], JobRecord]:
         record = self._watch(job)

@@ -29,6 +29,8 @@ def job_report(job: JobRecord, next_block: int) -> dict[str, Any]:
         "terms": terms_report(job.terms),
         "committee": [seat.address for seat in job.seats],
         "responses": len(job.responses),
+        "uploads": len(job.uploads),
+        "struck": len(job.struck),
         "declined": len(job.declined),
         "expired": job.expired,
         "forfeited": job.forfeited,
@@ -44,6 +46,10 @@ def terms_report(terms: Terms) -> dict[str, Any]:
         **{name: getattr(terms, name) for name in counts},
         **{name: str(getattr(terms, name)) for name in amounts},
         "windows": asdict(terms.windows),
+        "large": terms.is_large,
+        "private_arguments": terms.has_inputs,
+        "store": terms.booking and terms.booking.store,
+        "store_price": str(terms.booking.price if terms.booking else 0),
         "hiding_set": smallest_hiding_set(terms),
     }
 
@@ -54,7 +60,9 @@ def task_text(job: JobRecord) -> str:
         task = Task.decode(job.task, job.terms.format)
     except InputError:
         return f"({len(job.task)} bytes that are no task)"
-    arguments = ", ".join(f"{name}={_brief(value)}" for name, value in task.arguments.items())
+    arguments = "private arguments"
+    if not task.private_arguments:
+        arguments = ", ".join(f"{name}={_brief(value)}" for name, value in task.arguments.items())
     time = f", in {task.time_limit:g} s" if task.time_limit else ""
     return f"{task.name}({printable(arguments, 200)}) -> {task.returns}{time}"
 
@@ -67,6 +75,8 @@ def awaits(job: JobRecord, block: int) -> str:
         return _when_closed(job, block)
     if job.phase == "requested":
         return _when_undrawn(job, block)
+    if job.is_preparing:
+        return _when_preparing(job, block)
     if job.phase == "drawn":
         return _when_drawn(job, block)
     return "its close" if block >= closes_at(job) else f"contests, until block {job.deadline}"
@@ -84,6 +94,11 @@ def escrow_warning(job: JobRecord, block: int) -> str | None:
         )
     if job.phase == "requested" and job.has_notices:
         return f"Job {job.id} is overdue for its draw, so its rewards may be burnt. {fix} now."
+    if job.is_preparing:
+        return (
+            f"Job {job.id} needs its requester by block {overdue_at(job) - 1}, or its rewards of "
+            f"{rewards} may be burnt. {fix}."
+        )
     if job.phase != "drawn":
         return None
     if block > job.reveal_deadline:
@@ -125,6 +140,17 @@ def _when_undrawn(job: JobRecord, block: int) -> str:
         return "its refund"
     grace = f"; the grace of its notice ends with block {job.grace_end}"
     return "a late draw or its refund" + (grace if block <= job.grace_end else "")
+
+
+def _when_preparing(job: JobRecord, block: int) -> str:
+    if job.phase == "uploading" and block <= job.deadline:
+        return f"uploads, until block {job.deadline}"
+    step = "the key to its inputs" if job.phase == "sharing" else "the requester's accept"
+    if block < overdue_at(job):
+        return f"{step}, by block {overdue_at(job) - 1}"
+    if block <= job.grace_end:
+        return f"{step}, by block {job.grace_end}, when the grace of its notice ends"
+    return f"{step}, which is late, or {'a notice' if needs_notice(job, block) else 'its expiry'}"
 
 
 def _when_drawn(job: JobRecord, block: int) -> str:

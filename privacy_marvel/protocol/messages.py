@@ -7,6 +7,7 @@ relayer could otherwise change. Both mirror the contracts, word for word.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,6 +15,7 @@ from privacy_marvel.crypto.field import FIELD_ORDER, hash_to_field, keccak, word
 
 _RESPOND = keccak(b"privacy-marvel/1/respond")
 _SETTLE = keccak(b"privacy-marvel/1/settle")
+_UPLOAD = keccak(b"privacy-marvel/1/upload")
 _POOL_REWARD = keccak(b"privacy-marvel/1/pool-reward")
 _POOL_REPUTATION = keccak(b"privacy-marvel/1/pool-reputation")
 
@@ -51,8 +53,22 @@ class JobRef:
     def context(self) -> bytes:
         return keccak(words(self.chain_id), _addresses(self.contract), words(self.id))
 
-    def respond_scope(self, committee_root: int) -> int:
-        return hash_to_field(_RESPOND, self.context, words(committee_root))
+    def respond_scope(self, committee_root: int, sketch_seed: bytes = b"") -> int:
+        """A sketch is true for one seed only, so a reorg must not move it under another."""
+        root = words(committee_root)
+        return hash_to_field(
+            _RESPOND, self.context, keccak(root, sketch_seed) if sketch_seed else root
+        )
+
+    def sketch_seed(self, roots: Sequence[bytes], salt: bytes) -> bytes:
+        return keccak(self.context, salt, *roots)
+
+    def upload_scope(self, committee_root: int) -> int:
+        return hash_to_field(_UPLOAD, self.context, words(committee_root))
+
+    def upload_message(self, digest: bytes) -> int:
+        """What an upload's proof is about. Only the store checks it."""
+        return hash_to_field(_UPLOAD, self.context, digest)
 
     def settle_scope(self, committee_root: int) -> int:
         """Claim and release share this scope, so that a response settles once."""

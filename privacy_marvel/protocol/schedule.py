@@ -7,6 +7,17 @@ from dataclasses import dataclass
 
 _TASK_SHARE = 3  # a task may take a third of the respond window
 _SLACK_SHARE = 16
+_LIVE_RATE, _LOCAL_RATE = 128 << 10, 16 << 20  # bytes a second; the first is one that Tor keeps up
+
+
+def transfer_seconds(size: int, *, local: bool) -> float:
+    """The time that every seat is given to move a file to or from a store."""
+    return size / (_LOCAL_RATE if local else _LIVE_RATE)
+
+
+def sketch_seconds(numbers: int) -> float:
+    """The time that every seat is given to sketch its upload. A laptop needs a tenth of it."""
+    return 10 + numbers / 200_000
 
 
 def respond_blocks(seconds: float, block_time: float) -> int:
@@ -21,20 +32,33 @@ def most_seconds(blocks: int, block_time: float) -> float:
 
 @dataclass(frozen=True)
 class Schedule:
-    """In seconds from the block that opened the job."""
+    """In seconds from the block that opened the job, or its present step."""
 
     slack: float  # for a seat to see the job; the departures then spread over as long again
     task: float
+    download: float = 0  # of the task's inputs
 
     @classmethod
-    def of(cls, seconds: float, delay: float, blocks: int, block_time: float) -> Schedule:
-        slack = min(delay, blocks * block_time / _SLACK_SHARE)
-        return cls(slack, min(seconds, most_seconds(blocks, block_time)))
+    def of(
+        cls, seconds: float, delay: float, blocks: int, block_time: float, download: float = 0
+    ) -> Schedule:
+        slack, most = (
+            min(delay, blocks * block_time / _SLACK_SHARE),
+            most_seconds(blocks, block_time),
+        )
+        return cls(slack, min(seconds, most), min(download, max(0, most - seconds)))
+
+    def download_start(self, chance: float) -> float:
+        return (1 + chance) * self.slack
+
+    @property
+    def task_start(self) -> float:
+        return self.download_start(1) + self.download if self.download else self.slack
 
     @property
     def ready_by(self) -> float:
         """A result that comes later is not sent."""
-        return self.slack + self.task
+        return self.task_start + self.task
 
     def departure(self, chance: float) -> float:
         """`chance` is uniform from 0 to 1."""

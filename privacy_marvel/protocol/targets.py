@@ -1,13 +1,15 @@
-"""The four targets, in integers alone, so that they match the contracts bit for bit."""
+"""The five targets, in integers alone, so that they match the contracts bit for bit."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import combinations
+from itertools import combinations_with_replacement
+from operator import mul
 
 from privacy_marvel.crypto.field import as_integer
 from privacy_marvel.errors import InputError, MarvelError
+from privacy_marvel.protocol.agreement import agreements
 from privacy_marvel.protocol.terms import TARGETS
 from privacy_marvel.protocol.vectors import MAX_LENGTH, Vector, VectorFormat, as_list
 
@@ -19,7 +21,7 @@ class TooFewResults(MarvelError, ValueError):
 
 
 def find_target(target: str, results: Iterable[Iterable[int]], byzantine: int = 0) -> Vector:
-    """The mode, median, mean or Krum of vectors of 64-bit integers.
+    """The mode, median, mean, Krum or agreement of vectors of 64-bit integers.
 
     Ties go to the earliest result, and division rounds toward minus infinity. Only Krum uses
     `byzantine`, the number of hostile results to withstand.
@@ -40,7 +42,10 @@ def find_target(target: str, results: Iterable[Iterable[int]], byzantine: int = 
         return tuple(_median(column) for column in zip(*vectors, strict=True))
     if target == "mean":
         return tuple(sum(column) // len(vectors) for column in zip(*vectors, strict=True))
-    return _krum(vectors, byzantine)
+    if target == "krum":
+        return vectors[krum_choice(dot_products(vectors), byzantine)]
+    scores = agreements(dot_products(vectors))
+    return vectors[scores.index(max(scores))]
 
 
 def results_needed(target: str, byzantine: int) -> int:
@@ -49,6 +54,22 @@ def results_needed(target: str, byzantine: int) -> int:
 
 def squared_distance(first: Vector, second: Vector) -> int:
     return sum((a - b) ** 2 for a, b in zip(first, second, strict=True))
+
+
+def dot_products(vectors: Sequence[Vector]) -> list[list[int]]:
+    products = [[0] * len(vectors) for _ in vectors]
+    for i, j in combinations_with_replacement(range(len(vectors)), 2):
+        products[i][j] = products[j][i] = sum(map(mul, vectors[i], vectors[j]))
+    return products
+
+
+def krum_choice(products: Sequence[Sequence[int]], byzantine: int) -> int:
+    """The result that lies closest to its m - f - 2 nearest neighbours."""
+    counted, scores = len(products) - byzantine - 1, []  # with its distance from itself, zero
+    for i, row in enumerate(products):
+        distances = sorted(row[i] + products[j][j] - 2 * each for j, each in enumerate(row))
+        scores.append(sum(distances[:counted]))
+    return scores.index(min(scores))
 
 
 def _as_vectors(results: object) -> list[Vector]:
@@ -68,15 +89,3 @@ def _as_vectors(results: object) -> list[Vector]:
 def _median(column: Sequence[int]) -> int:
     ordered = sorted(column)
     return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) // 2
-
-
-def _krum(vectors: Sequence[Vector], byzantine: int) -> Vector:
-    """The result that lies closest to its m - f - 2 nearest neighbours."""
-    distances: list[list[int]] = [[] for _ in vectors]
-    for i, j in combinations(range(len(vectors)), 2):
-        distance = squared_distance(vectors[i], vectors[j])
-        distances[i].append(distance)
-        distances[j].append(distance)
-    neighbours = len(vectors) - byzantine - 2
-    scores = [sum(sorted(row)[:neighbours]) for row in distances]
-    return vectors[scores.index(min(scores))]

@@ -16,7 +16,8 @@ from privacy_marvel.errors import InputError
 
 Vector = tuple[int, ...]
 
-MAX_LENGTH = 65_535
+MAX_LENGTH = 65_535  # on chain
+MAX_SIZE = 64 << 20  # bytes, through a store
 _STRUCT_CODES = {32: "i", 64: "q"}
 
 
@@ -31,10 +32,13 @@ class VectorFormat:
     def __post_init__(self) -> None:
         for name in ("length", "width", "scale"):
             object.__setattr__(self, name, as_integer(getattr(self, name), f"A result's {name}"))
-        if not 1 <= self.length <= MAX_LENGTH:
-            raise InputError(f"A result's length must be from 1 to {MAX_LENGTH:,} numbers.")
         if self.width not in _STRUCT_CODES:
             raise InputError("A result's width must be 32 or 64 bits.")
+        if not 1 <= self.length <= (most := 8 * MAX_SIZE // self.width):
+            raise InputError(
+                f"A result's length must be from 1 to {most:,} numbers of {self.width} bits, "
+                f"which is {MAX_SIZE >> 20} MiB."
+            )
         if not 0 <= self.scale < self.width:
             raise InputError(f"A result's scale must be from 0 to {self.width - 1} bits.")
 
@@ -42,6 +46,11 @@ class VectorFormat:
     def size(self) -> int:
         """Bytes in a packed vector."""
         return self.length * self.width // 8
+
+    @property
+    def in_words(self) -> VectorFormat:
+        """The same bytes as numbers of 32 bits, which is how a store carries them."""
+        return self if self.width == 32 else VectorFormat(2 * self.length, 32, 0)
 
     def check(self, vector: Iterable[object]) -> Vector:
         """The vector as plain ints, if it has this format."""
@@ -62,8 +71,17 @@ class VectorFormat:
     def to_fixed(self, numbers: Iterable[float | Fraction | Decimal]) -> Vector:
         """Rounds to the nearest step, ties to even. A scale of 0 takes whole numbers only."""
         return tuple(
-            self._to_fixed(number, index) for index, number in enumerate(self._numbers(numbers))
+            self.fix_one(number, index) for index, number in enumerate(self._numbers(numbers))
         )
+
+    def fix_one(self, number: object, index: int) -> int:
+        """`to_fixed` for one number. Errors name it by `index`."""
+        scaled = _as_fraction(number, f"Number {index} of the result") * (1 << self.scale)
+        if not self.scale and scaled.denominator != 1:
+            raise InputError(
+                f"Number {index} of the result is not whole: round it, or give the format a scale."
+            )
+        return self._fit(round(scaled), index)
 
     def from_fixed(self, vector: Iterable[int]) -> tuple[float, ...]:
         """Exact ints if the scale is 0, and else the nearest floats."""
@@ -75,18 +93,10 @@ class VectorFormat:
         return f">{self.length}{_STRUCT_CODES[self.width]}"
 
     def _numbers(self, vector: object) -> list[object]:
-        numbers = as_list(vector, "A result", MAX_LENGTH)
+        numbers = as_list(vector, "A result", max(MAX_LENGTH, self.length))
         if len(numbers) != self.length:
             raise InputError(f"The result must have length {self.length}, not {len(numbers)}.")
         return numbers
-
-    def _to_fixed(self, number: object, index: int) -> int:
-        scaled = _as_fraction(number, f"Number {index} of the result") * (1 << self.scale)
-        if not self.scale and scaled.denominator != 1:
-            raise InputError(
-                f"Number {index} of the result is not whole: round it, or give the format a scale."
-            )
-        return self._fit(round(scaled), index)
 
     def _fit(self, number: int, index: int) -> int:
         limit = 1 << (self.width - 1)

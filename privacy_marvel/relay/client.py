@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from tempfile import TemporaryFile
 from typing import IO, Any, TypeVar
 
+from httpx import URL
 from pydantic import BaseModel, ValidationError
 
 from privacy_marvel.errors import InputError
@@ -23,19 +24,63 @@ _LONGEST_QUOTE = 300
 _DOWNLOAD_SECONDS = 3600.0
 
 
-class RelayerClient:
-    """`proxy` is a SOCKS5 URL, such as Tor's socks5://127.0.0.1:9050. It resolves the names too.
+def plain_url(url: str) -> str:
+    """One spelling for each URL."""
+    return str(URL(url)).rstrip("/")
 
-    There is no method that asks after a message: the question would link its asker to it.
-    """
+
+class Endpoint:
+    """One service's URL. `proxy` is a SOCKS5 URL, such as Tor's. It resolves the names too."""
+
+    role = "relayer"
 
     def __init__(self, url: str, proxy: str | None = None, *, timeout: float = 60.0) -> None:
-        self._url = parse_url(url, "relayer", ("http", "https"), "https://relayer.example")
+        self._url = parse_url(url, self.role, ("http", "https"), "https://relayer.example")
         self._proxy = None if proxy is None else parse_proxy(proxy)
         if proxy is None and self._url.host.rstrip(".").endswith(".onion"):
             raise InputError("An onion address needs a proxy, such as socks5://127.0.0.1:9050.")
         self._timeout = timeout
-        self.url = str(self._url).rstrip("/")
+        self.url = plain_url(url)
+
+    def _exchange(
+        self,
+        route: str,
+        body: bytes | None,
+        timeout: float,
+        *download: Any,
+        circuit: str | None = None,
+    ) -> Reply:
+        url = self._url.copy_with(path=self._url.path.rstrip("/") + route)
+        try:
+            return exchange(url, body, self._proxy, timeout, *download, circuit=circuit)
+        except NoAnswer as error:
+            way = " through the proxy" if self._proxy else ""
+            reason = f"gave no answer{way}: {error}"
+            raise self._error(reason, "unreachable", _SHORTEST_PAUSE) from None
+
+    def _parse(
+        self, body: bytes, model: type[_Model], status: int, pause: float | None = None
+    ) -> _Model:
+        try:
+            return model.model_validate_json(body)
+        except ValidationError:
+            reason = f"gave an answer (HTTP {status}) that is not a {self.role}'s"
+            raise self._error(reason, "bad_answer", pause) from None
+
+    def _refusal(self, reply: Reply) -> RelayerError:
+        problem = self._parse(reply.body, wire.Problem, reply.status, _pause(reply))
+        return self._error(f"refused: {problem.message}", problem.code, _pause(reply))
+
+    def _error(self, reason: str, code: str, retry_after: float | None = None) -> RelayerError:
+        quoted = printable(" ".join(reason[:_LONGEST_QUOTE].split())).rstrip(".")
+        return RelayerError(f"The {self.role} at {self.url} {quoted}.", code, retry_after)
+
+
+class RelayerClient(Endpoint):
+    """`proxy` is a SOCKS5 URL, such as Tor's socks5://127.0.0.1:9050. It resolves the names too.
+
+    There is no method that asks after a message: the question would link its asker to it.
+    """
 
     def status(self) -> wire.RelayerStatus:
         return self._ask("/v1/status", None, wire.RelayerStatus)
@@ -60,29 +105,11 @@ class RelayerClient:
             stack.pop_all()
             return file
 
-    def _exchange(self, route: str, body: bytes | None, timeout: float, *download: Any) -> Reply:
-        url = self._url.copy_with(path=self._url.path.rstrip("/") + route)
-        try:
-            return exchange(url, body, self._proxy, timeout, *download)
-        except NoAnswer as error:
-            way = " through the proxy" if self._proxy else ""
-            reason = f"gave no answer{way}: {error}"
-            raise self._error(reason, "unreachable", _SHORTEST_PAUSE) from None
-
     def _ask(self, route: str, body: bytes | None, model: type[_Model]) -> _Model:
         reply = self._exchange(route, body, self._timeout)
-        try:
-            if reply.status in (200, 202):
-                return model.model_validate_json(reply.body)
-            problem = wire.Problem.model_validate_json(reply.body)
-        except ValidationError:
-            reason = f"gave an answer (HTTP {reply.status}) that is not a relayer's"
-            raise self._error(reason, "bad_answer", _pause(reply)) from None
-        raise self._error(f"refused: {problem.message}", problem.code, _pause(reply))
-
-    def _error(self, reason: str, code: str, retry_after: float | None = None) -> RelayerError:
-        quoted = printable(" ".join(reason[:_LONGEST_QUOTE].split())).rstrip(".")
-        return RelayerError(f"The relayer at {self.url} {quoted}.", code, retry_after)
+        if reply.status not in (200, 202):
+            raise self._refusal(reply)
+        return self._parse(reply.body, model, reply.status)
 
 
 def _pause(reply: Reply) -> float | None:

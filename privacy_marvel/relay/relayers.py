@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.errors import InputError
 from privacy_marvel.protocol.messages import Message
-from privacy_marvel.relay.client import RelayerClient
+from privacy_marvel.relay.client import RelayerClient, plain_url
 from privacy_marvel.relay.errors import RelayerError, Undelivered
 from privacy_marvel.relay.wire import RelayerStatus, subject_of
 
@@ -78,6 +78,11 @@ class Relayers:
     @property
     def has_proxy(self) -> bool:
         return self._proxy is not None
+
+    def _reach(self, urls: Sequence[str]) -> tuple[str, str | None] | None:
+        """The first of these URLs that is one of its relayers', and the proxy to go through."""
+        own = {client.url for client in self._clients}
+        return next(((url, self._proxy) for url in urls if plain_url(url) in own), None)
 
     def within(self, seconds: float) -> Relayers:
         """The same relayers, with waits short enough that each gets its turn in that time."""

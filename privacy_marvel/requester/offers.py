@@ -10,23 +10,34 @@ from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.chain.profiles import gas_price, profile_of
 from privacy_marvel.crypto.field import as_integer
 from privacy_marvel.errors import InputError
-from privacy_marvel.inputs import format_amount, parse_amount, quoted, reject_unknown_keys, suggest
+from privacy_marvel.inputs import (
+    format_amount,
+    parse_address,
+    parse_amount,
+    quoted,
+    reject_unknown_keys,
+    suggest,
+)
 from privacy_marvel.network import Network
 from privacy_marvel.protocol.gas import budget
-from privacy_marvel.protocol.schedule import respond_blocks
+from privacy_marvel.protocol.large.pieces import input_size, upload_size
+from privacy_marvel.protocol.schedule import respond_blocks, transfer_seconds
 from privacy_marvel.protocol.terms import (
     ETHER,
     MAX_ROUNDS,
+    MAX_UNRATED,
     TARGETS,
     Parameters,
     Target,
     Terms,
     Windows,
 )
+from privacy_marvel.requester.booking import book, with_store
 from privacy_marvel.tasks import Task
 
 _MAX_REWARD = 10**8 * ETHER  # keeps the largest committee's escrow within 96 bits
 _SLACK = 4  # default windows are this many times the shortest
+_USUAL_TIME = 60  # seconds that a computer gives a task that states none
 
 
 class Offer(TypedDict, total=False):
@@ -42,6 +53,10 @@ class Offer(TypedDict, total=False):
     windows: Mapping[str, int]  # blocks for any of draw, respond, reveal, contest and claim
     rounds: int  # opens a cohort, whose committee can be asked this many times in all
     round_of: SupportsIndex  # a job of the cohort to ask again; its terms are the defaults
+    unrated: int  # for agreement, how many numbers at the end of a result it leaves out; none
+    large: bool  # whether results go through a store; only if they do not fit the chain
+    store: str  # the account of one of the deployment's stores; the first that takes the job
+    max_store_price: int | str  # as much as the rewards and relay fees come to
 
 
 def quote(network: Network, task: Task, offer: Offer) -> Terms:
@@ -54,12 +69,18 @@ def quote(network: Network, task: Task, offer: Offer) -> Terms:
         offer = _as_next_round(network, offer)
     if "rounds" in offer and network.deployment.version == 1:
         raise InputError("This deployment has version 1 of the contracts, which has no cohorts.")
+    if offer.get("target") == "agreement" and network.deployment.version == 1:
+        raise InputError("This deployment has version 1 of the contracts, which lacks agreement.")
     terms = terms_for(task, offer, parameters, profile.pool_claim_fee(node.base_fee()))
-    terms = replace(terms, rules=network.deployment.rules)
-    if task.time_limit:
-        terms = _with_time_for(parameters, task.time_limit, terms, asked)
-    budget.check_fits(terms, network.ledger.registrations, parameters.min_committee)
-    return profile.price(terms, gas_price(node))
+    terms = with_store(
+        network, task, replace(terms, rules=network.deployment.rules), offer.get("large")
+    )
+    moving = transfer_seconds(input_size(terms) + upload_size(terms), local=node.is_local)
+    if task.time_limit or (moving and not node.is_local):
+        terms = _with_time_for(parameters, task.time_limit or _USUAL_TIME, moving, terms, asked)
+    store = parse_address(offer["store"], "The store") if "store" in offer else None
+    most = parse_amount(offer["max_store_price"]) if "max_store_price" in offer else None
+    return book(network, profile.price(terms, gas_price(node)), store, most)
 
 
 def last_round(network: Network, job: SupportsIndex) -> JobRecord:
@@ -89,6 +110,7 @@ def terms_for(task: Task, offer: Offer, parameters: Parameters, claim_fee: int) 
     sizes = (parameters.min_committee, budget.MAX_COMMITTEE)
     committee = _count(offer.get("committee", 10), "The committee", *sizes)
     most_byzantine = max(0, (committee - 3) // 2) if target == "krum" else 0
+    most_unrated = min(MAX_UNRATED, task.format.length - 1) if target == "agreement" else 0
     return Terms(
         committee=committee,
         rewarded=_count(offer.get("rewarded", (committee + 1) // 2), "`rewarded`", 1, committee),
@@ -100,6 +122,7 @@ def terms_for(task: Task, offer: Offer, parameters: Parameters, claim_fee: int) 
         public=offer.get("public", False),
         pooled=offer.get("pooled", False),
         rounds=rounds,
+        unrated=_count(offer.get("unrated", 0), "`unrated`", 0, most_unrated),
     )
 
 
@@ -125,15 +148,22 @@ def _as_next_round(network: Network, offer: Offer) -> Offer:
     return {**usual, **offer, "windows": windows}
 
 
-def _with_time_for(parameters: Parameters, seconds: float, terms: Terms, offer: Offer) -> Terms:
-    """Computers abstain unless the respond window has room for the task's time limit."""
-    needed, longest = respond_blocks(seconds, parameters.block_time), parameters.longest.respond
+def _with_time_for(
+    parameters: Parameters, seconds: float, moving: float, terms: Terms, offer: Offer
+) -> Terms:
+    """Computers abstain unless the respond window has room for the task and its transfers."""
+    needed, longest = (
+        respond_blocks(seconds + moving, parameters.block_time),
+        parameters.longest.respond,
+    )
     if needed <= terms.windows.respond:
         return terms
     if needed > longest or "respond" in offer.get("windows", {}):
+        transfers = f", with {moving:,.0f} more for its files," if moving else ""
         raise InputError(
-            f"A time limit of {seconds:g} seconds needs a respond window of {needed} blocks, and "
-            f"this deployment allows {longest}. Shorten the time limit, or lengthen the window."
+            f"A time limit of {seconds:g} seconds{transfers} needs a respond window of {needed} "
+            f"blocks, and this deployment allows {longest}. Shorten the time limit, or "
+            "lengthen the window."
         )
     return replace(terms, windows=replace(terms.windows, respond=needed))
 

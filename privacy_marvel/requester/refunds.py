@@ -16,7 +16,7 @@ from privacy_marvel.network.participant import Participant
 def draw_or_expire(requester: Participant, job: Job) -> None:
     """A late draw comes first, since an expiry would burn the rewards."""
     with suppress(WrongStep):
-        requester.draw(job)
+        Participant.draw(requester, job)
     if job.phase == "requested":
         requester.expire(job)
 

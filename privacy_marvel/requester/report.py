@@ -24,6 +24,7 @@ def rating_report(job: JobRecord, rating: Rating) -> dict[str, Any]:
             {
                 "status": response.status,
                 "distance": None if response.distance is None else str(response.distance),
+                "agreement": response.agreement,
                 "good": index in rating.good,
             }
             for index, response in enumerate(rating.responses)
@@ -45,7 +46,7 @@ def audit_report(job: JobRecord, rating: Rating) -> dict[str, Any]:
 
 
 def _result(job: JobRecord, rating: Rating) -> Any:
-    if rating.target is None:
+    if rating.target is None or job.terms.is_large:  # of which only sketches are rated
         return None
     try:
         task = Task.decode(job.task, job.terms.format)

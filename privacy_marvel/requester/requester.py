@@ -6,31 +6,47 @@ import logging
 import secrets
 import time
 import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.chain.node import NodeError
-from privacy_marvel.chain.sending.sender import NonceTaken, NotMined, Sender
+from privacy_marvel.chain.sending.sender import InsufficientFunds, NonceTaken, NotMined, Sender
 from privacy_marvel.chain.steps.duties import closes_at
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.envelopes import seal_envelopes
 from privacy_marvel.errors import InputError, NoResult, WrongStep
 from privacy_marvel.network.job import Job
 from privacy_marvel.network.participant import Participant, deployment_context
-from privacy_marvel.protocol.rating import Rating
+from privacy_marvel.protocol.large.columns import Words
+from privacy_marvel.protocol.large.targets import find_large_target
+from privacy_marvel.protocol.rating import Rating, method_for, tie_order
 from privacy_marvel.protocol.terms import Terms
+from privacy_marvel.relay.store import persist
 from privacy_marvel.requester import cautions
+from privacy_marvel.requester.collecting import Collector
 from privacy_marvel.requester.offers import Offer, last_round, quote
+from privacy_marvel.requester.private_inputs import PrivateInputs
 from privacy_marvel.requester.refunds import draw_or_expire
+from privacy_marvel.requester.uploads import Uploads, upload_secret
 from privacy_marvel.tasks import Task
+from privacy_marvel.tasks.description import Outline
+from privacy_marvel.tasks.results import result_type
 
+_STORE_PATIENCE = 600.0  # seconds
+_IDLE_SECONDS = 45.0
 _log = logging.getLogger(__name__)
 
 
 class Requester(Participant):
     """Pays for jobs and rates their responses. Its phrase is all that it needs to finish one."""
+
+    _last_uploads: tuple[bytes, Uploads] | None = None
 
     def quote(self, task: Task, **offer: Unpack[Offer]) -> Terms:
         """The full terms that `request` would use now. Their `deposit` is what it would lock up.
@@ -45,29 +61,14 @@ class Requester(Participant):
         Ask a question more than once only through a cohort: `rounds` opens one, and `round_of`
         asks it again. Else results that resemble each other can be traced to their authors.
         """
-        network, terms = self._network, self.quote(task, **offer)
-        for warning in cautions.about_terms(terms, local=network.node.is_local):
-            warnings.warn(warning, stacklevel=2)
-        salt = secrets.token_bytes(32)  # so that no key is used twice, even across a reorg
-        key = public_key(self._wallet.job_key(deployment_context(network) + salt))
-        if "round_of" in offer:
-            cohort = last_round(network, offer["round_of"]).cohort
-            self._send(network.calls.request_round(terms, key, salt, task.encode(), cohort))
-        else:
-            # The beacon's fee may rise before this is mined; what it does not take comes back.
-            fee = 2 * network.deployment.contract(network.node, "Beacon").read("fee")
-            self._send(network.calls.request(terms, key, salt, task.encode(), fee))
-        for record in map(network.ledger.job, reversed(network.ledger.requested_by(self.address))):
-            if record.key_salt == salt:
-                return Job(network, record.id)
-        raise WrongStep("A reorg undid the request. List your jobs before you send it again.")
+        return self._request(task, offer)
 
     def run(self, task: Task, **offer: Unpack[Offer]) -> Any:
         """Requests a job, sees it through to its close, and returns the result."""
         return self.finish(self.request(task, **offer))
 
-    def finish(self, job: Job | int) -> Any:
-        """Takes whichever of draw, reveal and close remain, and returns the result.
+    def finish(self, job: Job | int, *, strike: bool = True) -> Any:
+        """Takes whichever of the job's steps remain, and returns the result.
 
         It takes an overdue step for as long as that counts, and waits out a node that fails, since
         giving up could cost the escrow.
@@ -75,11 +76,38 @@ class Requester(Participant):
         while True:
             try:
                 with self._network.following():
-                    self._finish(job)
+                    self._finish(job, strike)
                     return self._result(job)
             except (NodeError, NonceTaken, NotMined, reverts.WrongResponses) as failure:
                 _log.warning("Job %d: trying again. %s", job, failure)
                 time.sleep(self._network.poll)
+
+    def draw(self, job: Job | int) -> None:
+        """Draws the committee, and gives it the key to any private arguments of this wallet's."""
+        super().draw(job)
+        if (record := self._watch(job))().requester == self.address:
+            self._share(record)
+
+    def accept(self, job: Job | int) -> None:
+        """Downloads a large job's uploads until all are in or their time is over, and lists them.
+
+        That opens the job to responses. With no upload the job expires, and its rewards are burnt.
+        """
+        record = self._watch(job)
+        self.key(job)
+        self._share(record)
+        if record().phase != "uploading":
+            return
+        uploads, calls = self._uploads(record), self._network.calls
+        collector = Collector(self._network, record, uploads)
+        collector.collect(_idle_seconds(record()))
+        if roots := uploads.roots:
+            salt = secrets.token_bytes(32)
+            self._take(record, lambda r: calls.accept(r, roots, salt), lambda r: not r.is_preparing)
+        elif collector.failure and record().phase == "uploading":
+            raise collector.failure
+        elif record().phase == "uploading":
+            self.expire(job)
 
     def jobs(self) -> list[Job]:
         """This requester's jobs, oldest first."""
@@ -97,15 +125,23 @@ class Requester(Participant):
         """Opens and rates the responses so far. Nothing is sent."""
         return Job(self._network, int(job)).rate(self.key(job))
 
-    def reveal(self, job: Job | int) -> Rating:
+    def reveal(self, job: Job | int, *, strike: bool = True) -> Rating:
         """Waits for every response or the deadline, and posts the good set.
 
         For a public job this is `finalize`: it publishes the key, and the contract rates and pays.
+        In a large job it first accepts the uploads, and will `strike` the false sketches that would
+        change the verdict.
         """
         record, key = self._watch(job), self.key(job)
         if not record().seats:
             raise WrongStep(f"Job {record().id} has no committee; draw it first.")
-        self._network.wait_for_block(lambda: record().deadline + 1, lambda: not _is_open(record()))
+        self.accept(job)
+        _check_not_expired(record())
+        self._network.wait_for_block(
+            lambda: record().deadline + 1, lambda: not _is_open(record()), _idle_seconds(record())
+        )
+        if strike and record().terms.is_large:
+            self._strike(record, key)
         if record().terms.public:
             calls = self._network.calls
             self._take(record, lambda r: calls.finalize(r, key), lambda r: bool(r.published_key))
@@ -133,36 +169,139 @@ class Requester(Participant):
         """
         return self._result(job)
 
+    def results(self, job: Job | int) -> list[Any]:
+        """Every valid result, paid or not, in an order that says nothing of their authors.
+
+        Of a large job, it leaves out those that do not match their sketches.
+        """
+        record = self._answered(job)
+        unpack = _unpacker(record())
+        if record().terms.is_large:
+            return [unpack(each.astype(">i4").tobytes()) for each in self._whole_results(record)]
+        rated, layout = self.rate(job).responses, record().terms.format
+        vectors = (rated[index].vector for index in _tie_order(record(), self.key(job)))
+        return [unpack(layout.pack(vector)) for vector in vectors if vector is not None]
+
+    def _request(self, task: Task, offer: Offer, tag: bytes = b"") -> Job:
+        """The job's key salt starts with `tag`, by which its caller can find it again."""
+        network, terms = self._network, quote(self._network, task, offer)
+        for warning in cautions.about_terms(terms, local=network.node.is_local):
+            warnings.warn(warning, stacklevel=3)
+        salt = tag + secrets.token_bytes(32 - len(tag))  # no key is used twice, even in a reorg
+        inputs = PrivateInputs(network, self._wallet, salt)
+        try:
+            self._send(self._request_call(task, offer, terms, salt, inputs))
+        except (reverts.Reverted, InsufficientFunds):
+            inputs.discard()
+            raise
+        for record in map(network.ledger.job, reversed(network.ledger.requested_by(self.address))):
+            if record.key_salt == salt:
+                if terms.has_inputs:
+                    inputs.send_before_the_draw(record)
+                return Job(network, record.id)
+        raise WrongStep("A reorg undid the request. List your jobs before you send it again.")
+
+    def _request_call(
+        self, task: Task, offer: Offer, terms: Terms, salt: bytes, inputs: PrivateInputs
+    ) -> Call:
+        network, shown = self._network, Outline.of(task) if terms.has_inputs else task
+        if booking := terms.booking:
+            if terms.has_inputs:
+                booking = replace(booking, input_digest=inputs.seal(task))
+            if terms.is_large:
+                wrap = public_key(upload_secret(network, self._wallet, salt))
+                booking = replace(booking, upload_key=wrap)
+        key = public_key(self._wallet.job_key(deployment_context(network) + salt))
+        job = replace(terms, booking=booking), key, salt, shown.encode()
+        if "round_of" in offer:
+            return network.calls.request_round(*job, last_round(network, offer["round_of"]).cohort)
+        # The beacon's fee may rise before this is mined; what it does not take comes back.
+        fee = 2 * network.deployment.contract(network.node, "Beacon").read("fee")
+        return network.calls.request(*job, fee)
+
+    def _share(self, record: Callable[[], JobRecord]) -> None:
+        if record().phase != "sharing":
+            return
+        inputs, calls = (
+            PrivateInputs(self._network, self._wallet, record().key_salt),
+            self._network.calls,
+        )
+        persist(record().id, lambda: inputs.send(record()), _STORE_PATIENCE)
+        self._take(
+            record, lambda r: calls.share(r, inputs.copies(r)), lambda r: r.phase != "sharing"
+        )
+        inputs.discard()
+
+    def _uploads(self, record: Callable[[], JobRecord]) -> Uploads:
+        """The last job's are remembered, since opening them takes seconds."""
+        salt, uploads = self._last_uploads or (None, None)
+        if uploads is None or salt != record().key_salt:
+            uploads = Uploads(self._network, self._wallet, record)
+            self._last_uploads = record().key_salt, uploads
+        return uploads
+
+    def _strike(self, record: Callable[[], JobRecord], key: int) -> None:
+        """A strike costs gas, so it stops once the verdict is what striking all would make it."""
+        uploads = self._uploads(record)
+        while record().phase == "drawn":
+            job, opened = record(), uploads.open(key)
+            false = {index for index, each in opened.items() if each.result is None}
+            now, fair = job.rate(key), replace(job, struck=job.struck | false).rate(key)
+            if (now.good, now.earns_reputation) == (fair.good, fair.earns_reputation):
+                return
+            index = min(false, key=lambda index: index not in now.good)
+            strike = partial(uploads.strike, key, index, opened[index])
+            self._take(record, strike, partial(_is_struck, index))
+
+    def _whole_results(self, record: Callable[[], JobRecord]) -> list[Words]:
+        key = self.key(record().id)
+        opened = self._uploads(record).open(key)
+        results = (opened[index].result for index in _tie_order(record(), key) if index in opened)
+        return [result for result in results if result is not None]
+
+    def _answered(self, job: Job | int) -> Callable[[], JobRecord]:
+        record = self._watch(job)
+        is_early = _is_open(record()) and self._network.ledger.head < record().deadline
+        if record().phase == "requested" or record().is_preparing or is_early:
+            raise WrongStep(f"Job {record().id} is still waiting for its responses.")
+        return record
+
     def _result(self, job: Job | int) -> Any:
-        record = self._watch(job)()
-        if record.phase == "requested" or (
-            _is_open(record) and self._network.ledger.head < record.deadline
-        ):
-            raise WrongStep(f"Job {record.id} is still waiting for its responses.")
-        rating = self.rate(job)
+        record, rating = self._answered(job), self.rate(job)
+        terms = record().terms
         if rating.target is None:
             statuses = [response.status for response in rating.responses]
             raise NoResult(
-                f"Job {record.id} gave no result: of {record.terms.committee} seats, "
+                f"Job {record().id} gave no result: of {terms.committee} seats, "
                 f"{statuses.count('valid')} sent one and {statuses.count('abstained')} abstained. "
                 "Computers abstain from a task that they lack, that fails or that pays too little."
             )
-        if warning := cautions.about_result(record, rating):
+        if not terms.is_large:
+            packed, support = terms.format.pack(rating.target), rating.support
+        elif results := self._whole_results(record):
+            method, byzantine = method_for(terms, len(results))
+            target, support = find_large_target(method, results, byzantine, terms.unrated)
+            packed = target.astype(">i4").tobytes()
+        else:
+            raise NoResult(
+                f"Job {record().id} gave no result: no upload matches its sketch, or the uploads "
+                "are neither on this machine nor in the store any more."
+            )
+        if warning := cautions.about_result(record(), replace(rating, support=support)):
             warnings.warn(warning, stacklevel=3)
-        return Task.decode(record.task, record.terms.format).from_vector(rating.target)
+        return _unpacker(record())(packed)
 
-    def _finish(self, job: Job | int) -> None:
+    def _finish(self, job: Job | int, strike: bool) -> None:
         record = self._watch(job)
         draw_or_expire(self, Job(self._network, record().id))
-        if record().expired:
-            raise NoResult(f"Job {record().id} was not drawn in time, and has been refunded.")
+        _check_not_expired(record())
 
         def owes_reveal() -> bool:
-            return self._can_reveal(record())
+            return record().is_preparing or self._can_reveal(record())
 
         while owes_reveal():  # again, if a reorg takes the reveal off the chain
             try:
-                self.reveal(job)
+                self.reveal(job, strike=strike)
             except (reverts.WrongPhase, reverts.TooLate):
                 if owes_reveal():  # otherwise the forfeit came first, and the result is still there
                     raise
@@ -185,3 +324,35 @@ class Requester(Participant):
 
 def _is_open(record: JobRecord) -> bool:
     return record.phase == "drawn" and not record.is_full
+
+
+def _is_struck(response: int, job: JobRecord) -> bool:
+    return response in job.struck
+
+
+def _check_not_expired(job: JobRecord) -> None:
+    if job.expired and not job.seats:
+        raise NoResult(f"Job {job.id} was not drawn in time, and has been refunded.")
+    if job.expired:
+        raise NoResult(
+            f"Job {job.id} expired, since no upload came or its requester's step was overdue. Its "
+            "rewards are burnt, and the rest is refunded. Computers upload only to a store that is "
+            "among their relayers."
+        )
+
+
+def _idle_seconds(job: JobRecord) -> float:
+    """For a devnet. Files move and tasks run without a block to show for it."""
+    if job.terms.booking is None:
+        return 0
+    with suppress(InputError):
+        return _IDLE_SECONDS + (Task.decode(job.task, job.terms.format).time_limit or 0)
+    return _IDLE_SECONDS
+
+
+def _tie_order(job: JobRecord, key: int) -> list[int]:
+    return tie_order(job.tie_seed, key, [response.author for response in job.responses])
+
+
+def _unpacker(job: JobRecord) -> Callable[[bytes], Any]:
+    return result_type(Task.decode(job.task, job.terms.format).returns).unpack

@@ -11,10 +11,11 @@ from typing import Any
 
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import quoted
+from privacy_marvel.protocol.terms import MAX_INPUT
 
 _DEPTH_LIMIT = 16
 _DIMENSION_LIMIT = 8
-_ELEMENT_LIMIT = 1 << 17
+_ELEMENT_LIMIT = MAX_INPUT
 _DTYPES = (
     *("bool", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"),
     *("float16", "float32", "float64"),
@@ -30,6 +31,7 @@ def detach(value: Any, attachment: bytearray, depth: int = 0) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, bytes | bytearray):
+        check_size(len(attachment) + len(value))
         attachment += value
         return {"$bytes": len(value)}
     if isinstance(value, list | tuple):
@@ -59,6 +61,14 @@ def attach(value: Any, attachment: io.BytesIO, depth: int = 0) -> Any:
     return value
 
 
+def check_size(size: int) -> None:
+    if size > MAX_INPUT:
+        raise InputError(
+            f"The task takes at least {size:,} bytes, over the limit of {MAX_INPUT:,}. "
+            "Its arguments may hold 256 MiB."
+        )
+
+
 def _detach_array(value: Any, attachment: bytearray) -> Any:
     import numpy as np  # late, since a task's process often has no other use for it
 
@@ -70,7 +80,8 @@ def _detach_array(value: Any, attachment: bytearray) -> Any:
     _check_array(value.dtype.name, list(value.shape))
     if isinstance(value, np.generic):
         return detach(value.item(), attachment)
-    attachment += value.astype(value.dtype.newbyteorder("<")).tobytes()
+    check_size(len(attachment) + value.nbytes)
+    attachment += value.astype(value.dtype.newbyteorder("<"), copy=False).tobytes()
     return {"$array": [value.dtype.name, list(value.shape)]}
 
 
@@ -99,9 +110,10 @@ def _check_array(dtype: str, shape: list[Any]) -> None:
 
 
 def _take(attachment: io.BytesIO, size: int) -> bytes:
-    if not 0 <= size <= len(attachment.getvalue()) - attachment.tell():
+    data = attachment.read(size) if 0 <= size <= MAX_INPUT else b""
+    if len(data) != size:
         raise InputError("The task is cut short: it lacks bytes that its arguments refer to.")
-    return attachment.read(size)
+    return data
 
 
 def _check_depth(depth: int) -> None:

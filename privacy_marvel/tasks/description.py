@@ -20,12 +20,14 @@ from privacy_marvel.inputs import (
     reject_unknown_keys,
     require,
 )
+from privacy_marvel.protocol.terms import MAX_INPUT
 from privacy_marvel.protocol.vectors import VectorFormat
-from privacy_marvel.tasks.arguments import attach, detach
-from privacy_marvel.tasks.results import Bytes, Returns, result_type
+from privacy_marvel.tasks.arguments import attach, check_size, detach
+from privacy_marvel.tasks.results import Bytes, Returns, as_vector, from_vector, result_type
 
-VERSION = 2  # adds the time limit; a task without one is still written in version 1
-SIZE_LIMIT = 120 * 1024
+VERSION = 2  # adds time limits and outlines; a task with neither is still written in version 1
+SIZE_LIMIT = 120 * 1024  # on chain
+HEADER_LIMIT = 16 << 20
 WASM = "wasm"  # the name of every WebAssembly task, which no Python function may take
 DEFAULT_FUEL = 10**9
 FUEL_LIMIT = 10**12
@@ -40,7 +42,10 @@ class Task:
     """A call to a function that computers installed, or a WebAssembly module with its input.
 
     `returns` is `int`, `float`, or text such as "int32[10]", "fixed32.16[3,4]" (32 bits, of
-    which 16 are fractional), "uint256" or "bytes32". A task is public: it is stored on chain.
+    which 16 are fractional), "uint256" or "bytes32".
+
+    A task is public, since it is stored on chain. With `private_arguments`, or if they are too
+    large for the chain, its arguments go through a store, and only the committee can read them.
 
     `time_limit` is how many seconds it may take. Every seat waits that long, so that no response
     shows how fast its computer is, and one that is not ready abstains.
@@ -53,6 +58,7 @@ class Task:
         *,
         returns: Returns = int,
         time_limit: float | None = None,
+        private_arguments: bool = False,
     ) -> None:
         arguments = {} if arguments is None else arguments
         check_name(name)
@@ -65,6 +71,7 @@ class Task:
         self._format = self._result.format
         self._time_limit = None if time_limit is None else as_time_limit(time_limit)
         self._encoded = _encode(name, str(self._result), arguments, self._time_limit)
+        self._is_private = bool(private_arguments) or len(self._encoded) > SIZE_LIMIT
 
     @classmethod
     def wasm(
@@ -75,17 +82,24 @@ class Task:
         returns: Returns = int,
         fuel: int = DEFAULT_FUEL,
         time_limit: float | None = None,
+        private_arguments: bool = False,
     ) -> Task:
         """A module as its binary, its text or a `Path` to either. Any computer can run it."""
         from privacy_marvel.tasks.wasm import assemble, check_module
 
         if isinstance(module, os.PathLike):
-            source, module = printable(module), read_bytes(module)
+            source, module = printable(module), read_bytes(module, MAX_INPUT)
             if not module.startswith(_WASM_MAGIC[:4]):
                 module = decode_text(module, source)
         binary = assemble(module) if isinstance(module, str) else module
         arguments = {"module": binary, "input": input, "fuel": fuel}
-        task = cls(WASM, arguments, returns=returns, time_limit=time_limit)
+        task = cls(
+            WASM,
+            arguments,
+            returns=returns,
+            time_limit=time_limit,
+            private_arguments=private_arguments,
+        )
         check_module(binary)  # before the requester pays for a job that nobody can run
         return task
 
@@ -93,8 +107,11 @@ class Task:
     def decode(cls, data: bytes, format: VectorFormat) -> Task:  # noqa: A002
         """Read a stranger's task, which must agree with the result format in the job's terms."""
         name, returns, arguments, time_limit = _decode(data)
-        task = cls(name, arguments, returns=returns, time_limit=time_limit)
-        if task.format != format:
+        if arguments is None:
+            task: Task = Outline(name, returns, time_limit)
+        else:
+            task = cls(name, arguments, returns=returns, time_limit=time_limit)
+        if format not in (task.format, task.format.in_words):
             raise InputError(f"The task returns {task.returns}, but its job's terms differ.")
         return task
 
@@ -108,7 +125,13 @@ class Task:
     @property
     def arguments(self) -> dict[str, Any]:
         """A fresh copy, as a computer receives it: tuples have become lists."""
-        return _decode(self._encoded)[2]
+        if (arguments := _decode(self._encoded)[2]) is None:
+            raise InputError("This task's arguments are private: only its committee can read them.")
+        return arguments
+
+    @property
+    def private_arguments(self) -> bool:
+        return self._is_private
 
     @property
     def returns(self) -> str:
@@ -128,21 +151,42 @@ class Task:
             raise InputError(f"A task that returns {self.returns} needs the target 'mode'.")
 
     def to_vector(self, value: Any) -> tuple[int, ...]:
-        """The numbers that the chain rates, from what the task's function returned."""
-        return self._result.to_vector(value)
+        """The numbers that the chain rates, from what the task's function returned.
+
+        Beyond 65,535 of them, they come as a NumPy array.
+        """
+        vector: tuple[int, ...] = as_vector(self._format, self._result.pack(value))
+        return vector
 
     def from_vector(self, vector: Sequence[int]) -> Any:
         """An int, a float, a NumPy array or bytes, as `returns` says."""
-        return self._result.from_vector(vector)
+        return self._result.unpack(from_vector(self._format, vector))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Task) and self._encoded == other._encoded
+        return isinstance(other, Task) and (self._encoded, self._is_private) == (
+            other._encoded,
+            other._is_private,
+        )
 
     def __hash__(self) -> int:
         return hash(self._encoded)
 
     def __repr__(self) -> str:
         return f"<Task {self.name} -> {self.returns}, {len(self._encoded)} bytes>"
+
+
+class Outline(Task):
+    """What the chain shows of a task whose arguments are private."""
+
+    def __init__(self, name: str, returns: str, time_limit: float | None) -> None:
+        check_name(name)
+        self._name, self._result = name, result_type(returns)
+        self._format, self._time_limit, self._is_private = self._result.format, time_limit, True
+        self._encoded = _encode(name, str(self._result), None, time_limit)
+
+    @classmethod
+    def of(cls, task: Task) -> Outline:
+        return cls(task.name, task.returns, task.time_limit)
 
 
 def check_name(name: object) -> None:
@@ -174,39 +218,50 @@ def _check_wasm_arguments(arguments: Mapping[str, Any]) -> None:
         raise InputError(f"A WebAssembly task's fuel is a whole number from 1 to {FUEL_LIMIT:,}.")
 
 
-def _encode(name: str, returns: str, arguments: Mapping[str, Any], seconds: float | None) -> bytes:
+def _encode(
+    name: str, returns: str, arguments: Mapping[str, Any] | None, seconds: float | None
+) -> bytes:
     attachment = bytearray()
-    # Keywords have no order, but a mapping among them may, such as a model's layers.
-    keywords = {key: arguments[key] for key in sorted(arguments, key=str)}
-    fields = {"name": name, "returns": returns, "arguments": detach(keywords, attachment)}
-    version = 1
+    fields: dict[str, Any] = {"name": name, "returns": returns, "arguments": None}
+    if arguments is not None:
+        # Keywords have no order, but a mapping among them may, such as a model's layers.
+        keywords = {key: arguments[key] for key in sorted(arguments, key=str)}
+        fields["arguments"] = detach(keywords, attachment)
     if seconds is not None:
-        version, fields["time_limit"] = VERSION, seconds
+        fields["time_limit"] = seconds
+    version = 1 if seconds is None and arguments is not None else VERSION
     try:
         header = json.dumps(fields, ensure_ascii=False, separators=(",", ":")).encode()
     except ValueError:
         raise InputError("A task's arguments hold broken Unicode or too long a number.") from None
-    _check_size(5 + len(header) + len(attachment))
+    _check_header(len(header))
+    check_size(5 + len(header) + len(attachment))
     return bytes([version]) + len(header).to_bytes(4) + header + attachment
 
 
-def _decode(data: bytes) -> tuple[str, str, dict[str, Any], float | None]:
-    _check_size(len(data))
+def _decode(data: bytes) -> tuple[str, str, dict[str, Any] | None, float | None]:
+    check_size(len(data))
     if not (data and 1 <= data[0] <= VERSION):
         raise InputError(f"The task is not in version 1 or {VERSION} of the encoding.")
     end = 5 + int.from_bytes(data[1:5])
     if end > len(data):
         raise InputError("The task is cut short.")
+    _check_header(end - 5)
     try:
         fields = parse_json(data[5:end].decode(), _SOURCE)
     except UnicodeDecodeError:
         raise InputError("The task's header is not UTF-8.") from None
     if not isinstance(fields, dict):
         raise InputError("The task's header is not a JSON object.")
-    time_limit = as_time_limit(fields.pop("time_limit", None)) if data[0] > 1 else None
+    time_limit, is_outline = None, data[0] > 1 and fields.get("arguments", {}) is None
+    if data[0] > 1 and ("time_limit" in fields or not is_outline):
+        time_limit = as_time_limit(fields.pop("time_limit", None))
     reject_unknown_keys(fields, ("name", "returns", "arguments"), _SOURCE)
-    attachment = io.BytesIO(data[end:])
-    arguments = attach(require(fields, "arguments", dict, _SOURCE), attachment)
+    attachment = io.BytesIO(data)  # which shares its memory
+    attachment.seek(end)
+    arguments = None
+    if not is_outline:
+        arguments = attach(require(fields, "arguments", dict, _SOURCE), attachment)
     if attachment.read(1):
         raise InputError("The task has bytes left over after its arguments.")
     return (
@@ -217,6 +272,9 @@ def _decode(data: bytes) -> tuple[str, str, dict[str, Any], float | None]:
     )
 
 
-def _check_size(size: int) -> None:
-    if size > SIZE_LIMIT:
-        raise InputError(f"The task takes {size:,} bytes, over the limit of {SIZE_LIMIT:,}.")
+def _check_header(size: int) -> None:
+    if size > HEADER_LIMIT:
+        raise InputError(
+            f"The task's JSON values take {size:,} bytes, over the limit of {HEADER_LIMIT:,}. "
+            "Pass large data as bytes or NumPy arrays."
+        )

@@ -13,11 +13,12 @@ from privacy_marvel.inputs import (
     require,
 )
 from privacy_marvel.inputs.files import FilePath
-from privacy_marvel.tasks.description import DEFAULT_FUEL, SIZE_LIMIT, Task
+from privacy_marvel.protocol.terms import MAX_INPUT
+from privacy_marvel.tasks.description import DEFAULT_FUEL, Task
 
-_PYTHON_KEYS = ("name", "arguments", "returns", "time_limit")
+_PYTHON_KEYS = ("name", "arguments", "returns", "time_limit", "private_arguments")
 _INPUT_KEYS = ("input", "input_hex", "input_file")
-_WASM_KEYS = ("module", *_INPUT_KEYS, "fuel", "returns", "time_limit")
+_WASM_KEYS = ("module", *_INPUT_KEYS, "fuel", "returns", "time_limit", "private_arguments")
 
 
 def read_task(path: FilePath) -> Task:
@@ -30,17 +31,18 @@ def read_task(path: FilePath) -> Task:
         )
     reject_unknown_keys(table, _PYTHON_KEYS if "name" in table else _WASM_KEYS, source)
     returns = require(table, "returns", str, source, default="int")
+    options: dict[str, Any] = {"returns": returns, "time_limit": table.get("time_limit")}
+    options["private_arguments"] = require(table, "private_arguments", bool, source, default=False)
     if "name" in table:
         arguments = require(table, "arguments", dict, source, default={})
         name = require(table, "name", str, source)
-        return Task(name, arguments, returns=returns, time_limit=table.get("time_limit"))
+        return Task(name, arguments, **options)
     folder = Path(path).parent
     return Task.wasm(
         folder / require(table, "module", str, source),
         _input(table, folder, source),
-        returns=returns,
         fuel=require(table, "fuel", int, source, default=DEFAULT_FUEL),
-        time_limit=table.get("time_limit"),
+        **options,
     )
 
 
@@ -50,6 +52,6 @@ def _input(table: dict[str, Any], folder: Path, source: str) -> bytes:
     if "input_hex" in table:
         return parse_hex(table["input_hex"], f"The input_hex in {source}")
     if "input_file" in table:
-        return read_bytes(folder / require(table, "input_file", str, source), SIZE_LIMIT)
+        return read_bytes(folder / require(table, "input_file", str, source), MAX_INPUT)
     require(table, "input", str, source, default="")
     return str(table.get("input", "")).encode()  # with its spaces, which are data here

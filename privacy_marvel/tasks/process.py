@@ -14,10 +14,11 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from privacy_marvel.protocol.vectors import MAX_SIZE
 from privacy_marvel.tasks.supervisor import PAUSE, RESUME
 
 _SUPERVISOR = Path(__file__).with_name("supervisor.py")
-_ANSWER_LIMIT = 4 << 20
+_ANSWER_LIMIT = MAX_SIZE + 1024
 _GLANCE = 0.1  # seconds between two looks at whether to pause
 
 
@@ -29,7 +30,7 @@ class Crashed(Exception):
 
 
 def call_in_process(call: bytes, time_limit: float, must_wait: Callable[[], bool] = bool) -> bytes:
-    """The line that a pickled function returns. Raises TimeoutError or Crashed.
+    """The bytes that a pickled function returns. Raises TimeoutError or Crashed.
 
     The process is paused for as long as it `must_wait`, and its time runs on.
     """
@@ -57,34 +58,38 @@ def call_in_process(call: bytes, time_limit: float, must_wait: Callable[[], bool
             send(PAUSE if is_paused else RESUME)
 
     try:
-        packed = pickle.dumps((sys.path, call))
-        send(len(packed).to_bytes(8) + packed)
-        answer = _read_line(output.fileno(), deadline, pace)
+        for part in (pickle.dumps(sys.path), call):
+            send(len(part).to_bytes(8))
+            send(part)
+        answer = _read_answer(output.fileno(), deadline, pace)
     finally:
         # A byte as well as the end of the pipe, since a fork of ours may hold it open.
         with contextlib.suppress(BrokenPipeError), lifeline:
             lifeline.write(b"\0")
         output.close()
         child.wait()
-    if not answer.endswith(b"\n"):
+    if answer is None:
         raise Crashed(child.returncode)
     return answer
 
 
-def _read_line(descriptor: int, deadline: float, meanwhile: Callable[[], None]) -> bytes:
-    line = b""
+def _read_answer(descriptor: int, deadline: float, meanwhile: Callable[[], None]) -> bytes | None:
+    """It follows its length, in eight bytes. None if it is cut short or too long."""
+    data = bytearray()
     with selectors.DefaultSelector() as selector:
         selector.register(descriptor, selectors.EVENT_READ)
-        while not line.endswith(b"\n") and len(line) < _ANSWER_LIMIT:
+        while len(data) < 8 + (size := int.from_bytes(data[:8])):
+            if size > _ANSWER_LIMIT:
+                return None
             meanwhile()
             if (remaining := deadline - time.monotonic()) <= 0:
                 raise TimeoutError
             if not selector.select(min(remaining, _GLANCE)):
                 continue
             if not (chunk := os.read(descriptor, 1 << 16)):
-                break
-            line += chunk
-    return line
+                return None
+            data += chunk
+    return bytes(memoryview(data)[8 : 8 + size])
 
 
 def _is_secret(variable: str) -> bool:

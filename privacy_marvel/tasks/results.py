@@ -1,22 +1,21 @@
-"""The type of a task's result, and how a value of it becomes a vector that the chain can rate."""
+"""The type of a task's result, and how a value of it is packed as numbers that can be rated."""
 
 from __future__ import annotations
 
 import math
 import operator
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import quoted
-from privacy_marvel.protocol.vectors import VectorFormat
+from privacy_marvel.protocol.vectors import MAX_LENGTH, MAX_SIZE, VectorFormat
 
 Returns = type[int] | type[float] | str | VectorFormat
 
 _ALIASES = {"int": "int64", "float": "fixed64.32"}
-_COUNT = "[1-9][0-9]{0,5}"
+_COUNT = "[1-9][0-9]{0,11}"
 _NUMBERS = re.compile(
     rf"(?:int(32|64)|fixed(32|64)\.([1-9][0-9]?))(?:\[({_COUNT}(?:,{_COUNT}){{0,7}})\])?"
 )
@@ -34,33 +33,67 @@ class Numbers:
         number = f"fixed{width}.{scale}" if scale else f"int{width}"
         return f"{number}[{','.join(map(str, self.shape))}]" if self.shape else number
 
-    def to_vector(self, value: Any) -> tuple[int, ...]:
-        plain = isinstance(value, int | float) and not self.shape
-        numbers = [value] if plain else self._flat(value)
-        return self.format.to_fixed(int(n) if isinstance(n, bool) else n for n in numbers)
+    def pack(self, value: Any) -> bytes:
+        if isinstance(value, int | float) and not self.shape:
+            return self._pack_each([value])
+        array = self._flat(value)
+        if array.dtype.kind in "biuf" and array.dtype.itemsize <= 8:
+            return self._pack_array(array)
+        if len(array) > MAX_LENGTH:
+            raise InputError(f"The result holds other things than numbers that fit {self}.")
+        return self._pack_each(array.tolist())
 
-    def from_vector(self, vector: Sequence[int]) -> Any:
-        numbers = self.format.from_fixed(vector)
+    def unpack(self, packed: bytes) -> Any:
         if not self.shape:
-            return numbers[0]
+            return self.format.from_fixed(self.format.unpack(packed))[0]
         import numpy as np
 
-        return np.array(numbers, np.float64 if self.format.scale else np.int64).reshape(self.shape)
+        numbers = np.frombuffer(packed, self._dtype).reshape(self.shape)
+        return numbers / 2.0**self.format.scale if self.format.scale else numbers.astype(np.int64)
 
-    def from_memory(self, memory: bytes) -> tuple[int, ...]:
-        return self.format.unpack(memory[::-1])[::-1]  # WebAssembly is little-endian
+    def from_memory(self, memory: bytes) -> bytes:
+        """WebAssembly is little-endian."""
+        size, packed = self.format.width // 8, bytearray(len(memory))
+        for byte in range(size):
+            packed[byte::size] = memory[size - 1 - byte :: size]
+        return bytes(packed)
 
-    def _flat(self, value: Any) -> list[Any]:
+    @property
+    def _dtype(self) -> str:
+        return f">i{self.format.width // 8}"
+
+    def _flat(self, value: Any) -> Any:
         import numpy as np  # late, since a task's process often has no other use for it
 
+        # As objects, so that large integers in a list never pass through floats.
+        is_list = isinstance(value, list | tuple) and self.format.length <= MAX_LENGTH
         try:
-            # As objects, so that large integers in a list never pass through floats.
-            array = np.asarray(value, object if isinstance(value, list | tuple) else None)
+            array = np.asarray(value, object if is_list else None)
         except (TypeError, ValueError):
             raise InputError(f"The result is not a regular array, as {self} is.") from None
         if array.shape != self.shape:
             raise InputError(f"The result has shape {array.shape}, but the task returns {self}.")
-        return list(array.ravel().tolist())
+        return array.ravel()
+
+    def _pack_each(self, numbers: list[Any]) -> bytes:
+        layout = self.format
+        return layout.pack(layout.to_fixed(int(n) if isinstance(n, bool) else n for n in numbers))
+
+    def _pack_array(self, array: Any) -> bytes:
+        """As `_pack_each`: scaling a float by a power of two is exact."""
+        import numpy as np
+
+        layout, is_float = self.format, array.dtype.kind == "f"
+        suspects = [array.argmin(), array.argmax()]  # the first NaN, if there is one
+        if is_float and not layout.scale:
+            suspects.append((array != np.rint(array)).argmax())
+        for index in map(int, suspects):
+            layout.fix_one((float if is_float else int)(array[index]), index)
+        if is_float:
+            fixed = np.rint(array.astype(np.float64) * 2.0**layout.scale)
+        else:
+            fixed = array.astype(np.int64) << layout.scale
+        return bytes(fixed.astype(self._dtype).tobytes())
 
 
 @dataclass(frozen=True)
@@ -76,16 +109,16 @@ class Bytes:
     def format(self) -> VectorFormat:
         return VectorFormat((self.size + 7) // 8, 64, 0)
 
-    def to_vector(self, value: Any) -> tuple[int, ...]:
+    def pack(self, value: Any) -> bytes:
         if not isinstance(value, bytes | bytearray) or len(value) != self.size:
             raise InputError(f"The result is not {self.size} bytes, but the task returns {self}.")
-        return self.format.unpack(bytes(value).ljust(self.format.size, b"\0"))
+        return bytes(value).ljust(self.format.size, b"\0")
 
-    def from_vector(self, vector: Sequence[int]) -> Any:
-        return self.format.pack(vector)[: self.size]
+    def unpack(self, packed: bytes) -> Any:
+        return packed[: self.size]
 
-    def from_memory(self, memory: bytes) -> tuple[int, ...]:
-        return self.to_vector(memory)
+    def from_memory(self, memory: bytes) -> bytes:
+        return self.pack(memory)
 
 
 @dataclass(frozen=True)
@@ -97,17 +130,33 @@ class Uint256(Bytes):
     def __str__(self) -> str:
         return "uint256"
 
-    def to_vector(self, value: Any) -> tuple[int, ...]:
+    def pack(self, value: Any) -> bytes:
         try:
-            return super().to_vector(operator.index(value).to_bytes(self.size))
+            return operator.index(value).to_bytes(self.size)
         except (OverflowError, TypeError):
             raise InputError("The result is not a whole number from 0 to 2^256 - 1.") from None
 
-    def from_vector(self, vector: Sequence[int]) -> Any:
-        return int.from_bytes(super().from_vector(vector))
+    def unpack(self, packed: bytes) -> Any:
+        return int.from_bytes(packed)
 
-    def from_memory(self, memory: bytes) -> tuple[int, ...]:
-        return self.to_vector(int.from_bytes(memory, "little"))
+    def from_memory(self, memory: bytes) -> bytes:
+        return memory[::-1]
+
+
+def as_vector(layout: VectorFormat, packed: bytes) -> Any:
+    """A tuple of ints, or an array if it is longer than the chain could take."""
+    if layout.length <= MAX_LENGTH:
+        return layout.unpack(packed)
+    import numpy as np
+
+    return np.frombuffer(packed, f">i{layout.width // 8}").astype(f"int{layout.width}")
+
+
+def from_vector(layout: VectorFormat, vector: Any) -> bytes:
+    """The inverse of `as_vector`."""
+    if layout.length <= MAX_LENGTH:
+        return layout.pack(vector)
+    return Numbers(VectorFormat(layout.length, layout.width), (layout.length,)).pack(vector)
 
 
 def result_type(returns: Returns) -> Numbers | Bytes:
@@ -121,7 +170,9 @@ def result_type(returns: Returns) -> Numbers | Bytes:
     if text == "uint256":
         return Uint256()
     if match := re.fullmatch(f"bytes({_COUNT})", text):
-        return Bytes(int(match[1]))
+        if (size := int(match[1])) > MAX_SIZE:
+            raise InputError(f"A result has at most {MAX_SIZE:,} bytes, not {size:,}.")
+        return Bytes(size)
     if match := _NUMBERS.fullmatch(_ALIASES.get(name, name) + bracket + shape):
         sizes = tuple(map(int, match[4].split(","))) if match[4] else ()
         width, scale = int(match[1] or match[2]), int(match[3] or 0)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import json
 import pickle
 import signal
 from collections.abc import Callable, Mapping
@@ -12,7 +11,7 @@ from concurrent.futures import Executor
 import cloudpickle  # type: ignore[import-untyped]
 
 from privacy_marvel.errors import MarvelError
-from privacy_marvel.inputs import parse_json, printable, quoted, suggest
+from privacy_marvel.inputs import printable, quoted, suggest
 from privacy_marvel.tasks.catalog import Function, check_function, installed_tasks
 from privacy_marvel.tasks.description import WASM, Task, as_time_limit
 from privacy_marvel.tasks.privacy import (
@@ -23,8 +22,10 @@ from privacy_marvel.tasks.privacy import (
     privacy_of,
 )
 from privacy_marvel.tasks.process import Crashed, call_in_process
+from privacy_marvel.tasks.results import as_vector, result_type
 
 _MOST_WRAPPERS = 32
+_RESULT, _REASON = b"=", b"!"
 
 
 class TaskFailed(MarvelError):
@@ -54,11 +55,14 @@ class Runner:
 
     def run(self, task: Task, time_limit: float | None = None) -> tuple[int, ...]:
         """The result as a vector. A `time_limit` here can only shorten the runner's own."""
-        return self._run(task, time_limit, bool, "private")
+        vector: tuple[int, ...] = as_vector(
+            task.format, self._run(task, time_limit, bool, "private")
+        )
+        return vector
 
     def _run(
         self, task: Task, time_limit: float | None, must_wait: Callable[[], bool], job: JobKind
-    ) -> tuple[int, ...]:
+    ) -> bytes:
         privacy = self.private.get(task.name)
         own = max(self.time_limit, (privacy and privacy.least_time) or 0)
         limit = own if time_limit is None else min(time_limit, own)
@@ -77,7 +81,8 @@ class Runner:
             raise TaskFailed(f"The task '{task.name}' is not installed here. {hint}")
         function = self._functions[task.name]
         # A partial lets its caller replace bound keywords, such as the path to private data.
-        for key in _bound_keywords(function) & task.arguments.keys():
+        bound = _bound_keywords(function)
+        for key in bound and bound & task.arguments.keys():
             raise _failed(task, f"The argument {quoted(key)} is fixed by the operator.")
         return function
 
@@ -87,8 +92,8 @@ class PausingRunner(Runner):
 
     def run_in_turn(
         self, task: Task, time_limit: float | None, must_wait: Callable[[], bool], is_public: bool
-    ) -> tuple[int, ...]:
-        """A process is paused for as long as it `must_wait`. An executor's work cannot be."""
+    ) -> bytes:
+        """The packed result. A process is paused while it `must_wait`, but no executor's work."""
         return self._run(task, time_limit, must_wait, "public" if is_public else "private")
 
 
@@ -108,7 +113,7 @@ def _in_process(
     limit: float,
     must_wait: Callable[[], bool],
     unguarded: JobKind | None,
-) -> tuple[int, ...]:
+) -> bytes:
     try:
         packed = cloudpickle.dumps(function)
     except Exception as error:
@@ -116,8 +121,7 @@ def _in_process(
         raise _failed(task, reason + "and connections inside it, or use an executor.") from None
     try:
         call = functools.partial(_answer, task, packed, unguarded)
-        line = call_in_process(pickle.dumps(call), limit, must_wait)
-        answer = parse_json(line)  # no pickle: that process may have run a stranger's module
+        answer = call_in_process(pickle.dumps(call), limit, must_wait)
     except TimeoutError:
         raise _overran(task, limit) from None
     except Crashed as crash:
@@ -126,14 +130,14 @@ def _in_process(
         raise _failed(task, f"Its process ended with code {crash.code}.") from None
     except (OSError, ValueError) as error:
         raise _failed(task, _describe(error)) from None
-    if isinstance(answer, str):
-        raise _failed(task, answer)
-    return tuple(answer)
+    # No pickle: that process may have run a stranger's module.
+    if answer[:1] != _RESULT or len(answer) != 1 + task.format.size:
+        raise _failed(task, answer[1:4000].decode(errors="replace"))
+    return answer[1:]
 
 
 def _answer(task: Task, packed: bytes, unguarded: JobKind | None) -> bytes:
-    """In the task's process: the vector, or the reason why there is none, as JSON."""
-    answer: tuple[int, ...] | str
+    """In the task's process: the packed result, or the reason why there is none."""
     if unguarded:
         mark_process_unguarded(unguarded)
     try:
@@ -142,17 +146,13 @@ def _answer(task: Task, packed: bytes, unguarded: JobKind | None) -> bytes:
             from privacy_marvel.tasks.wasm import run_module
 
             module, data, fuel = (arguments[key] for key in ("module", "input", "fuel"))
-            answer = run_module(module, data, fuel, task.returns)
-        else:
-            answer = task.to_vector(function(**arguments))
+            return _RESULT + run_module(module, data, fuel, task.returns)
+        return _RESULT + result_type(task.returns).pack(function(**arguments))
     except BaseException as error:
-        answer = _describe(error)
-    return json.dumps(answer).encode()
+        return _REASON + _describe(error).encode(errors="replace")
 
 
-def _on_executor(
-    task: Task, call: Callable[[], object], limit: float, executor: Executor
-) -> tuple[int, ...]:
+def _on_executor(task: Task, call: Callable[[], object], limit: float, executor: Executor) -> bytes:
     try:
         future = executor.submit(call)
         try:
@@ -161,7 +161,7 @@ def _on_executor(
             future.cancel()
             raise _overran(task, limit) from None
         if error is None:
-            return task.to_vector(future.result())
+            return result_type(task.returns).pack(future.result())
     except TaskFailed:
         raise
     except Exception as broken:

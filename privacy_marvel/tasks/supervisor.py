@@ -19,8 +19,8 @@ PAUSE, RESUME = b"p", b"r"
 
 
 def main() -> NoReturn:
-    size = int.from_bytes(_read(8))
-    sys.path[:], call = pickle.loads(_read(size))  # noqa: S301 - written by our parent
+    sys.path[:] = pickle.loads(_read(int.from_bytes(_read(8))))  # noqa: S301 - our parent's
+    call = _read(int.from_bytes(_read(8)))
     worker = os.fork()
     if worker == 0:
         _work(call)
@@ -48,8 +48,9 @@ def _work(call: bytes) -> NoReturn:
         answer = os.fdopen(os.dup(1), "wb")
         os.dup2(2, 1)  # what a task prints must not mix with its answer
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-        answer.write(pickle.loads(call)() + b"\n")  # noqa: S301
+        returned = pickle.loads(call)()  # noqa: S301
         sys.stdout.flush()
+        answer.writelines([len(returned).to_bytes(8), returned])
         answer.flush()
         code = 0
     except BaseException:

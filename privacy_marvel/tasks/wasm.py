@@ -34,8 +34,8 @@ def check_module(binary: bytes) -> None:
     _compile(_engine(), binary)
 
 
-def run_module(binary: bytes, data: bytes, fuel: int, returns: str) -> tuple[int, ...]:
-    """Run a module. This changes the process's limits, so it needs a process of its own."""
+def run_module(binary: bytes, data: bytes, fuel: int, returns: str) -> bytes:
+    """The packed result. This changes the process's limits, so it needs a process of its own."""
     if sys.platform == "linux":
         current, _ = resource.getrlimit(resource.RLIMIT_DATA)
         if current == resource.RLIM_INFINITY or current > _PROCESS_MEMORY_LIMIT:

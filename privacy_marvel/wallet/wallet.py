@@ -84,6 +84,10 @@ class Wallet:
         """The key that decrypts the responses to one of a requester's jobs."""
         return self._scalar(b"job-key", context, FIELD_ORDER)
 
+    def file_secret(self, context: bytes) -> bytes:
+        """The secret behind a file in a store: a requester's inputs, or a seat's upload."""
+        return self._derive(b"file-secret", context)[:32]
+
     def payout_account(self, context: bytes) -> LocalAccount:
         """An account that nobody can link to this wallet without the phrase."""
         key = self._scalar(b"payout-account", context, SECPK1_N)

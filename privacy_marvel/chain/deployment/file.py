@@ -23,6 +23,7 @@ from privacy_marvel.chain.deployment.plan import (
     artifact_name,
     names_in,
 )
+from privacy_marvel.chain.deployment.stores import Store, read_stores
 from privacy_marvel.chain.logs import Event, EventDecoder
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.node.receipts import Receipt
@@ -44,6 +45,7 @@ from privacy_marvel.zk import Keys
 
 _DEVELOPMENT = "development"
 _KEYS = ("version", "chain_id", "scheme", "keys", "beacon", "parameters", "contracts")
+_LISTS = ("stores",)  # which version 1 lacks, and which anyone may edit
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class Deployment:
     parameters: Parameters = field(repr=False)
     creations: Mapping[str, Creation] = field(repr=False)
     version: int = VERSION  # of the contracts, and so of the file
+    stores: tuple[Store, ...] = ()  # those that every computer is expected to use
 
     @property
     def beacon(self) -> str:
@@ -126,6 +129,7 @@ class Deployment:
             "beacon": beacons.to_table(self.beacon_settings, self.version),
             "parameters": parameters.to_table(self.parameters),
             "contracts": {name: asdict(creation) for name, creation in self.creations.items()},
+            **({"stores": [store.to_table() for store in self.stores]} if self.stores else {}),
         }
 
     def save(self, path: str | Path, *, overwrite: bool = True) -> None:
@@ -141,7 +145,7 @@ class Deployment:
                 f"{source} has version {quoted(version)}, and this release reads versions up to "
                 f"{VERSION}. Upgrade privacy-marvel."
             )
-        reject_unknown_keys(table, _KEYS, source)
+        reject_unknown_keys(table, _KEYS + _LISTS * (version > 1), source)
         scheme = require(table, "scheme", str, source)
         if scheme not in SCHEMES:
             raise InputError(f"{source} names an unknown scheme. {suggest(scheme, SCHEMES)}")
@@ -157,6 +161,7 @@ class Deployment:
             parameters.from_file(require(table, "parameters", dict, source), source, version),
             {name: _creation(contracts, name, source) for name in names},
             version,
+            read_stores(table, source),
         )
 
 

@@ -18,8 +18,9 @@ from privacy_marvel.protocol.rules import VERSION
 from privacy_marvel.protocol.terms import Parameters
 from privacy_marvel.zk import Keys
 
-# Code that runs at the address of PrivateJobs.
-PARTS = ("PrivateRequests", "PrivateVerdicts", "PrivateSettlements")
+# Code that runs at the address of PrivateJobs or PublicJobs.
+_PRIVATE_PARTS = ("PrivateRequests", "PrivateVerdicts", "PrivateSettlements")
+PARTS = (*_PRIVATE_PARTS, "PublicRequests")
 # The contracts of one group need each other's addresses, so they take consecutive nonces.
 GROUPS = (
     ("Poseidon",),
@@ -96,10 +97,12 @@ class DeploymentPlan:
         arguments: list[Any] = [at["Registry"], at["Beacon"], at["Judge"]]
         if self.version > 1:
             arguments.append(chosen.rules(self.version).to_abi())
-        if name in ("PublicJobs", "PrivateRequests") or self.version == 1:
+        if name.endswith("Requests") or self.version == 1:
             arguments.append(chosen.limits_abi())
-        if name != "PublicJobs":
+        if name.startswith("Private"):
             arguments += [at["JobVerifier"], at["Poseidon"], at["RewardPools"], chosen.contest_bond]
         if name == "PrivateJobs" and self.version > 1:
-            arguments.append([at[part] for part in PARTS])
+            arguments.append([at[part] for part in _PRIVATE_PARTS])
+        if name == "PublicJobs" and self.version > 1:
+            arguments.append(at["PublicRequests"])
         return tuple(arguments)

@@ -89,15 +89,16 @@ class Checker:
             with folding():
                 job.committee_tree()
         last_use = job.reveal_deadline if job.phase == "drawn" else job.deadline
-        if job.phase not in ("requested", "drawn") or state.head > last_use:
+        is_open = job.phase in ("requested", "drawn") and state.head <= last_use
+        if not (is_open or job.is_preparing):
             return
-        # Storage holds nothing of the task or the key's salt, so the node must vouch for them.
-        request = next(self._cache.tagged(f"job {job.id}", state.head))
-        drawn = job.deadline - job.terms.windows.respond
-        may_be_pruned = job.phase == "drawn" and state.head - drawn > _KEPT_LOGS
+        # Storage holds nothing of the task, the key's salt or a booking, so the node must vouch.
+        request, *later = self._cache.tagged(f"job {job.id}", state.head)
+        claimed = [request, *(event for event in later if event.name == "Booked")]
+        may_be_pruned = bool(job.seats) and state.head - job.drawn_at > _KEPT_LOGS
         with suppress(*[NodeError] * may_be_pruned):
             logs = self._reader.read(request.block, request.block) or ()
-            if request in self._deployment.decoder.decode(logs):
+            if all(map(self._deployment.decoder.decode(logs).__contains__, claimed)):
                 return
         if not may_be_pruned:
             raise Gap(f"the node does not confirm the request of job {job.id}")

@@ -16,8 +16,11 @@ from privacy_marvel.chain.ledger.records import (
 )
 from privacy_marvel.chain.logs import Event
 from privacy_marvel.crypto.envelopes import Envelopes
+from privacy_marvel.protocol.large.inputs import SharedKey
 from privacy_marvel.protocol.messages import JobRef
-from privacy_marvel.protocol.terms import Terms
+from privacy_marvel.protocol.terms import Booking, Terms
+
+_NEW_PHASE = ("Drawn", "Shared", "Accepted", "Revealed", "Closed", "Finalized", "Forfeited")
 
 
 def requested(deployment: Deployment, event: Event) -> JobRecord:
@@ -46,10 +49,11 @@ def apply(
 ) -> None:
     if event.name == "Drawn":
         _seat(job, event, members, jobs)
+    _with_store(job, event)
     _until_reveal(job, event)
     _until_close(job, event)
     _from_close(job, event)
-    if event.name in ("Drawn", "Revealed", "Closed", "Finalized", "Forfeited"):
+    if event.name in _NEW_PHASE:
         job.grace_end = 0
     elif event.name == "Noticed":
         job.grace_end = event.args["graceEnd"]
@@ -66,7 +70,9 @@ def _seat(
     jobs: Mapping[int, JobRecord],
 ) -> None:
     args = event.args
-    job.phase, job.deadline = "drawn", event.block + job.terms.windows.respond
+    _open(job, event.block)
+    if job.terms.has_inputs:
+        job.phase, job.deadline = "sharing", event.block + job.terms.windows.reveal
     job.seed, job.root, job.drawn_at = args["seed"], args["root"], event.block
     drawn = [members[member] for member in args["members"]]
     reg_ids = args["regIds"] or [0] * len(drawn)
@@ -76,6 +82,33 @@ def _seat(
         Seat(each.member, each.address, each.public_key, reg_id, each)
         for each, reg_id in zip(drawn, reg_ids, strict=True)
     )
+
+
+def _open(job: JobRecord, block: int) -> None:
+    job.phase = "uploading" if job.terms.is_large and not job.uploads else "drawn"
+    job.opened_at, job.deadline = block, block + job.terms.windows.respond
+
+
+def _with_store(job: JobRecord, event: Event) -> None:
+    args, terms = event.args, job.terms
+    match event.name:
+        case "Booked":
+            store, price, input_size, digest, numbers, upload_key = args["booking"]
+            booking = Booking(store, price, input_size, digest, upload_key)
+            layout = replace(terms.format, length=numbers) if terms.is_large else terms.format
+            job.terms = replace(terms, booking=booking, format=layout)
+            job.horizon += terms.windows.reveal * job.terms.has_inputs
+            job.horizon += (terms.windows.respond + terms.windows.reveal) * terms.is_large
+        case "Shared":
+            job.shared_key = SharedKey(args["ephemeral"], tuple(args["sealedKeys"]))
+            if len(job.shared_key.sealed) != len(job.seats):
+                raise ValueError("each seat gets a copy of the key")
+            _open(job, event.block)
+        case "Accepted":
+            job.uploads, job.upload_salt = tuple(args["roots"]), args["salt"]
+            _open(job, event.block)
+        case "Struck":
+            job.struck.add(args["response"])
 
 
 def _until_reveal(job: JobRecord, event: Event) -> None:

@@ -13,11 +13,15 @@ from privacy_marvel.crypto.curve import Point
 from privacy_marvel.crypto.envelopes import Envelopes
 from privacy_marvel.crypto.field import keccak, words
 from privacy_marvel.crypto.merkle import MerkleTree
+from privacy_marvel.protocol.large.inputs import SharedKey
 from privacy_marvel.protocol.messages import JobRef
 from privacy_marvel.protocol.rating import Rating, rate
 from privacy_marvel.protocol.terms import Terms
 
-Phase = Literal["requested", "drawn", "revealed", "convicted", "closed", "ended"]
+# In the contracts' order. A job that uses a store takes the last two after its draw.
+Phase = Literal[
+    "requested", "drawn", "revealed", "convicted", "closed", "ended", "sharing", "uploading"
+]
 Status = Literal["active", "resting", "leaving", "left", "slashed"]
 
 NO_HORIZON = 1 << 62  # a job of version 1 can slash for ever
@@ -92,10 +96,15 @@ class JobRecord:
     task_confirmed: bool = True  # False if only a snapshot's maker says what the task is
     cohort: int = 0  # the job of its cohort's first round; 0 for a job that stands alone
     round: int = 1
-    drawn_at: int = 0  # the block that opened it to responses
+    drawn_at: int = 0  # the block that gave it a committee
+    opened_at: int = 0  # the block that opened it to uploads, and then that to responses
     seed: bytes = b""
     seats: tuple[Seat, ...] = ()
     root: int = 0
+    shared_key: SharedKey | None = None  # of its inputs
+    uploads: tuple[bytes, ...] = ()  # the roots that its requester accepted
+    upload_salt: bytes = b""
+    struck: set[int] = field(default_factory=set)  # indices into `responses`
     responses: list[ResponseRecord] = field(default_factory=list)
     declined: set[int] = field(default_factory=set)
     good: tuple[int, ...] = ()  # indices into `responses`
@@ -134,6 +143,24 @@ class JobRecord:
         return self.round > 1
 
     @property
+    def is_preparing(self) -> bool:
+        """Whether it has a committee, and waits for its requester before it takes responses."""
+        return self.phase in ("sharing", "uploading")
+
+    @property
+    def awaits_requester(self) -> bool:
+        """Whether it is the requester who loses if this phase runs out."""
+        return self.phase in ("requested", "drawn") or self.is_preparing
+
+    @property
+    def sketch_seed(self) -> bytes:
+        return self.ref.sketch_seed(self.uploads, self.upload_salt) if self.uploads else b""
+
+    @property
+    def respond_scope(self) -> int:
+        return self.ref.respond_scope(self.root, self.sketch_seed)
+
+    @property
     def is_full(self) -> bool:
         return len(self.responses) == self.terms.committee
 
@@ -143,7 +170,7 @@ class JobRecord:
 
     @property
     def reveal_deadline(self) -> int:
-        """While the job is drawn: the last block for its reveal or finalize."""
+        """While the job is drawn or uploading: the last block for the requester's next step."""
         return self.deadline + self.terms.windows.reveal
 
     @property
@@ -156,8 +183,8 @@ class JobRecord:
 
     @property
     def tie_seed(self) -> bytes:
-        """A later round's seed is known before its key is picked, so the nullifiers are added."""
-        if not self.is_later_round:
+        """Where a requester picks a key or a salt after the seed, the nullifiers are added."""
+        if not (self.is_later_round or self.terms.is_large):
             return self.seed
         return keccak(self.seed, words(reduce(xor, (each.author for each in self.responses), 0)))
 
@@ -189,7 +216,7 @@ class JobRecord:
     @property
     def silent(self) -> list[int]:
         """The seats that the job itself takes for not having answered."""
-        if self.is_full or self.lapsed or self.is_later_round:
+        if self.is_full or self.lapsed or self.is_later_round or self.expired:
             return []
         heard = self.declined | self.slashed | self.settlements.keys() | self.public_responders
         return [index for index in range(len(self.seats)) if index not in heard]
@@ -273,7 +300,8 @@ class JobRecord:
 
     def rate(self, key: int) -> Rating:
         sealed = [(response.author, response.ciphertext) for response in self.responses]
-        return rate(self.terms, self.ref.context, self.tie_seed, key, sealed)
+        listing = len(self.uploads), self.struck
+        return rate(self.terms, self.ref.context, self.tie_seed, key, sealed, *listing)
 
     def agrees_with(self, rating: Rating) -> bool:
         return (self.good, self.earns_reputation) == (rating.good, rating.earns_reputation)

@@ -72,7 +72,7 @@ def _response(message: Response, job: JobRecord) -> tuple[int, int, int]:
     size = job.terms.response_size
     if len(message.ciphertext) != size:
         raise Refused("wrong_size", f"A response to job {job.id} has {size} bytes.")
-    return job.root, job.terms.committee, job.ref.respond_scope(job.root)
+    return job.root, job.terms.committee, job.respond_scope
 
 
 def _settlement(message: Settlement, job: JobRecord) -> tuple[int, int, int]:

@@ -85,6 +85,8 @@ def of_progress(job: JobRecord) -> Iterator[Expected]:
         yield expect(base + 3, (*counted, job.owes_compensation, *added), _summary)
         if job.phase == "convicted":
             yield expect(base + 37, _bitmap(job.challengers))
+        if job.terms.is_large:
+            yield expect(base + 76, _bitmap(job.struck))
     settled = job.settlements.keys() | job.slashed | job.public_responders
     yield from (expect(*each) for each in _marks(job, base, _bitmap(job.good), _bitmap(settled)))
     yield expect(base + 10, _bitmap(job.declined))
@@ -95,7 +97,9 @@ def of_content(job: JobRecord) -> Iterator[Expected]:
     expect, terms, windows = _expecter(job), job.terms, job.terms.windows
     base, is_first = _slot(_JOBS[terms.rules.version], job.id), terms.rules.version == 1
     kind = terms.pooled + bool(job.cohort) + job.is_later_round
-    first = [*terms.shape_abi()[:7], kind, terms.relay_fee]
+    in_store = terms.is_large + 2 * terms.has_inputs  # in the place of version 1's scale
+    first = [*terms.shape_abi()[:6], terms.format.scale if is_first else in_store]
+    first += [kind, terms.relay_fee]
     first += [windows.respond, windows.reveal, windows.contest]
     yield expect(base, first, _fields(16, 16, 8, 8, 16, 8, 8, 8, 96, 24, 24, 24))
     if is_first:
@@ -123,7 +127,11 @@ def _fits_cohort(job: JobRecord, word: int) -> bool:
     _, rounds, opened, newest = _fields(184, 16, 16, 32)(word)
     if newest == job.id:
         return (rounds, opened) == (job.terms.rounds, job.round)
-    return rounds == job.terms.rounds and 0 < job.round < opened and job.phase != "drawn"
+    return rounds == job.terms.rounds and 0 < job.round < opened and not _is_open(job)
+
+
+def _is_open(job: JobRecord) -> bool:
+    return job.phase == "drawn" or job.is_preparing
 
 
 def _summary(word: int) -> tuple[object, ...]:
@@ -141,7 +149,7 @@ def _first_summary(word: int) -> tuple[object, ...]:
 
 
 def _is_final(phase: int) -> bool:
-    return phase > get_args(Phase).index("closed")
+    return phase - 1 in map(get_args(Phase).index, ("closed", "ended"))
 
 
 def _marks(job: JobRecord, base: int, good: int, settled: int) -> Iterator[tuple[int, int]]:
@@ -162,7 +170,12 @@ def _held(job: JobRecord) -> int:
 
 def _proofs(job: JobRecord, base: int) -> Iterator[tuple[int, int]]:
     yield from ((base + 38, job.root), (base + 39, job.release_root))
-    if job.phase != "drawn":  # while these two hold a point that the ledger does not need
+    if job.terms.is_large:
+        yield base + 74, len(job.uploads) << 16 | job.terms.rows
+        yield base + 75, int.from_bytes(job.sketch_seed)
+    if not (
+        _is_open(job) or job.expired
+    ):  # these two may then hold a point, which is of no use here
         yield base + 40, _envelope_digest(job)
         yield base + 41, job.posted_root if job.phase == "revealed" else job.good_root
 

@@ -16,6 +16,7 @@ from privacy_marvel.crypto.curve import Point
 from privacy_marvel.crypto.envelopes import Envelopes, Opening
 from privacy_marvel.crypto.merkle import MerkleTree
 from privacy_marvel.protocol.gas.budget import tree_height
+from privacy_marvel.protocol.large.inputs import SharedKey
 from privacy_marvel.protocol.messages import (
     Message,
     ReputationClaim,
@@ -33,6 +34,9 @@ STEP_NAMES = {
     "contestRoot": "contest",
     "requestCohort": "request",
     "requestRound": "request",
+    "requestStored": "request",
+    "requestStoredCohort": "request",
+    "requestStoredRound": "request",
 }
 
 
@@ -67,16 +71,13 @@ class Calls:
     def request(
         self, terms: Terms, key: Point, salt: bytes, task: bytes, beacon_fee: int = 0
     ) -> Call:
-        job, value = (terms.to_abi(), key, salt, task), terms.deposit + beacon_fee
-        if terms.rounds:
-            return _renamed(self.jobs(terms).call("requestCohort", *job, terms.rounds, value=value))
-        return self.jobs(terms).call("request", *job, value=value)
+        kind, more = ("Cohort", [terms.rounds]) if terms.rounds else ("", [])
+        return self._request(terms, (key, salt, task), kind, more, beacon_fee)
 
     def request_round(
         self, terms: Terms, key: Point, salt: bytes, task: bytes, cohort: int
     ) -> Call:
-        job = terms.to_abi(), key, salt, task, cohort
-        return _renamed(self.private_jobs.call("requestRound", *job, value=terms.deposit))
+        return self._request(terms, (key, salt, task), "Round", [cohort], 0)
 
     def draw(self, job: JobRecord) -> Call:
         """Raises SeedNotReady."""
@@ -90,6 +91,25 @@ class Calls:
 
     def expire(self, job: JobRecord) -> Call:
         return self._step(job, "expire")
+
+    def share(self, job: JobRecord, copies: SharedKey) -> Call:
+        return self._step(job, "share", *copies)
+
+    def accept(self, job: JobRecord, roots: Sequence[bytes], salt: bytes) -> Call:
+        return self._step(job, "accept", list(roots), salt)
+
+    def strike(
+        self,
+        job: JobRecord,
+        response: int,
+        opening: Opening,
+        column: int,
+        cells: bytes,
+        path: Sequence[bytes],
+    ) -> Call:
+        sealed = response, job.responses[response].ciphertext, job.encryption_key, opening
+        plea = (*sealed, list(job.uploads), job.upload_salt, column, cells, list(path))
+        return self._step(job, "strike", _entries(job), plea)
 
     def respond_in_public(self, job: JobRecord, seat: int, ciphertext: bytes) -> Call:
         return self._step(job, "respond", seat, ciphertext)
@@ -166,6 +186,18 @@ class Calls:
         # A relayer carries these for nothing, within a limit on what it may lose.
         is_own = isinstance(first, ReputationClaim) and first.relayer == first.computer
         return replace(call, spare_slots=2 * tree_height(ledger.registrations) * is_own)
+
+    def _request(
+        self, terms: Terms, rest: tuple[Point, bytes, bytes], kind: str, more: list[int], fee: int
+    ) -> Call:
+        function, job = f"request{kind}", (terms.to_abi(), *rest)
+        arguments: Sequence[Any] = job
+        if booked := terms.booking:
+            files = booked.input_size, booked.input_digest, terms.format.length * terms.is_large
+            booking = (booked.store, booked.price, *files, booked.upload_key)
+            function, arguments = f"requestStored{kind}", (job, booking)
+        call = self.jobs(terms).call(function, *arguments, *more, value=terms.deposit + fee)
+        return replace(call, step="request")
 
     def _step(self, job: JobRecord, function: str, *args: Any) -> Call:
         return self.jobs(job.terms).call(function, job.id, *args)

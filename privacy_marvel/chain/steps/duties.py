@@ -23,7 +23,7 @@ def due(ledger: Ledger, calls: Calls, draw: Draw | None = None) -> list[Call]:
 
 def overdue_at(job: JobRecord) -> int:
     """The first block after the windows of the job's phase."""
-    return (job.reveal_deadline if job.phase == "drawn" else job.deadline) + 1
+    return (job.reveal_deadline if job.phase in ("drawn", "uploading") else job.deadline) + 1
 
 
 def needs_notice(job: JobRecord, block: int) -> bool:
@@ -33,7 +33,7 @@ def needs_notice(job: JobRecord, block: int) -> bool:
     """
     if not job.has_notices or job.grace_end:
         return False
-    return job.phase in ("requested", "drawn") or (job.phase == "closed" and job.is_at_stake(block))
+    return job.awaits_requester or (job.phase == "closed" and job.is_at_stake(block))
 
 
 def penalty_at(job: JobRecord) -> int:
@@ -58,7 +58,8 @@ def _due_for(job: JobRecord, block: int, calls: Calls, draw: Draw) -> list[Call]
     if needs_notice(job, block):
         return steps + ([calls.notice(job)] if block >= overdue_at(job) else [])
     if not job.is_final:
-        return [calls.close(job)] if block >= closes_at(job) else []
+        end = calls.expire if job.is_preparing else calls.close
+        return [end(job)] if block >= closes_at(job) else []
     if block >= penalty_at(job):
         seats = job.staked_at_risk(block) if job.has_notices else job.at_risk(block)
         steps += [calls.slash(job, seat) for seat in seats]

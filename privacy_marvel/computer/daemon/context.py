@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 from dataclasses import dataclass
 from typing import Annotated, TypedDict
 
@@ -19,6 +20,8 @@ from privacy_marvel.inputs.settings import Address, Amount, Settings, parse_tabl
 from privacy_marvel.network import Network
 
 Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+_LEAST_SECONDS = 10.0  # a burst of blocks must not make the clock give up a task or a relayer
 
 
 class Options(TypedDict, total=False):
@@ -57,3 +60,7 @@ class DaemonContext:
     budget: GasBudget
     turns: Turns
     settings: DaemonSettings
+    halt: threading.Event
+
+    def seconds_until(self, block: int) -> float:
+        return max(_LEAST_SECONDS, self.clock.seconds(block - self.network.next_block))

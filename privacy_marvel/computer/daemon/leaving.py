@@ -45,7 +45,8 @@ def leaving_steps(computer: ComputerSteps, network: Network, block: int) -> Iter
         if needs_notice(job, block):
             yield Step(job.id, "notice", math.inf, partial(_notice, computer, network, job))
         elif block >= closes_at(job):
-            name = "expire" if job.phase == "requested" else "slash" if job.is_final else "close"
+            expires = job.phase == "requested" or job.is_preparing
+            name = "expire" if expires else "slash" if job.is_final else "close"
             yield Step(job.id, name, math.inf, partial(getattr(computer, name), job.id))
 
 

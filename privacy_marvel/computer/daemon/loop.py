@@ -24,6 +24,7 @@ from privacy_marvel.computer.funds import shortfall
 from privacy_marvel.computer.seat import HeldSeat
 from privacy_marvel.computer.steps import ComputerSteps
 from privacy_marvel.computer.task_runner import TaskRunner
+from privacy_marvel.computer.transfers import discard_files
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.network import Network
 from privacy_marvel.wallet import Wallet
@@ -67,6 +68,7 @@ class Daemon:
             budget=budget,
             turns=Turns(settings.workers, self._halt),
             settings=settings,
+            halt=self._halt,
         )
         self._runner = StepRunner(settings.workers)
         # By id and seed, since a reorg can give an id to another job, or a job another committee.
@@ -83,6 +85,8 @@ class Daemon:
         network, clock = self._network, self._context.clock
         with network.following():
             _log.info("Serving as %s from block %d.", self._wallet.address, network.next_block)
+            busy = {job.id for job in network.ledger.busy_jobs()}
+            discard_files(network, self._wallet.address, lambda job: job not in busy)
             try:
                 while not stop.is_set() and not until():
                     clock.observe(network.next_block - 1)

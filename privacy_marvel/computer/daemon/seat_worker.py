@@ -18,9 +18,11 @@ from privacy_marvel.computer.daemon.responder import Responder
 from privacy_marvel.computer.daemon.resting import excuse_step
 from privacy_marvel.computer.daemon.step_runner import Step
 from privacy_marvel.computer.daemon.timing import Moment, contest_turn, pool_wait, rng
+from privacy_marvel.computer.daemon.uploader import Uploader
 from privacy_marvel.computer.delivery import PATIENCE
 from privacy_marvel.computer.disputes import Faults
 from privacy_marvel.computer.seat import Action, HeldSeat
+from privacy_marvel.computer.transfers import discard_files
 from privacy_marvel.inputs import format_amount
 
 _BLOCKS_TO_LAND = 3
@@ -31,6 +33,9 @@ class SeatWorker:
     def __init__(self, context: DaemonContext, seat: HeldSeat) -> None:
         self._context, self.seat = context, seat
         self._responder: Responder | None = None
+        self._uploader: Uploader | None = None
+        self._step: object = None  # which of the job's steps those two serve
+        self._has_files = seat.job.terms.booking is not None
         self._faults: dict[object, Faults] = {}  # by reveal
         self._cannot_contest = self._has_told = False
         self._moments: dict[tuple[str, int], Moment] = {}
@@ -45,7 +50,15 @@ class SeatWorker:
     def due(self) -> Iterator[Step]:
         job = self.seat.job
         in_window = self._context.network.next_block <= job.deadline
-        if job.phase == "drawn" and in_window:
+        if self._step != (step := (job.is_preparing, job.sketch_seed)):
+            self._step, self._responder, self._uploader = step, None, None
+        if self._has_files and not job.awaits_requester:
+            self._has_files = False
+            discard_files(self._context.network, self._context.computer.address, job.id.__eq__)
+        if job.is_preparing:
+            yield from self._uploading(job)
+            yield from self._closing(job)
+        elif job.phase == "drawn" and in_window:
             if self._responder is None:
                 _log.info("Job %d: drawn, to be answered by block %d.", job.id, job.deadline)
                 self._responder = Responder(self._context, self.seat)
@@ -56,6 +69,13 @@ class SeatWorker:
             yield from self._pooling(job)
         elif not (yield from self._disputing(job)):
             yield from self._closing(job)
+
+    def _uploading(self, job: JobRecord) -> Iterator[Step]:
+        if job.phase == "uploading" and (task_runner := self._context.task_runner):
+            if self._uploader is None:
+                _log.info("Job %d: drawn, to be uploaded by block %d.", job.id, job.deadline)
+                self._uploader = Uploader(self._context, task_runner, self.seat)
+            yield from self._uploader.due()
 
     def _disputing(self, job: JobRecord) -> Generator[Step, None, bool]:
         """Returns whether a close must wait, as it would end the contests."""
@@ -83,6 +103,8 @@ class SeatWorker:
         block = context.network.ledger.head + 1
         if needs_notice(job, block):
             name, take, due_at = "notice", context.computer.notice, overdue_at(job)
+        elif job.is_preparing:
+            name, take, due_at = "expire", context.computer.expire, closes_at(job)
         else:
             name, take, due_at = "close", context.computer.close, closes_at(job)
         wait = context.settings.delay * rng.uniform(1, 1 + job.terms.committee)

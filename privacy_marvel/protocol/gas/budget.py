@@ -9,7 +9,7 @@ from dataclasses import replace
 from privacy_marvel.errors import JobTooLarge
 from privacy_marvel.protocol.gas.costs import rating_gas
 from privacy_marvel.protocol.rules import GasCosts
-from privacy_marvel.protocol.terms import Terms
+from privacy_marvel.protocol.terms import LEAST_COLUMNS, MAX_ROWS, MOST_COLUMNS, SketchFormat, Terms
 from privacy_marvel.protocol.vectors import MAX_LENGTH
 
 MAX_BYTES = 131_072
@@ -20,6 +20,7 @@ MESSAGE_BYTES = 1024  # a transaction with one message, less a response's cipher
 
 _OSAKA = GasCosts()
 _HASH = 22_000
+_PRIMES = [n for n in range(LEAST_COLUMNS, MOST_COLUMNS + 1) if all(n % d for d in range(2, 33))]
 
 
 def relay_gas(ciphertext: int = PLAIN_RESPONSE, costs: GasCosts = _OSAKA) -> int:
@@ -57,6 +58,16 @@ def contest_gas(terms: Terms, costs: GasCosts | None = None) -> int:
     return max(costs.gas(compute, 4, 4), 21_000 + costs.byte * size)
 
 
+def strike_bytes(terms: Terms) -> int:
+    return 1408 + 160 * terms.committee + terms.response_size + 4 * terms.rows
+
+
+def strike_gas(terms: Terms, costs: GasCosts | None = None) -> int:
+    costs, size = costs or terms.rules.gas, strike_bytes(terms)
+    compute = 150_000 + 20 * size + 1500 * terms.committee + 240 * terms.rows
+    return max(costs.gas(compute + 8 * terms.response_size, 0, 1), 21_000 + costs.byte * size)
+
+
 def tree_height(registered: int) -> int:
     """Of the registry's weight tree."""
     return max(1, (registered.bit_length() + 1) // 2)
@@ -84,7 +95,8 @@ def step_gas(terms: Terms, registered: int, costs: GasCosts | None = None) -> di
     draw += costs.gas(_HASH * (seats + 8) + 15_238 * seats) + seats * (costs.slot // 8)
     paid = seats if terms.rounds else terms.rewarded  # a cohort pools a forfeit's rewards too
     close += costs.gas(_HASH * (seats + paid) + 591_900, 0, 21)
-    return {"draw": draw, "contest": contest, "close": close}
+    strike = {"strike": strike_gas(terms, costs)} if terms.is_large else {}
+    return {"draw": draw, **strike, "contest": contest, "close": close}
 
 
 def dearest_step_gas(terms: Terms, registered: int, costs: GasCosts | None = None) -> int:
@@ -97,13 +109,15 @@ def fits(terms: Terms, registered: int) -> bool:
     return (
         terms.committee <= MAX_COMMITTEE
         and rating_bytes(terms) <= MAX_BYTES
+        and (not terms.is_large or strike_bytes(terms) <= MAX_BYTES)
         and dearest_step_gas(terms, registered) <= costs.total_limit
         and dearest_step_gas(terms, registered, stateless) <= costs.limit
     )
 
 
 def with_length(terms: Terms, length: int) -> Terms:
-    return replace(terms, format=replace(terms.format, length=length))
+    unrated = min(terms.unrated, length - 1)
+    return replace(terms, format=replace(terms.format, length=length), unrated=unrated)
 
 
 def with_committee(terms: Terms, committee: int) -> Terms:
@@ -125,12 +139,28 @@ def largest_committee(terms: Terms, registered: int) -> int:
     return _largest(MAX_COMMITTEE, lambda seats: fits(with_committee(terms, seats), registered))
 
 
+def as_large(terms: Terms, registered: int) -> Terms:
+    """The same job with its results in a store.
+
+    Agreement needs many sums and few bits of each, and takes as many as fit. The other targets get
+    exact sums, of as few columns as hold the result. A prime lines up with no layer's shape.
+    """
+    terms = replace(terms, format=terms.format.in_words)
+    least = -(-(terms.format.length - terms.unrated) // MAX_ROWS)
+    primes = [count for count in _PRIMES if count >= least]
+    if terms.target != "agreement":
+        return replace(terms, sketch=SketchFormat(primes[0], 64))
+    choices = [replace(terms, sketch=SketchFormat(count, 16)) for count in reversed(primes)]
+    return next((each for each in choices if fits(each, registered)), choices[-1])
+
+
 def check_fits(terms: Terms, registered: int, min_committee: int = 3) -> None:
     """Raises JobTooLarge, which names the largest job that would fit."""
     if fits(terms, registered):
         return
     options = []
-    if terms.committee <= MAX_COMMITTEE and (length := largest_length(terms, registered)):
+    may_shorten = terms.committee <= MAX_COMMITTEE and not terms.is_large
+    if may_shorten and (length := largest_length(terms, registered)):
         options.append(f"results of at most {length} numbers")
     if (committee := largest_committee(terms, registered)) >= min_committee:
         options.append(f"a committee of at most {committee}")

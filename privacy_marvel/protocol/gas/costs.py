@@ -5,18 +5,30 @@ from __future__ import annotations
 import math
 
 from privacy_marvel.protocol.terms import Terms
+from privacy_marvel.protocol.vectors import VectorFormat
 
 _MARGIN_PERCENT = 4
 
 
 def rating_gas(terms: Terms) -> int:
     """The most that rating a job can cost, whatever its committee sent. Calldata is not in it."""
-    seats = terms.committee
-    words = (terms.format.size + 31) // 32
-    ranking, kept = _krum(terms, words) if terms.target == "krum" else _others(terms, words)
+    seats, rated = terms.committee, VectorFormat(terms.sketch.length or 1, 64)
+    if not terms.is_large:
+        rated = VectorFormat(terms.format.length - terms.unrated, terms.format.width)
+    words, sort = (rated.size + 31) // 32, sort_gas(seats)
+    if terms.target == "krum":
+        ranking, kept = _krum(seats, rated, sort)
+    elif terms.target == "agreement":
+        ranking, kept = _krum(seats, rated, 2 * sort)
+        ranking += seats * (3000 + 115 * words + 74 * words * (256 // rated.width) + 800 * seats)
+    else:
+        ranking, kept = _others(terms, words, words * 256 // rated.width)
 
-    opening = 5500 + seats * (9000 + 140 * words) + sort_gas(seats)
-    held = 64 + words + seats * (words + 16) + kept
+    sealed = (terms.response_size - 51) // 32
+    opening = 7000 + seats * (9400 + 140 * sealed) + sort
+    held = 96 + words + seats * (sealed + 20) + kept
+    if terms.is_large:
+        opening, held = opening + seats * (1200 + 96 * rated.length), held + seats * words
     return (opening + ranking + 3 * held + held * held // 512) * (100 + _MARGIN_PERCENT) // 100
 
 
@@ -26,19 +38,19 @@ def sort_gas(count: int) -> int:
     return 345 * count + 98 * most_comparisons
 
 
-def _krum(terms: Terms, words: int) -> tuple[int, int]:
+def _krum(seats: int, rated: VectorFormat, sort: int) -> tuple[int, int]:
     """Gas, and words of memory."""
-    seats, narrow = terms.committee, terms.format.width == 32
-    spread = (terms.format.length + 2) // 3 if narrow else 2 * words
-    result = 850 + spread * (245 if narrow else 160) + sort_gas(seats)
+    narrow = rated.width == 32
+    spread = (rated.length + 2) // 3 if narrow else 2 * ((rated.length + 3) // 4)
+    result = 850 + spread * (245 if narrow else 160) + sort
     unrolled, rest = divmod(spread, 16)
     pair = 935 + 776 * unrolled + 93 * rest
     return seats * result + math.comb(seats, 2) * pair, (seats + 1) * (spread + seats + 4)
 
 
-def _others(terms: Terms, words: int) -> tuple[int, int]:
+def _others(terms: Terms, words: int, lanes: int) -> tuple[int, int]:
     """Gas, and words of memory."""
-    seats, lanes = terms.committee, words * 256 // terms.format.width
+    seats = terms.committee
     ranking = seats * (115 * words + 74 * lanes) + sort_gas(seats)
     if terms.target == "mode":
         return ranking - 74 * lanes + 550 * seats + sort_gas(seats), 0

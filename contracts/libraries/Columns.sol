@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.28;
+
+/// @notice One encrypted column of a large result. `protocol/large/columns.py` mirrors this.
+library Columns {
+    uint256 internal constant LEAST = 251;
+    uint256 internal constant MOST = 1031;
+    uint256 internal constant MOST_ROWS = 16_384;
+
+    /// @notice The depth of the tree over this many columns.
+    function depth(uint256 columns) internal pure returns (uint256 levels) {
+        while (1 << levels < columns) ++levels;
+    }
+
+    function root(bytes calldata cells, uint256 column, bytes32[] calldata path) internal pure returns (bytes32 node) {
+        node = sha256(cells);
+        for (uint256 level; level < path.length; ++level) {
+            bool isLeft = (column >> level) & 1 == 0;
+            node = sha256(isLeft ? abi.encode(node, path[level]) : abi.encode(path[level], node));
+        }
+    }
+
+    /// @notice Decrypts the numbers, and sums them times their odd multipliers from -255 to 255.
+    /// @dev Block j of either stream is the SHA-256 of its key, the column and j, the last two in four bytes each. A
+    /// block decrypts 8 numbers, or gives 32 multipliers.
+    function sum(bytes calldata cells, uint256 column, bytes32 key, bytes32 seed) internal view returns (int256 total) {
+        assembly ("memory-safe") {
+            function streamBlock(secret, place) -> word {
+                mstore(0, secret)
+                mstore(0x20, shl(192, place))
+                // It fails only for want of gas.
+                if iszero(staticcall(gas(), 0x02, 0, 0x28, 0, 0x20)) { revert(0, 0) }
+                word := mload(0)
+            }
+
+            let numbers
+            let draws
+            for { let row := 0 } lt(row, shr(2, cells.length)) { row := add(row, 1) } {
+                if iszero(and(row, 7)) {
+                    numbers := streamBlock(key, or(shl(32, column), shr(3, row)))
+                    numbers := xor(numbers, calldataload(add(cells.offset, shl(2, row))))
+                    if iszero(and(row, 31)) { draws := streamBlock(seed, or(shl(32, column), shr(5, row))) }
+                }
+                total := add(total, mul(sar(224, numbers), sub(shl(1, shr(248, draws)), 255)))
+                numbers := shl(32, numbers)
+                draws := shl(8, draws)
+            }
+        }
+    }
+}
