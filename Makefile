@@ -74,7 +74,7 @@ mutate: .venv/.dev
 
 # Pins what pyproject.toml gained, and keeps the pins that still hold.
 constraints: .venv/.dev
-	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.11 \
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --extra torch --universal --python-version 3.11 \
 		--no-header --no-annotate --output-file constraints.txt
 
 $(BIN)/python:
