@@ -3,11 +3,15 @@
 from dataclasses import replace
 from unittest.mock import patch
 
+import numpy as np
+
 from privacy_marvel.crypto import MerkleTree, Note, curve
-from privacy_marvel.crypto.envelopes import prove_opening, seal_envelopes
+from privacy_marvel.crypto.envelopes import prove_decryption, prove_opening, seal_envelopes
 from privacy_marvel.crypto.field import keccak
+from privacy_marvel.crypto.sealing import ephemeral_of
+from privacy_marvel.protocol.large import columns
 from privacy_marvel.protocol.messages import ReputationClaim, Response, RewardClaim, Settlement
-from privacy_marvel.protocol.responses import seal_response
+from privacy_marvel.protocol.responses import Sketch, seal_response, seal_sketch
 from tests.contracts.chain import Chain
 from tests.support.pools import leaves_of
 
@@ -24,6 +28,16 @@ def key_of(job):
     return int.from_bytes(job.key_salt)
 
 
+def column_key(job, seat):
+    return keccak(job.ref.context, bytes([seat]))
+
+
+def upload_of(job, seat, result):
+    """The encrypted columns. A number fills the result."""
+    numbers = np.broadcast_to(result, job.terms.format.length)
+    return columns.encrypt(job.terms, column_key(job, seat), numbers)
+
+
 class Actors(Chain):
     """Keyword arguments set a message's fields before it is proved and signed.
 
@@ -34,6 +48,7 @@ class Actors(Chain):
         super().__init__(node)
         self.prover = prover
         self.notes = {}  # by regID
+        self.uploaded = {}  # the root and the columns, by job and seat
         self.relayer = self.account()
 
     def reg_id(self, *name):
@@ -50,7 +65,7 @@ class Actors(Chain):
     def author(self, job, seat):
         if job.terms.public:
             return int(job.seats[seat].address, 16)
-        return self.notes[job.seats[seat].reg_id].nullifier(job.ref.respond_scope(job.root))
+        return self.notes[job.seats[seat].reg_id].nullifier(job.respond_scope)
 
     def seats_of(self, job, responses):
         """The seats that sent the responses with these indices."""
@@ -64,10 +79,44 @@ class Actors(Chain):
         """A number fills the vector, None abstains, and bytes are sent as they are."""
         if isinstance(result, bytes):
             return result
-        vector = [result] * job.terms.format.length if isinstance(result, int) else result
         keys = (job.ref.context, self.author(job, seat), job.encryption_key)
         with patch.object(curve, "random_secret", self.next_secret):
+            if job.terms.is_large:
+                return seal_sketch(*keys, job.terms.sketch, self.sketch(job, seat, result))
+            vector = [result] * job.terms.format.length if isinstance(result, int) else result
             return seal_response(*keys, job.terms.format, vector)
+
+    def upload(self, job, seat, result):
+        body = upload_of(job, seat, result)
+        self.uploaded[job.ref, seat] = (root := columns.root(job.terms, body)), body
+        return root
+
+    def sketch(self, job, seat, result=RIGHT):
+        """Of `result`, whatever the seat uploaded. None if its upload was not accepted."""
+        if result is None or isinstance(result, Sketch):
+            return result
+        root, _ = self.uploaded.get((job.ref, seat), (None, None))
+        if root not in job.uploads:
+            return None
+        key = column_key(job, seat)
+        rows, _ = columns.decrypt(job.terms, key, upload_of(job, seat, result))
+        sums = columns.sums(job.sketch_seed, rows)
+        return Sketch.of(sums, job.terms.sketch.width, job.uploads.index(root), key)
+
+    def response_of(self, job, seat):
+        return [each.author for each in job.responses].index(self.author(job, seat))
+
+    def evidence(self, job, seat, column=0):
+        """What `Calls.strike` takes against this seat's response, by name."""
+        index, (_, body) = self.response_of(job, seat), self.uploaded[job.ref, seat]
+        ephemeral = ephemeral_of(job.responses[index].ciphertext)
+        return {
+            "response": index,
+            "opening": prove_decryption(job.ref.context, index, ephemeral, key_of(job)),
+            "column": column,
+            "cells": bytes(columns.column(job.terms, body, column)),
+            "path": columns.path(job.terms, body, column),
+        }
 
     def rating(self, job):
         return job.rate(key_of(job))
@@ -91,7 +140,7 @@ class Actors(Chain):
             relayer=self.relayer,
             fee=job.terms.relay_fee,
         )
-        note, scope = self.notes[job.seats[seat].reg_id], job.ref.respond_scope(job.root)
+        note, scope = self.notes[job.seats[seat].reg_id], job.respond_scope
         return self.proved(replace(message, **fields), note, job.committee_tree(), scope)
 
     def settlement(self, job, holder, action, tree=None, **fields):

@@ -17,8 +17,10 @@ from privacy_marvel.crypto import curve
 from privacy_marvel.crypto.field import keccak, words
 from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.protocol.gas import budget
+from privacy_marvel.protocol.large.inputs import share_key
 from privacy_marvel.protocol.rules import VERSION
-from privacy_marvel.protocol.terms import ETHER, Parameters, Terms, Windows
+from privacy_marvel.protocol.terms import ETHER, Booking, Parameters, SketchFormat, Terms, Windows
+from privacy_marvel.protocol.vectors import VectorFormat
 from privacy_marvel.zk import Keys, Prover
 from tests.contracts.actors import RIGHT, WRONG, Actors, key_of
 from tests.contracts.chain import GWEI
@@ -29,12 +31,20 @@ PARAMETERS = Parameters(shortest=Windows(2, 3, 4, 5, 6), longest=Windows(250, 40
 WINDOWS = Windows(draw=12, respond=16, reveal=8, contest=9, claim=14)
 REWARD = ETHER // 100  # one of the denominations
 PHASES = ("requested", "drawn", "answered", "revealed", "closed", "ended")
+INPUT_KEY = keccak(b"inputs")
 
 
 def terms_of(committee=3, rewarded=2, **fields):
     """Priced for the highest base fee that a test meets, unless `fields` name the amounts."""
     terms = Terms(committee, rewarded, **{"reward": REWARD, "windows": WINDOWS} | fields)
     return replace(budget.price(terms, GWEI), **fields)
+
+
+def in_store(store, numbers=600, sums=(251, 64), inputs=0, price=0):
+    """The fields of terms with large results of `numbers` numbers, `inputs` bytes, or both."""
+    booking = Booking(store, price, inputs, keccak(b"digest"), curve.GENERATOR)
+    large = {"format": VectorFormat(numbers or 1, 32), "sketch": SketchFormat(*sums)}
+    return {"booking": booking} | (large if numbers else {})
 
 
 class World(Actors):
@@ -173,6 +183,18 @@ class World(Actors):
         self.go_to(job.ticket + 1)
         return self.send(self.calls.jobs(job.terms).call("draw", job.id, b""))
 
+    def share(self, job):
+        copies = share_key(job.ref.context, INPUT_KEY, [seat.public_key for seat in job.seats])
+        return self.send(self.calls.share(job, copies), job.requester)
+
+    def accept(self, job, results, salt=b"salt"):
+        """Lists an upload for each result, which are given as for `respond`."""
+        roots = [self.upload(job, seat, result) for seat, result in _by_seat(results).items()]
+        return self.send(self.calls.accept(job, roots, keccak(salt)), job.requester)
+
+    def strike(self, job, seat, column=0):
+        return self.send(self.calls.strike(job, **self.evidence(job, seat, column)), job.requester)
+
     def expire(self, job, sender=None):
         return self.send(self.calls.expire(job), sender or job.requester)
 
@@ -187,7 +209,7 @@ class World(Actors):
 
     def respond(self, job, results):
         """`results` is a list by seat, or a dict for some seats. All land in one block."""
-        results = results if isinstance(results, dict) else dict(enumerate(results))
+        results = _by_seat(results)
         if not job.terms.public:
             return self.relay(*(self.response(job, *answer) for answer in results.items()))
         calls = [
@@ -253,6 +275,10 @@ class World(Actors):
             self.draw(job)
         if results is None:
             results = [RIGHT] * (job.terms.committee - 1) + [WRONG]
+        if "drawn" in steps and job.phase == "sharing":
+            self.share(job)
+        if "drawn" in steps and job.phase == "uploading":
+            self.accept(job, results)
         if "answered" in steps and job.phase == "drawn" and results and not job.responses:
             self.respond(job, results)
         if "revealed" in steps and job.phase == "drawn":
@@ -292,3 +318,7 @@ class World(Actors):
             self.release(job, *rest)
         self.pass_grace(job)
         self.sweep(job)
+
+
+def _by_seat(results):
+    return results if isinstance(results, dict) else dict(enumerate(results))
