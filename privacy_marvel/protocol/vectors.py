@@ -34,7 +34,8 @@ class VectorFormat:
             object.__setattr__(self, name, as_integer(getattr(self, name), f"A result's {name}"))
         if self.width not in _STRUCT_CODES:
             raise InputError("A result's width must be 32 or 64 bits.")
-        if not 1 <= self.length <= (most := 8 * MAX_SIZE // self.width):
+        most = 8 * MAX_SIZE // self.width
+        if not 1 <= self.length <= most:
             raise InputError(
                 f"A result's length must be from 1 to {most:,} numbers of {self.width} bits, "
                 f"which is {MAX_SIZE >> 20} MiB."
