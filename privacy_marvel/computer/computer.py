@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Unpack
 
 from privacy_marvel.chain.reverts import Reverted
@@ -14,15 +14,29 @@ from privacy_marvel.computer.daemon.loop import Daemon
 from privacy_marvel.computer.daemon.step_runner import Step
 from privacy_marvel.computer.steps import ComputerSteps
 from privacy_marvel.computer.task_runner import TaskRunner
-from privacy_marvel.errors import WrongStep
+from privacy_marvel.errors import InputError, WrongStep
 from privacy_marvel.inputs import printable
 from privacy_marvel.network.job import Job
+from privacy_marvel.tasks.description import WASM
 
 NO_PROXY = (
     "No proxy is set, so a relayer sees where each response comes from, and can link it to this "
     "computer. Run Tor, and set the proxy to socks5h://127.0.0.1:9050."
 )
 _log = logging.getLogger(__name__)
+
+
+def lack_of_tasks(listed: Sequence[str], served: Collection[str]) -> str | None:
+    """What a computer lacks of its market's tasks, and the fix."""
+    if not (missing := [name for name in listed if name not in served]):
+        return None
+    fixes = ["Leave WebAssembly switched on."] * (WASM in missing)
+    if missing != [WASM]:
+        fixes.append("Install each task's package, or in Python pass its function in `tasks`.")
+    return (
+        f"This deployment is a market for {', '.join(listed)}. This computer does not serve "
+        f"{', '.join(missing)}, so it would take seats and abstain. {' '.join(fixes)}"
+    )
 
 
 class Computer(ComputerSteps):
@@ -39,6 +53,17 @@ class Computer(ComputerSteps):
     that data join `max_cohorts` committees (one), and on a live chain needs a proxy, unless
     `allow_no_proxy` is true.
     """
+
+    def register(self, *, allow_missing_tasks: bool = False) -> None:
+        """Puts down the deployment's stake and joins the draws.
+
+        In a market for named tasks it must serve them all, unless `allow_missing_tasks` is true.
+        """
+        if not allow_missing_tasks and (lack := self._lack_of_tasks()):
+            raise InputError(
+                f"{lack} To register anyway, pass --allow-missing-tasks (allow_missing_tasks=True)."
+            )
+        super().register()
 
     def run(self, stop: threading.Event | None = None, **options: Unpack[Options]) -> None:
         """Serves every seat, from its draw to its reward, until `stop` is set."""
@@ -73,8 +98,15 @@ class Computer(ComputerSteps):
             self.settle_all()
         return [Job(self._network, job.id) for job in holding_jobs(ledger, self.address)]
 
+    def _lack_of_tasks(self) -> str | None:
+        tasks = self._task_runner
+        served = [*tasks.runner._functions, *[WASM] * tasks.serves_wasm]
+        return lack_of_tasks(self._network.deployment.tasks, served)
+
     def _cautions(self, settings: DaemonSettings) -> Iterator[str]:
         network, tasks = self._network, self._task_runner
+        if lack := self._lack_of_tasks():
+            yield lack
         if network.relayers is None:
             yield "No relayer is configured, so every private job will be declined."
         elif not network.relayers.has_proxy:

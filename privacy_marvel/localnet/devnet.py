@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -103,12 +103,14 @@ def devnet(
     keys: Keys | None = None,
     relayer: bool = True,
     batch_wait: float = 1.0,
+    tasks: Iterable[str] = (),
 ) -> Iterator[Devnet]:
     """Starts a local chain and a relayer with a store, deploys the contracts, and stops it all.
 
     `rpc_url` names an anvil that is running already. With `block_time`, the chain mines on that
     timer in seconds, not on demand. `keys` from a ceremony replace the development keys of
     `scheme`. The relayer sends a batch when it is full, or `batch_wait` seconds after it last grew.
+    `tasks` makes it a market for those names.
     """
     keys = keys or Keys.development(scheme)
     with ExitStack() as stack:
@@ -120,7 +122,15 @@ def devnet(
         deployer, path = Wallet.generate(), folder / "deployment.json"
         node.fund(deployer.address, 10 * ETHER)
         sender = Sender(node, deployer.account)
-        made = deploy(sender, keys, parameters, "blockhash", path=path, allow_development_keys=True)
+        made = deploy(
+            sender,
+            keys,
+            parameters,
+            "blockhash",
+            path=path,
+            allow_development_keys=True,
+            tasks=tasks,
+        )
         relayer_url = None
         if relayer:
             account, relayer_url = stack.enter_context(_relayer(folder, node, url, batch_wait))

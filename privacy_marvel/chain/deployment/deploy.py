@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any, TypedDict
 
 from privacy_marvel.artifacts import load_contract
 from privacy_marvel.chain.contracts import creation
@@ -14,6 +15,7 @@ from privacy_marvel.chain.deployment.file import Deployment
 from privacy_marvel.chain.deployment.inspection import refuse_development_keys
 from privacy_marvel.chain.deployment.journal import Journal
 from privacy_marvel.chain.deployment.key_source import KeySource
+from privacy_marvel.chain.deployment.market import read_tasks
 from privacy_marvel.chain.deployment.plan import (
     GROUPS,
     Creation,
@@ -22,6 +24,8 @@ from privacy_marvel.chain.deployment.plan import (
     artifact_name,
     created_address,
 )
+from privacy_marvel.chain.deployment.reuse import reusable
+from privacy_marvel.chain.deployment.stores import Store, read_stores, stores_from_words
 from privacy_marvel.chain.deployment.suitability import check_suitable
 from privacy_marvel.chain.deployment.timing import (
     Choices,
@@ -44,15 +48,35 @@ _ATTEMPTS = 3
 _log = logging.getLogger(__name__)
 
 
-def read_settings(path: str | Path | None, beacon: str | None = None) -> tuple[Table, Table]:
-    """The tables of parameters and of the beacon, checked. `beacon` overrides the beacon's name."""
+class Settings(TypedDict):
+    """Keywords of `deploy`."""
+
+    parameters: Table
+    beacon: Table
+    tasks: Sequence[str]
+    stores: Sequence[Store]
+
+
+def read_settings(
+    path: str | Path | None,
+    beacon: str | None = None,
+    tasks: Sequence[str] = (),
+    stores: Sequence[str] = (),
+) -> Settings:
+    """A config file, checked, under a beacon's name, tasks, and stores as ADDRESS=URL."""
     table = read_document(path) if path else {}
     source = printable(path) if path else "The deployment (see --config)"
-    reject_unknown_keys(table, ["parameters", "beacon"], source)
+    reject_unknown_keys(table, ["parameters", "beacon", "tasks", "stores"], source)
     chosen = require(table, "beacon", dict, source, {}) | ({"name": beacon} if beacon else {})
     parameters = require(table, "parameters", dict, source, {})
     Choices(parameters, chosen, source).for_block_time(None)
-    return parameters, chosen
+    given = {"tasks": list(tasks), "stores": stores_from_words(stores)}
+    return {
+        "parameters": parameters,
+        "beacon": chosen,
+        "tasks": read_tasks(given, "The command") or read_tasks(table, source),
+        "stores": read_stores(given, "the command") or read_stores(table, source),
+    }
 
 
 def deploy(
@@ -64,36 +88,59 @@ def deploy(
     path: str | Path | None = None,
     allow_development_keys: bool = False,
     progress: Progress | None = None,
+    tasks: Iterable[str] = (),
+    stores: Iterable[Store | Table] = (),
+    reuse: Deployment | str | Path | None = None,
 ) -> Deployment:
     """Deploys every contract, and writes the deployment file if given a `path`.
 
     What `parameters` and `beacon` leave open is picked for the chain's block time and prices.
     With a path, the same call resumes a deployment that was cut short, or returns a finished one.
-    `progress` hears of each contract, by name.
+    `progress` hears of each contract that it creates, by name.
+
+    `tasks` makes it a market for those names, and each of `stores` has an "address" and "urls".
+    Only the file holds either. `reuse` is another deployment on this chain, or its file, whose
+    stateless contracts are checked and then shared.
     """
     node, source = sender.node, KeySource.of(keys)
     choices = Choices(parameters or {}, {"name": beacon} if isinstance(beacon, str) else beacon)
+    listed = _listed(tasks, stores)
+    other = reuse if reuse is None or isinstance(reuse, Deployment) else Deployment.load(reuse)
     if keys.is_development and not allow_development_keys:
         refuse_development_keys(node)
 
     file = Path(path).expanduser() if path else None
     journal = Journal(Path(f"{file}.journal") if file else None)
     if file and file.exists():
-        deployment = _finished(file, node, keys, choices)
+        deployment = _finished(file, node, keys, choices, listed)
     else:
         block_time = journal.block_time(node.chain_id, partial(measure_block_time, node))
         gas = journal.gas_costs(node.chain_id, partial(measure_gas_costs, node))
         picked = choices.for_block_time(block_time, local=node.is_local, gas=gas)
         plan = DeploymentPlan(keys, *picked)
         check_suitable(node, plan, block_time)
-        creations = _Builder(sender, plan, journal, progress).build()
+        shared = reusable(node, other, plan) if other else {}
+        creations = _Builder(sender, plan, journal, progress).build(shared)
         deployment = Deployment(
-            node.chain_id, keys.scheme, source, plan.beacon, plan.parameters, creations
+            node.chain_id, keys.scheme, source, plan.beacon, plan.parameters, creations, **listed
         )
         if file:
             deployment.save(file, overwrite=False)
     journal.discard()
     return deployment
+
+
+def _listed(tasks: Iterable[str], stores: Iterable[Store | Table]) -> dict[str, Any]:
+    if isinstance(stores, str | Store | Mapping):
+        raise InputError("`stores` is a list of tables, each with an 'address' and 'urls'.")
+    table = {
+        "tasks": [tasks] if isinstance(tasks, str) else list(tasks),
+        "stores": [each.to_table() if isinstance(each, Store) else each for each in stores],
+    }
+    return {
+        "tasks": read_tasks(table, "The deployment"),
+        "stores": read_stores(table, "the deployment"),
+    }
 
 
 class _Builder:
@@ -104,9 +151,12 @@ class _Builder:
         self._progress = progress
         self._made: dict[str, Creation] = {}
 
-    def build(self) -> dict[str, Creation]:
+    def build(self, shared: Mapping[str, Creation]) -> dict[str, Creation]:
         for group in GROUPS:
-            self._place(group)
+            if group[0] in shared:
+                self._made[group[0]] = shared[group[0]]
+            else:
+                self._place(group)
         return self._made
 
     def _place(self, group: Sequence[str]) -> None:
@@ -150,11 +200,14 @@ class _Builder:
                 self._progress(name, self._made[name])
 
 
-def _finished(file: Path, node: Node, keys: Keys, choices: Choices) -> Deployment:
+def _finished(file: Path, node: Node, keys: Keys, choices: Choices, listed: Table) -> Deployment:
     try:
         found = Deployment.load(file)
         if (found.parameters, found.beacon_settings) != choices.like(found):
             raise DeploymentError("It has other parameters or another beacon.")
+        for name, wanted in listed.items():
+            if wanted and wanted != getattr(found, name):
+                raise DeploymentError(f"It lists other {name}. To change only those, edit it.")
         found.check(node, keys, allow_development_keys=True)
     except (InputError, DeploymentError) as error:
         raise DeploymentError(

@@ -15,8 +15,10 @@ from privacy_marvel.chain.deployment import beacons, parameters
 from privacy_marvel.chain.deployment.beacons import BeaconSettings
 from privacy_marvel.chain.deployment.inspection import inspect, refuse_development_keys
 from privacy_marvel.chain.deployment.key_source import KeySource
+from privacy_marvel.chain.deployment.market import read_tasks
 from privacy_marvel.chain.deployment.plan import (
     PARTS,
+    SHAREABLE,
     Creation,
     DeploymentError,
     DeploymentPlan,
@@ -45,7 +47,7 @@ from privacy_marvel.zk import Keys
 
 _DEVELOPMENT = "development"
 _KEYS = ("version", "chain_id", "scheme", "keys", "beacon", "parameters", "contracts")
-_LISTS = ("stores",)  # which version 1 lacks, and which anyone may edit
+_LISTS = ("stores", "tasks")  # which version 1 lacks, and which anyone may edit
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class Deployment:
     creations: Mapping[str, Creation] = field(repr=False)
     version: int = VERSION  # of the contracts, and so of the file
     stores: tuple[Store, ...] = ()  # those that every computer is expected to use
+    tasks: tuple[str, ...] = ()  # those that every computer is expected to serve
 
     @property
     def beacon(self) -> str:
@@ -68,7 +71,9 @@ class Deployment:
     @property
     def block(self) -> int:
         """No event is older than this block."""
-        return min(creation.block for creation in self.creations.values())
+        # Version 1 shares none, and its caches and snapshots are named by its very first block.
+        shared = SHAREABLE if self.version > 1 else ()
+        return min(made.block for name, made in self.creations.items() if name not in shared)
 
     @cached_property
     def addresses(self) -> Mapping[str, str]:
@@ -130,6 +135,7 @@ class Deployment:
             "parameters": parameters.to_table(self.parameters),
             "contracts": {name: asdict(creation) for name, creation in self.creations.items()},
             **({"stores": [store.to_table() for store in self.stores]} if self.stores else {}),
+            **({"tasks": list(self.tasks)} if self.tasks else {}),
         }
 
     def save(self, path: str | Path, *, overwrite: bool = True) -> None:
@@ -162,6 +168,7 @@ class Deployment:
             {name: _creation(contracts, name, source) for name in names},
             version,
             read_stores(table, source),
+            read_tasks(table, source),
         )
 
 

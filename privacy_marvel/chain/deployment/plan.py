@@ -31,6 +31,8 @@ GROUPS = (
     ("Registry", "RewardPools", *PARTS, "PrivateJobs", "PublicJobs"),
 )
 NAMES = tuple(name for group in GROUPS for name in group)
+# They emit no event and know no other contract of ours, so deployments can have them in common.
+SHAREABLE = ("Poseidon", "JobVerifier", "PoolVerifier", "Judge", "Beacon")
 
 _ARTIFACTS = {
     "Poseidon": "PoseidonT3",

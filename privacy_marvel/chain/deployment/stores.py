@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic import Field
 
 from privacy_marvel.errors import InputError
-from privacy_marvel.inputs import require
+from privacy_marvel.inputs import parse_address, quoted, require
 from privacy_marvel.inputs.settings import Address, Settings, Urls, parse_table
 from privacy_marvel.transport import parse_url
 
@@ -21,6 +21,19 @@ class Store(Settings):
 
     def to_table(self) -> dict[str, Any]:
         return {"address": self.address, "urls": list(self.urls)}
+
+
+def stores_from_words(words: Sequence[str]) -> list[dict[str, Any]]:
+    """`words` are like ADDRESS=URL. An address that comes again gains a URL."""
+    urls: dict[str, list[str]] = {}
+    for word in words:
+        address, equals, url = word.partition("=")
+        if not equals:
+            raise InputError(
+                f"Write the store {quoted(word)} as ADDRESS=URL: its relayer's account and URL."
+            )
+        urls.setdefault(parse_address(address, "A store's account"), []).append(url)
+    return [{"address": address, "urls": found} for address, found in urls.items()]
 
 
 def read_stores(table: Mapping[str, Any], source: str) -> tuple[Store, ...]:

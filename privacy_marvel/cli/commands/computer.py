@@ -39,6 +39,10 @@ MinClaimSet = Annotated[
 @connected
 def register(
     settings: "ConnectionSettings",
+    allow_missing_tasks: Annotated[
+        bool,
+        typer.Option("--allow-missing-tasks", help="Join a market without all of its tasks."),
+    ] = False,
     wallet: WalletPath = None,
     password_file: PasswordFile = None,
     as_json: AsJson = False,
@@ -48,8 +52,10 @@ def register(
 
     with settings.connect() as network:
         owner, stake = open_wallet(wallet, password_file), network.deployment.parameters.stake
+        is_checked = bool(network.deployment.tasks) and not allow_missing_tasks
+        computer = Computer(network, owner, None if is_checked else {})
         with output.progress(f"Staking {format_amount(stake)} from {owner.address}"):
-            Computer(network, owner, {}).register()
+            computer.register(allow_missing_tasks=allow_missing_tasks)
         _show_status(network, owner, as_json)
     output.warn("Start `privacy-marvel computer run` now: a seat that is silent loses the stake.")
 

@@ -37,7 +37,19 @@ def deploy(
         str | None, typer.Option(help="drand (the default), chainlink or blockhash.")
     ] = None,
     config: Annotated[
-        Path | None, typer.Option(help="A TOML or JSON file of parameters and beacon settings.")
+        Path | None, typer.Option(help="TOML or JSON: parameters, beacon, tasks and stores.")
+    ] = None,
+    task: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Make it a market for this task; repeat it for more."),
+    ] = None,
+    store: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ADDRESS=URL", help="A store for large jobs; repeat it for more."),
+    ] = None,
+    reuse: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Share this deployment's stateless contracts."),
     ] = None,
     allow_development_keys: Annotated[
         bool,
@@ -48,6 +60,7 @@ def deploy(
     as_json: AsJson = False,
 ) -> None:
     """Deploy the contracts to a chain. If it is cut short, run it again to go on."""
+    from privacy_marvel.chain.deployment import Deployment
     from privacy_marvel.chain.deployment.deploy import deploy as deploy_contracts
     from privacy_marvel.chain.deployment.deploy import read_settings
     from privacy_marvel.chain.deployment.timing import describe, measure_block_time
@@ -55,7 +68,8 @@ def deploy(
     from privacy_marvel.chain.sending.sender import Sender
     from privacy_marvel.zk import Keys
 
-    parameters, beacon_settings = read_settings(config, beacon)
+    settings = read_settings(config, beacon, task or (), store or ())
+    other = Deployment.load(reuse) if reuse else None
     chosen = Keys.load(keys) if keys else Keys.development(scheme or "poseidon")
     if scheme and scheme != chosen.scheme:
         raise InputError(f"The keys are for {chosen.scheme}, not {quoted(scheme)}. Drop --scheme.")
@@ -66,13 +80,13 @@ def deploy(
             deployment = deploy_contracts(
                 sender,
                 chosen,
-                parameters,
-                beacon_settings,
+                **settings,
+                reuse=other,
                 path=out,
                 allow_development_keys=allow_development_keys,
                 progress=lambda name, made: update(f"{name} is in block {made.block}"),
             )
-    picked = describe(deployment, block_time) | _safeguards(deployment)
+    picked = describe(deployment, block_time) | _safeguards(deployment) | _lists(deployment, other)
     if as_json:
         output.show_json({"file": str(out), **deployment.to_table(out.expanduser().parent)})
         output.tell("; ".join(f"{name}: {value}" for name, value in picked.items()))
@@ -81,6 +95,16 @@ def deploy(
         output.show_fields({**about, "scheme": deployment.scheme, **picked, **deployment.addresses})
     if chosen.is_development:
         output.warn("Whoever made the development keys can forge proofs. Risk no money on them.")
+
+
+def _lists(deployment: "Deployment", other: "Deployment | None") -> dict[str, str]:
+    shared = other.addresses.values() if other else ()
+    lists = {
+        "tasks": deployment.tasks,
+        "stores": [store.urls[0] for store in deployment.stores],
+        "reused": [name for name, address in deployment.addresses.items() if address in shared],
+    }
+    return {name: ", ".join(entries) for name, entries in lists.items() if entries}
 
 
 def _safeguards(deployment: "Deployment") -> dict[str, str]:

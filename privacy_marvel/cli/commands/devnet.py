@@ -20,16 +20,19 @@ def devnet(
     fund: Annotated[
         list[str] | None, typer.Option(metavar="ADDRESS", help="Give it 10 ether. Repeatable.")
     ] = None,
+    task: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A task of its market. Repeatable.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run a local chain, the contracts and a relayer until interrupted."""
+    """Run a local chain, the contracts and a relayer with a store until interrupted."""
     from privacy_marvel.inputs import parse_address
     from privacy_marvel.localnet import devnet as localnet
 
     addresses = [parse_address(address) for address in fund or ()]
     interrupt_on_stop_signals()
     tell("Starting a local chain, the contracts and a relayer")
-    with localnet.devnet(scheme, block_time=block_time or None) as network:
+    with localnet.devnet(scheme, block_time=block_time or None, tasks=task or ()) as network:
         for address in addresses:
             network.fund(address)
         facts = {
