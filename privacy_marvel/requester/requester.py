@@ -52,8 +52,12 @@ class Requester(Participant):
         """The full terms that `request` would use now. Their `deposit` is what it would lock up.
 
         The escrow comes back. The fees are ceilings, and what the job does not use comes back too.
+        It gives an AbstentionWarning if the task is outside the market, or was lately ill answered.
         """
-        return quote(self._network, task, offer)
+        terms = quote(self._network, task, offer)
+        for warning in cautions.about_task(self._network, task, offer, self.address, self.key):
+            warnings.warn(warning, stacklevel=2)
+        return terms
 
     def request(self, task: Task, **offer: Unpack[Offer]) -> Job:
         """Opens a job. Reveal it in time, or the escrow is lost.
@@ -185,7 +189,8 @@ class Requester(Participant):
     def _request(self, task: Task, offer: Offer, tag: bytes = b"") -> Job:
         """The job's key salt starts with `tag`, by which its caller can find it again."""
         network, terms = self._network, quote(self._network, task, offer)
-        for warning in cautions.about_terms(terms, local=network.node.is_local):
+        doubts = cautions.about_task(network, task, offer, self.address, self.key)
+        for warning in cautions.about_terms(terms, local=network.node.is_local) + doubts:
             warnings.warn(warning, stacklevel=3)
         salt = tag + secrets.token_bytes(32 - len(tag))  # no key is used twice, even in a reorg
         inputs = PrivateInputs(network, self._wallet, salt)
