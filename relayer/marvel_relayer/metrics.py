@@ -23,6 +23,8 @@ class Metrics:
         self.head = self._gauge("head_block", "The latest block read.")
         self.age = self._gauge("view_age_seconds", "Time since the chain was last read.")
         self.leader = self._gauge("leader", "1 if this replica sends the transactions.")
+        self.store_held = self._gauge("store_held_bytes", "What the store holds.")
+        self.store_room = self._gauge("store_room_bytes", "What the store offers one more job.")
 
     def _counter(self, name: str, text: str, label: str) -> Counter:
         return Counter(_PREFIX + name, text, [label], registry=self.registry)

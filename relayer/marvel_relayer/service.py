@@ -25,6 +25,8 @@ from marvel_relayer.metrics import Metrics
 from marvel_relayer.sending.dispatcher import Dispatcher
 from marvel_relayer.sending.earnings import Tariffs
 from marvel_relayer.sending.submitter import Submitter
+from marvel_relayer.store.desk import Desk, open_storage
+from marvel_relayer.store.routes import add_store
 from marvel_relayer.watcher import Watcher
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.ledger import Ledger
@@ -65,6 +67,11 @@ class Relayer:
         self.dispatcher = Dispatcher(submitter, watcher, deployment)
         admission = Admission(config, watcher, database, checker, deployment.rules)
         self.app = create_app(admission, database, metrics, self.status, SnapshotFile(ledger))
+        self.store = None
+        if config.store:
+            storage = open_storage(config, config.store, deployment, account.address)
+            self.store = Desk(config, watcher, storage, checker, metrics)
+        add_store(self.app, self.store)
 
     def status(self) -> RelayerStatus:
         view = self.watcher.view
@@ -79,6 +86,8 @@ class Relayer:
         )
 
     def close(self) -> None:
+        if self.store:
+            self.store.close()
         self.database.close()
         self.node.close()
 
@@ -108,6 +117,8 @@ def serve(config: Config, account: LocalAccount, announce: Callable[[str], None]
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, server.handle_exit)  # uvicorn raises them again when it is done
         thread.start()
+        if relayer.store:
+            threading.Thread(target=relayer.store.janitor.run, args=[stop], daemon=True).start()
         host = f"[{config.host}]" if ":" in config.host else config.host
         announce(f"http://{host}:{listener.getsockname()[1]}")
         _log.info("Relaying as %s on chain %d.", account.address, relayer.deployment.chain_id)

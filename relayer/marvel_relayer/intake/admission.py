@@ -8,6 +8,7 @@ import time
 from marvel_relayer.config import Config
 from marvel_relayer.database import journal, queue
 from marvel_relayer.database.connection import Database
+from marvel_relayer.intake.polls import PollWaiter
 from marvel_relayer.intake.proofs import ProofChecker, refusal_for
 from marvel_relayer.intake.refusals import Refusal
 from marvel_relayer.pricing import allowance, fee_of
@@ -19,9 +20,6 @@ from privacy_marvel.protocol.messages import Message, ReputationClaim, Settlemen
 from privacy_marvel.protocol.rules import Rules
 from privacy_marvel.relay import wire
 from privacy_marvel.zk import Statement
-
-_MOST_WAITING = 64
-_LONGEST_WAIT = 10.0
 
 
 class Admission:
@@ -38,7 +36,7 @@ class Admission:
         self._database = database
         self._checker = checker
         self._rules = rules
-        self._waiting = 0
+        self._polls = PollWaiter(config, watcher)
 
     async def admit(self, message: Message) -> str:
         """Returns the message's id once it is on disk, or raises Refusal."""
@@ -56,7 +54,7 @@ class Admission:
                 claim = await asyncio.to_thread(self._check, message)
             except Refused:
                 # The client may have seen a block that the relayer has not read yet.
-                if not await self._next_poll(arrived):
+                if not await self._polls.next_poll(arrived):
                     raise
                 claim = await asyncio.to_thread(self._check, message)
         except Refused as objection:
@@ -120,17 +118,3 @@ class Admission:
     def _losses(self) -> int:
         with self._database.read() as connection:
             return journal.losses(connection, self._watcher.view.head - self._config.loss_window)
-
-    async def _next_poll(self, after: float) -> bool:
-        if self._waiting >= _MOST_WAITING:
-            return False
-        self._waiting += 1
-        try:
-            pause = min(self._config.poll / 4, 0.25)
-            for _ in range(int(_LONGEST_WAIT / pause)):
-                if self._watcher.as_of > after:
-                    return True
-                await asyncio.sleep(pause)
-            return False
-        finally:
-            self._waiting -= 1

@@ -16,14 +16,21 @@ from marvel_relayer.database import queue
 from marvel_relayer.database.connection import Database, DatabaseUnavailable
 from marvel_relayer.intake.admission import Admission
 from marvel_relayer.intake.bodies import BodyReader
-from marvel_relayer.intake.refusals import Refusal
+from marvel_relayer.intake.refusals import Refusal, problems
 from marvel_relayer.intake.snapshots import SnapshotFile
 from marvel_relayer.metrics import Metrics
 from privacy_marvel.errors import InputError, MarvelError
 from privacy_marvel.relay import wire
+from privacy_marvel.relay.store_wire import MAX_PIECES
 from privacy_marvel.zk import WorkerError
 
 _GZIP = "application/gzip"
+_FORMS = {
+    "id": "An id is 0x and 64 lower-case hex digits.",
+    "job": "A job is a whole number, from 1 and below 2^53.",
+    "name": "A file's name is 'inputs', or 0x and 64 lower-case hex digits.",
+    "index": f"A piece's index is a whole number from 0 to {MAX_PIECES - 1}.",
+}
 
 
 class Progress(BaseModel):
@@ -56,14 +63,14 @@ def create_app(
     bodies = BodyReader()
 
     @app.post(
-        "/v1/messages", status_code=202, responses=_problems(400, 408, 409, 413, 422, 429, 503)
+        "/v1/messages", status_code=202, responses=problems(400, 408, 409, 413, 422, 429, 503)
     )
     async def submit(request: Request) -> wire.Accepted:
         """Accepts a message once it is verified and on disk. Sending it again gives the same id."""
         async with bodies.hold(request) as body:
             return wire.Accepted(id=await admission.admit(wire.decode(body)))
 
-    @app.get("/v1/messages/{id}", responses=_problems(400, 404, 422, 503))
+    @app.get("/v1/messages/{id}", responses=problems(400, 404, 422, 503))
     def progress(identifier: Annotated[wire.MessageId, Path(alias="id")]) -> Progress:
         """Asking links the asker to the message, so a computer should read the chain instead."""
         with database.read() as connection:
@@ -79,12 +86,12 @@ def create_app(
     async def describe() -> wire.RelayerStatus:
         return status()
 
-    @app.get("/v1/snapshot", responses={200: {"content": {_GZIP: {}}}, **_problems(404, 429)})
+    @app.get("/v1/snapshot", responses={200: {"content": {_GZIP: {}}}, **problems(404, 429)})
     def snapshot() -> Response:
         """Every event of the deployment. A client checks it against the contracts' storage."""
         return FileResponse(snapshots.path(), media_type=_GZIP)
 
-    @app.get("/healthz", responses=_problems(503))
+    @app.get("/healthz", responses=problems(503))
     def health() -> Health:
         """Fine while the relayer can read the chain and its database, and pay for a message."""
         admission.require_fresh_view()
@@ -126,7 +133,7 @@ def _refusal_for(error: Exception) -> Refusal:
         case InputError():
             return Refusal("malformed", str(error))
         case RequestValidationError():
-            return Refusal("malformed", "An id is 0x and 64 lower-case hex digits.")
+            return Refusal("malformed", _FORMS[error.errors()[0]["loc"][-1]])
         case HTTPException(status_code=405):
             return Refusal("method_not_allowed", "This route does not take that method.")
         case HTTPException():
@@ -136,10 +143,6 @@ def _refusal_for(error: Exception) -> Refusal:
         case WorkerError():
             return Refusal("verifier_unavailable", "The relayer cannot check proofs for now.")
     return Refusal("internal", "The relayer failed. Its operator's log has the cause.")
-
-
-def _problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    return {status: {"model": wire.Problem} for status in statuses}
 
 
 def _describe_body(app: FastAPI) -> None:

@@ -19,9 +19,12 @@ _PATIENCE = 30.0
 class BodyReader:
     """Charges for bytes as they come, so that a slow sender cannot reserve room for free."""
 
-    def __init__(self, budget: int = _BUDGET, patience: float = _PATIENCE) -> None:
+    def __init__(
+        self, budget: int = _BUDGET, patience: float = _PATIENCE, limit: int = MAX_BODY
+    ) -> None:
         self._free = budget
         self._patience = patience
+        self._limit = limit
 
     @contextlib.asynccontextmanager
     async def hold(self, request: Request) -> AsyncIterator[bytes]:
@@ -45,7 +48,7 @@ class BodyReader:
             raise Refusal("too_slow", f"Send the message within {self._patience:g} s.") from None
 
     def _check(self, size: int) -> None:
-        if size > MAX_BODY:
-            raise Refusal("too_large", f"A message has at most {MAX_BODY:,} bytes.")
+        if size > self._limit:
+            raise Refusal("too_large", f"A message has at most {self._limit:,} bytes.")
         if self._free < 0:
             raise Refusal("busy", "The relayer is reading too many messages. Try again shortly.")

@@ -29,9 +29,10 @@ def refusal_for(outcome: str) -> Refusal:
     return Refusal(*_REFUSALS[outcome])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Candidate:
-    message: Message
+    message: Message | None  # None if there is only a proof to check
+    proof: Sequence[int]
     size: str
     statement: Statement
     outcome: asyncio.Future[str]
@@ -58,8 +59,16 @@ class ProofChecker:
 
     async def accept(self, message: Message, size: str, statement: Statement) -> None:
         """Returns once the message is on disk."""
-        candidate = _Candidate(message, size, statement, asyncio.Future())
         lane = f"{wire.kind_of(message)}/{wire.subject_of(message).id}"
+        await self._wait(
+            lane, _Candidate(message, message.proof, size, statement, asyncio.Future())
+        )
+
+    async def verify(self, lane: str, statement: Statement, proof: Sequence[int]) -> None:
+        """Returns if a seat's proof holds. It waits in the same line as the messages."""
+        await self._wait(lane, _Candidate(None, proof, "job", statement, asyncio.Future()))
+
+    async def _wait(self, lane: str, candidate: _Candidate) -> None:
         if evicted := self._backlog.put(lane, candidate):
             evicted.outcome.set_result("evicted")
         if self._worker is None or self._worker.done():
@@ -83,11 +92,12 @@ class ProofChecker:
         valid: list[_Candidate] = []
         for size, verifier in self._verifiers.items():
             alike = [candidate for candidate in candidates if candidate.size == size]
-            claims = [(each.statement, Proof.from_words(each.message.proof)) for each in alike]
+            claims = [(each.statement, Proof.from_words(each.proof)) for each in alike]
             verdicts = verifier.verify_many(claims)
             valid += [each for each, holds in zip(alike, verdicts, strict=True) if holds]
-        if not valid:
-            return {}
-        with self._database.write() as connection:
-            outcomes = queue.add(connection, [each.message for each in valid], self._queue_size)
-        return dict(zip(valid, outcomes, strict=True))
+        decided: dict[_Candidate, queue.Outcome] = dict.fromkeys(valid, "accepted")
+        if messages := {each: each.message for each in valid if each.message is not None}:
+            with self._database.write() as connection:
+                outcomes = queue.add(connection, list(messages.values()), self._queue_size)
+            decided.update(zip(messages, outcomes, strict=True))
+        return decided

@@ -9,7 +9,7 @@ import pytest
 from py_ecc.optimized_bn128 import field_modulus
 
 from marvel_relayer.database.connection import DatabaseUnavailable
-from marvel_relayer.intake import admission
+from marvel_relayer.intake import polls
 from privacy_marvel.relay import wire
 from privacy_marvel.zk import Verifier, WorkerError
 from tests.support.relay_scene import GWEI
@@ -17,7 +17,7 @@ from tests.support.relay_scene import GWEI
 
 @pytest.fixture(autouse=True)
 def no_waiting_for_polls(monkeypatch):
-    monkeypatch.setattr(admission, "_LONGEST_WAIT", 0)
+    monkeypatch.setattr(polls, "_LONGEST_WAIT", 0)
 
 
 async def _post(relayer, message):
@@ -120,7 +120,7 @@ def test_a_message_for_a_block_not_yet_read_waits_for_the_next_poll(world, rig, 
     relayer = rig(poll=0.05)
     message = world.response(world.drawn_job(3, 2), 0)
     assert codes(relayer, message) == ["unknown_job"]
-    monkeypatch.setattr(admission, "_LONGEST_WAIT", 60)
+    monkeypatch.setattr(polls, "_LONGEST_WAIT", 60)
 
     async def poll_meanwhile():
         answer = asyncio.create_task(_post(relayer, message))
