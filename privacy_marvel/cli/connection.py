@@ -30,13 +30,16 @@ _OPTIONS = {
     "deployment": _option(str, "--deployment", "The deployment file; by default deployment.json."),
     "rpc_urls": _option(list[str], "--rpc-url", "The chain's node; repeat it for failover."),
     "relayers": _option(list[str], "--relayer", "A relayer's URL; repeat it for failover."),
-    "proxy": _option(str, "--proxy", "SOCKS5 for relayers and drand: socks5://127.0.0.1:9050."),
+    "proxy": _option(
+        str, "--proxy", "SOCKS5 for relayers, stores, drand: socks5://127.0.0.1:9050."
+    ),
     "max_delay": _option(float, "--max-delay", "The most seconds that a message waits at random."),
     "confirmations": _option(int, "--confirmations", "Blocks before an event counts."),
     "cache": _option(str, "--event-cache", "A file for the events read so far, or off."),
     "snapshot": _option(
         str, "--snapshot", "A file of old events, for an empty cache to start from."
     ),
+    "files": _option(str, "--files", "The folder for encrypted inputs and large results."),
     "allow_development_keys": _option(
         bool, "--allow-development-keys", "Accept forgeable keys on a live chain."
     ),

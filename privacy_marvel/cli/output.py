@@ -4,15 +4,19 @@ Nothing is read as Rich markup and nothing keeps a control character, whoever wr
 """
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
+from rich.console import Console, Group
+from rich.status import Status
 from rich.table import Table
 from rich.text import Text
 
+from privacy_marvel.cli.transfers import Milestones, bar
 from privacy_marvel.inputs import printable
 
 AsJson = Annotated[
@@ -26,6 +30,21 @@ _stderr = Console(highlight=False, stderr=True)
 def show_json(document: Mapping[str, Any]) -> None:
     """Give amounts as strings of wei: many JSON readers round integers above 2^53."""
     typer.echo(json.dumps(document, indent=2, allow_nan=False))
+
+
+def show_json_with(document: Mapping[str, Any], name: str, value: Iterable[bytes]) -> None:
+    """As `show_json`, with one more key whose value comes in pieces of JSON."""
+    start = json.dumps({**document, name: 0}, indent=2, allow_nan=False).removesuffix("0\n}")
+    show_bytes(chain([start.encode()], value, [b"}\n"]))
+
+
+def show_bytes(pieces: Iterable[bytes]) -> None:
+    for piece in pieces:
+        typer.echo(piece, nl=False)
+
+
+def is_terminal() -> bool:
+    return sys.stdout.isatty()
 
 
 def show(line: object = "") -> None:
@@ -57,21 +76,38 @@ def warn(message: object) -> None:
     _stderr.print(_text(f"Warning: {message}", "yellow"), soft_wrap=True)
 
 
+class Activity:
+    """Says what is awaited now: a spinner, or in a log, a line a change."""
+
+    def __init__(self, message: str, status: Status | None) -> None:
+        self._message, self._status = message, status
+        self._milestones = Milestones(lambda _, line: tell(line))
+
+    def __call__(self, message: str) -> None:
+        if message != self._message:
+            self._message = message
+            if self._status:
+                self._status.update(_text(message))
+            else:
+                tell(message)
+
+    def transfer(self, label: str, done: int, total: int) -> None:
+        """For `Network.on_transfer`. The bar goes when it is full, or at the next message."""
+        if self._status is None:
+            self._milestones(label, done, total)
+        else:
+            bars = [bar(label, done, total)] if done < total else []
+            self._status.update(Group(_text(self._message), *bars))
+
+
 @contextmanager
-def progress(message: str) -> Iterator[Callable[[str], None]]:
-    """Yields a function that says what is awaited now: a spinner, or in a log, a line a change."""
+def progress(message: str) -> Iterator[Activity]:
     if _stderr.is_terminal:
         with _stderr.status(_text(message)) as status:
-            yield lambda update: status.update(_text(update))
-        return
-
-    def log(update: str) -> None:
-        nonlocal message
-        if update != message:
-            tell(message := update)
-
-    tell(message)
-    yield log
+            yield Activity(message, status)
+    else:
+        tell(message)
+        yield Activity(message, None)
 
 
 def _text(value: object, style: str = "") -> Text:

@@ -77,7 +77,8 @@ def _to_do(seat: HeldSeat, block: int) -> list[str]:
     job = seat.job
     unanswered = not seat.has_responded and seat.index not in job.declined
     steps = {
-        "upload": job.phase == "uploading",
+        # Whether it has uploaded already, only the store knows, and asking would tell it.
+        "upload": job.phase == "uploading" and unanswered,
         "respond": job.phase == "drawn" and block <= job.deadline and unanswered,
         "claim": seat.settlement_due == "claim",
         "release": seat.settlement_due == "release",

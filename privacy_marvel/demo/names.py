@@ -11,4 +11,7 @@ Scenario = Literal[
     "false-contest",
     "silent-computer",
     "pooled",
+    "large",
+    "false-sketch",
 ]
+LARGE: tuple[Scenario, ...] = ("large", "false-sketch")

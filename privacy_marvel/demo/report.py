@@ -14,9 +14,9 @@ from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.chain.steps.calls import STEP_NAMES
 from privacy_marvel.demo.costs import Cost, read_cost
 from privacy_marvel.demo.scenarios import DemoRun
+from privacy_marvel.demo.survey import Accuracy
 from privacy_marvel.network import Network
 from privacy_marvel.network.job import Job
-from privacy_marvel.requester import Requester
 
 SETUP_STEPS = ("fund", "deploy", "register")
 
@@ -31,13 +31,21 @@ class ComputerOutcome:
 
 
 @dataclass(frozen=True)
+class LargeOutcome:
+    accuracy: Accuracy
+    struck: int
+    store_price: int
+
+
+@dataclass(frozen=True)
 class Report:
-    result: tuple[int, ...] | None
+    result: tuple[int, ...] | None  # of a large job, the count of primes in its result
     computers: list[ComputerOutcome]
     transactions: list[Receipt]
     visible: list[str]  # what an observer of the chain can tell
     hidden: list[str]
     cost: Cost  # to the requester, beside the rewards
+    large: LargeOutcome | None = None
 
     @property
     def job_gas(self) -> int:
@@ -49,8 +57,7 @@ def read_report(demo: DemoRun, job: Job, first_block: int) -> Report:
     paid, slashed, committee = set(job.paid), job.slashed, job.committee
     paid |= {owner for owner, payout in demo.payouts.items() if network.balance(payout)}
     record = network.ledger.job(job.id)
-    concluded = record.envelopes or record.published_key
-    result = Requester(network, demo.requester).rate(job).target if concluded else None
+    result, accuracy = demo.outcome(job)
     computers = [
         ComputerOutcome(
             address, address in committee, address in paid, address in slashed, registered.weight
@@ -59,7 +66,10 @@ def read_report(demo: DemoRun, job: Job, first_block: int) -> Report:
     ]
     transactions = list(transactions_since(network, first_block))
     cost = read_cost(network, demo.requester.address, transactions)
-    return Report(result, computers, transactions, _visible(record), _hidden(record), cost)
+    large = None
+    if accuracy and (booking := record.terms.booking):
+        large = LargeOutcome(accuracy, len(record.struck), booking.price)
+    return Report(result, computers, transactions, _visible(record), _hidden(record), cost, large)
 
 
 def transactions_since(network: Network, first_block: int) -> Iterator[Receipt]:
@@ -82,6 +92,8 @@ def _visible(job: JobRecord) -> list[str]:
     if job.terms.public:
         return [*facts, "every result, beside the address that sent it"]
     facts.append(f"that {len(job.responses)} responses came, and that {len(job.good)} are good")
+    if job.struck:
+        facts.append("one sketch, and one column of its upload, since a strike opened them")
     if job.published_key:
         facts.append("every result, since a contest published the key")
     if claims := sum(settled.claim for settled in job.settlements.values()):
@@ -99,6 +111,10 @@ def _hidden(job: JobRecord) -> list[str]:
     facts = (
         [] if job.published_key else ["any result: only the requester and the seats can read them"]
     )
+    if job.terms.is_large:
+        facts = ["any result: only the requester can read them, and the seats only their sketches"]
+    if job.terms.has_inputs:
+        facts.append("the task's argument, which only the committee can read")
     sets = [len(job.good), len(job.responses) - len(job.good)]
     among = " or ".join(str(size) for size in sorted(set(sets)) if size)
     facts.append(

@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 from privacy_marvel.chain.node import Node
 from privacy_marvel.crypto.notes import Scheme
-from privacy_marvel.demo.names import Scenario
+from privacy_marvel.demo.large import LargeRun
+from privacy_marvel.demo.names import LARGE, Scenario
 from privacy_marvel.demo.report import Report, read_report
 from privacy_marvel.demo.scenarios import DemoRun
 from privacy_marvel.localnet.devnet import devnet
@@ -25,5 +26,5 @@ def run_demo(
             first_block = node.block_number() + 1
     wait = 3.0 if scenario in _NEVER_FULL else 15.0
     with devnet(scheme, rpc_url=rpc_url, relayer=scenario != "public", batch_wait=wait) as network:
-        demo = DemoRun(network, scenario, tell)
+        demo = (LargeRun if scenario in LARGE else DemoRun)(network, scenario, tell)
         return read_report(demo, demo.run(below), first_block)

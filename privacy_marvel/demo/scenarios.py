@@ -9,6 +9,7 @@ from privacy_marvel.computer import Computer
 from privacy_marvel.computer.seat import HeldSeat
 from privacy_marvel.demo import actors
 from privacy_marvel.demo.names import Scenario
+from privacy_marvel.demo.survey import Accuracy
 from privacy_marvel.localnet.devnet import Devnet
 from privacy_marvel.network.job import Job
 from privacy_marvel.requester import Requester
@@ -40,15 +41,7 @@ class DemoRun:
         self._tell(f"{REGISTERED} computers register")
         for computer in self._computers.values():
             computer.register()
-        self._tell(f"The requester asks {COMMITTEE} of them to count the primes below {below:,}")
-        job = self._buyer.request(
-            Task("count-primes", {"below": below}),
-            committee=COMMITTEE,
-            rewarded=REWARDED,
-            reward=REWARD,
-            public=self.scenario == "public",
-            pooled=self.scenario == "pooled",
-        )
+        job = self._request(below)
         self._buyer.draw(job)
         self._respond(job)
         self._reveal(job)
@@ -56,6 +49,23 @@ class DemoRun:
             self._dispute(job)
             self._settle(job)
         return job
+
+    def outcome(self, job: Job) -> tuple[tuple[int, ...] | None, Accuracy | None]:
+        """The count of primes, and for a large job how near its whole result is to the truth."""
+        record = self.network.ledger.job(job.id)
+        is_concluded = record.envelopes or record.published_key
+        return self._buyer.rate(job).target if is_concluded else None, None
+
+    def _request(self, below: int) -> Job:
+        self._tell(f"The requester asks {COMMITTEE} of them to count the primes below {below:,}")
+        return self._buyer.request(
+            Task("count-primes", {"below": below}),
+            committee=COMMITTEE,
+            rewarded=REWARDED,
+            reward=REWARD,
+            public=self.scenario == "public",
+            pooled=self.scenario == "pooled",
+        )
 
     def _respond(self, job: Job) -> None:
         for address in job.committee[:LIARS]:

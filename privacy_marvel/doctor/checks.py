@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import socket
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
 from privacy_marvel.artifacts.manifest import PACKAGED, Manifest
+from privacy_marvel.chain.deployment.stores import Store
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.profiles import profile_of
+from privacy_marvel.computer.computer import lack_of_tasks
 from privacy_marvel.computer.funds import shortfall
 from privacy_marvel.crypto import MerkleTree, Note
 from privacy_marvel.doctor.contracts import VERSION_1_FAULTS, repricing_warning
@@ -20,7 +22,10 @@ from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.network import Network
 from privacy_marvel.network.connection import ConnectionSettings
+from privacy_marvel.protocol.large.pieces import PIECE
 from privacy_marvel.relay import RelayerClient
+from privacy_marvel.tasks.catalog import installed_tasks
+from privacy_marvel.tasks.description import WASM
 from privacy_marvel.zk import Keys, Prover, Statement, Verifier
 from privacy_marvel.zk.native import prover_name
 
@@ -65,6 +70,10 @@ def check_up(settings: ConnectionSettings, address: Callable[[], str]) -> Iterat
         if not settings.relayers:
             yield Check("relayer", "warning", "None is set. A computer needs one: use --relayer.")
         if network:
+            for store in network.deployment.stores:
+                yield _check("store", partial(_store, network, store))
+            if network.deployment.tasks:
+                yield _check("tasks", partial(_tasks, network.deployment.tasks))
             yield _check("balance", lambda: _balance(network, address()))
 
 
@@ -153,6 +162,36 @@ def _relayer(url: str, proxy: str | None, network: Network | None) -> str:
     if not status.balance:
         raise _Caution(f"{client.url} has no money for gas. Add another relayer.")
     return f"{client.url} answers, and has {status.queue} messages waiting."
+
+
+def _store(network: Network, store: Store) -> str:
+    client = network._stores.for_computer(store.address)
+    if network.relayers and client is None:  # a computer contacts no other host than its relayers
+        raise _Caution(
+            f"{store.urls[0]} is not among the relayers, so a computer abstains from the jobs "
+            "that use it. Add it with --relayer."
+        )
+    if (client := client or network._stores.for_requester(store.address)) is None:
+        raise _Caution(f"{store.urls[0]} is an onion address. Use --proxy for Tor.")
+    status = client.status()
+    if status.address != store.address:
+        raise MarvelError(
+            f"{client.url} has the account {status.address}, where the deployment's file says "
+            f"{store.address}. Get the file again from whoever deployed."
+        )
+    about = (
+        f"{client.url} has room for a job of {status.room >> 20:,} MiB, "
+        f"at {format_amount(status.price)} for each MiB moved."
+    )
+    if status.room < PIECE:
+        raise _Caution(f"{about} Try again once some of its jobs have ended.")
+    return about
+
+
+def _tasks(listed: Sequence[str]) -> str:
+    if lack := lack_of_tasks(listed, [*installed_tasks(), WASM]):
+        raise _Caution(f"{lack} A requester needs none.")
+    return f"This market's tasks are installed: {', '.join(listed)}."
 
 
 def _balance(network: Network, address: str) -> str:

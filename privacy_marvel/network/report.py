@@ -10,6 +10,7 @@ from privacy_marvel.chain.steps.duties import closes_at, needs_notice, overdue_a
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import format_amount, printable
 from privacy_marvel.protocol.anonymity import smallest_hiding_set
+from privacy_marvel.protocol.large.pieces import input_size, upload_size
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.tasks import Task
 
@@ -48,6 +49,9 @@ def terms_report(terms: Terms) -> dict[str, Any]:
         "windows": asdict(terms.windows),
         "large": terms.is_large,
         "private_arguments": terms.has_inputs,
+        "unrated": terms.unrated,
+        "input_bytes": input_size(terms),
+        "upload_bytes": upload_size(terms),
         "store": terms.booking and terms.booking.store,
         "store_price": str(terms.booking.price if terms.booking else 0),
         "hiding_set": smallest_hiding_set(terms),

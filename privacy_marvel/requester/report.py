@@ -12,10 +12,14 @@ from privacy_marvel.tasks import Task
 
 
 def rating_report(job: JobRecord, rating: Rating) -> dict[str, Any]:
-    """A distance is squared, in the results' fixed-point units, and text since it can be huge."""
+    """A distance is squared, in the results' fixed-point units, and text since it can be huge.
+
+    A large job is rated by its sketches, which give no result.
+    """
     return {
         "job": job.id,
         "result": _result(job, rating),
+        "large": job.terms.is_large,
         "support": rating.support,
         "good": list(rating.good),
         "earns_reputation": rating.earns_reputation,
@@ -26,6 +30,7 @@ def rating_report(job: JobRecord, rating: Rating) -> dict[str, Any]:
                 "distance": None if response.distance is None else str(response.distance),
                 "agreement": response.agreement,
                 "good": index in rating.good,
+                "struck": index in job.struck,
             }
             for index, response in enumerate(rating.responses)
         ],

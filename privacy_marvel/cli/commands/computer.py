@@ -13,6 +13,7 @@ from privacy_marvel.cli.connection import connected
 from privacy_marvel.cli.credentials import PasswordFile, WalletPath, open_wallet
 from privacy_marvel.cli.failures import interrupt_on_stop_signals
 from privacy_marvel.cli.output import AsJson
+from privacy_marvel.cli.transfers import Milestones
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import format_amount, write_atomically
 
@@ -107,7 +108,11 @@ def run(
     min_pool: MinPool = 16,
     payout: Payout = None,
     verbose: Annotated[
-        bool, typer.Option("--verbose", help="Log why a task failed, which may quote its result.")
+        bool,
+        typer.Option(
+            "--verbose",
+            help="Log why a task failed and when uploads left; either can give a result away.",
+        ),
     ] = False,
     wallet: WalletPath = None,
     password_file: PasswordFile = None,
@@ -136,6 +141,7 @@ def run(
             min_claim_set=min_claim_set,
             allow_no_proxy=allow_no_proxy or None,
         )
+        network.on_transfer(Milestones(_log_transfer))
         interrupt_on_stop_signals()
         with suppress(KeyboardInterrupt):
             computer.run(**{name: value for name, value in given.items() if value is not None})
@@ -305,6 +311,12 @@ def leave(
             "Jobs from before still hold the stake, and can still give you a seat. Keep "
             "`computer run` or `computer leave --wait` going; either withdraws when it can."
         )
+
+
+def _log_transfer(label: str, line: str) -> None:
+    """With the store's own clock, an upload's time would tell whose it is."""
+    level = logging.INFO if label.endswith("downloading") else logging.DEBUG
+    logging.getLogger("privacy_marvel.computer").log(level, "%s.", line)
 
 
 def _show_status(network: "Network", wallet: "Wallet", as_json: bool) -> None:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from privacy_marvel.cli.output import AsJson, show, show_json, show_table, tell
 from privacy_marvel.demo.names import Scenario
+from privacy_marvel.inputs import format_amount
 
 if TYPE_CHECKING:
-    from privacy_marvel.demo.report import Report
+    from privacy_marvel.demo.report import LargeOutcome, Report
 
 
 def demo(
@@ -56,8 +58,13 @@ def _show_json(report: Report) -> None:
                 "fee_gas": report.cost.fee_gas,
                 "fees": str(report.cost.fees),
             },
+            **({"large": _large_table(report.large)} if report.large else {}),
         }
     )
+
+
+def _large_table(large: LargeOutcome) -> dict[str, object]:
+    return {**asdict(large.accuracy), "struck": large.struck, "store_price": str(large.store_price)}
 
 
 def _show_text(report: Report, below: int) -> None:
@@ -67,6 +74,12 @@ def _show_text(report: Report, below: int) -> None:
     show()
     found = f"there are {report.result[0]} primes below {below}" if report.result else "none"
     show(f"Result: {found}")
+    if large := report.large:
+        near = large.accuracy
+        show(
+            f"That is the sum of a map of {near.numbers:,} numbers, each rounded. They are off by "
+            f"{near.mean_error:.3f} on average, and by {near.largest_error:.3f} at most."
+        )
     show()
     rows = []
     for c in report.computers:
@@ -97,6 +110,8 @@ def _show_text(report: Report, below: int) -> None:
     )
     show(f"  - {cost.own_gas:,} in its own transactions")
     show(f"  - {cost.fee_gas:,} in fees for those of others")
+    if large:
+        show(f"It also paid the store {format_amount(large.store_price)}.")
     for title, facts in (("can tell", report.visible), ("cannot tell", report.hidden)):
         if facts:
             show()

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def doctor(
     settings: "ConnectionSettings", wallet: WalletPath = None, as_json: AsJson = False
 ) -> None:
-    """Check the toolchain, artifacts, RPC nodes, proxy, deployment, relayers and balance."""
+    """Check the toolchain, artifacts, nodes, proxy, deployment, relayers, stores and balance."""
     from privacy_marvel.doctor.checks import check_up
 
     checks = []

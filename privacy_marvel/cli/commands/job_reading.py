@@ -1,5 +1,6 @@
 """`privacy-marvel job`: the commands that send nothing."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,8 +11,7 @@ from privacy_marvel.cli.commands import job_views
 from privacy_marvel.cli.connection import connected
 from privacy_marvel.cli.credentials import PasswordFile, WalletPath, open_wallet
 from privacy_marvel.cli.output import AsJson
-from privacy_marvel.errors import InputError, MarvelError
-from privacy_marvel.inputs import write_atomically
+from privacy_marvel.errors import InputError, MarvelError, MinorityWarning
 
 if TYPE_CHECKING:
     from privacy_marvel.network.connection import ConnectionSettings
@@ -61,20 +61,36 @@ def result(
     password_file: PasswordFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print or save the result of one of your jobs."""
+    """Print or save the result of one of your jobs.
+
+    A terminal gets only a summary of a long result, unless you name a format.
+    """
     from privacy_marvel.requester import Requester, results
 
     chosen = results.choose_format(file_format, out)
-    with settings.connect() as network, job_views.doubting_results():
-        value = Requester(network, open_wallet(wallet, password_file)).result(job)
+    with settings.connect() as network, job_views.showing(MinorityWarning):
+        requester, is_large = (
+            Requester(network, open_wallet(wallet, password_file)),
+            network.job(job).terms.is_large,
+        )
+        with job_views.transferring(network, "Opening the results") if is_large else nullcontext():
+            value = requester.result(job)
         returns = network.job(job).task.returns
         job_views.warn_of_deadline(network, job)
+    summary = results.summary(value)
     if out:
-        write_atomically(out, results.encode(value, returns, chosen))
-    if as_json:
+        results.save(out, value, returns, chosen)
+    if as_json and summary is None:
         output.show_json({"job": job, "result": results.plain(value, returns)})
+    elif as_json and out:
+        output.show_json({"job": job, "file": str(out), "summary": summary})
+    elif as_json:
+        output.show_json_with({"job": job}, "result", results.pieces(value, returns, "json"))
+    elif summary and output.is_terminal() and not (out or file_format):
+        output.show(summary)
+        output.tell(job_views.how_to_save(job))
     elif not out:
-        typer.echo(results.encode(value, returns, chosen), nl=False)
+        output.show_bytes(results.pieces(value, returns, chosen))
 
 
 @connected

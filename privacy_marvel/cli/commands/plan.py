@@ -7,6 +7,7 @@ import typer
 from privacy_marvel.cli import output
 from privacy_marvel.cli.commands.job_views import what_comes_back
 from privacy_marvel.cli.output import AsJson
+from privacy_marvel.errors import JobTooLarge
 from privacy_marvel.inputs import format_amount, parse_amount, parse_share
 
 
@@ -27,16 +28,22 @@ def plan(
     from privacy_marvel.tasks.results import result_type
 
     share = parse_share(adversary)
-    terms = plan_terms(
-        parse_amount(cost),
-        share,
-        parse_share(confidence),
-        base_fee=parse_amount(base_fee),
-        registered=computers,
-        result=result_type(returns).format,
-        public=public,
-        pooled=pooled,
-    )
+    try:
+        terms = plan_terms(
+            parse_amount(cost),
+            share,
+            parse_share(confidence),
+            base_fee=parse_amount(base_fee),
+            registered=computers,
+            result=result_type(returns).format,
+            public=public,
+            pooled=pooled,
+        )
+    except JobTooLarge as refusal:
+        raise JobTooLarge(
+            f"{refusal} A private job can send longer results through a store: "
+            "`job submit --dry-run` prices that."
+        ) from None
     seats = {"committee": terms.committee, "rewarded": terms.rewarded}
     majority = rational_majority_probability(share, terms.committee)
     amounts = {
