@@ -76,21 +76,22 @@ class Devnet(Network):
         self, block: Callable[[], int], unless: Callable[[], bool] | None = None, idle: float = 0
     ) -> None:
         if self.node.request("anvil_getAutomine"):
-            if unless:
-                idle = max(idle, _IDLE_SECONDS)
-                self._wait_while_busy(lambda: unless() or self.ledger.head + 1 >= block(), idle)
-            if not (unless and unless()):
-                self.mine(block() - 1 - self.node.block_number())
+            if unless and self._wait_while_busy(
+                lambda: unless() or self.ledger.head + 1 >= block(), max(idle, _IDLE_SECONDS)
+            ):
+                return  # `unless` may tell of a change, which it does only once
+            self.mine(block() - 1 - self.node.block_number())
         super().wait_for_block(block, unless)
 
-    def _wait_while_busy(self, done: Callable[[], bool], idle: float) -> None:
+    def _wait_while_busy(self, done: Callable[[], bool], idle: float) -> bool:
         """Others may still be at work, so they get time for as long as blocks keep coming."""
         head, since = self.ledger.head, time.monotonic()
-        while not done() and time.monotonic() - since < idle:
+        while not (is_done := done()) and time.monotonic() - since < idle:
             time.sleep(self.poll)
             self.sync()
             if self.ledger.head != head:
                 head, since = self.ledger.head, time.monotonic()
+        return is_done
 
 
 @contextmanager
