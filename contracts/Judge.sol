@@ -59,8 +59,7 @@ contract Judge is IJudge {
 
     /// @inheritdoc IJudge
     function ratingGas(Shape memory shape) external pure returns (uint256) {
-        uint256 size = Budget.responseSize(shape);
-        return RatingCosts.bound(Rating.rated(shape), size);
+        return RatingCosts.bound(shape);
     }
 
     function _rate(

@@ -15,6 +15,7 @@ import {Proofs} from "./jobs/Proofs.sol";
 import {Requests} from "./jobs/Requests.sol";
 import {Uploads} from "./jobs/Uploads.sol";
 import {Batches} from "./libraries/Batches.sol";
+import {Bitmap} from "./libraries/Bitmap.sol";
 import {Field} from "./libraries/Field.sol";
 import {MerkleTrees} from "./libraries/MerkleTrees.sol";
 import {Messages} from "./libraries/Messages.sol";
@@ -110,6 +111,11 @@ contract PrivateJobs is Draws, Proofs, Parts {
         regIds = registry.regIdsAt(id, members);
         root = MerkleTrees.root(poseidon, Arrays.slice(regIds, 0));
         _openResponses(id, root);
+    }
+
+    function _markAnswered(Job storage job, uint256 seat) internal override {
+        require(!Bitmap.has(job.declined, seat), SeatAnswered(seat));
+        job.declined |= 1 << seat;
     }
 
     /// @return The transcript that includes `item`.

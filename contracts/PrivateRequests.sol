@@ -40,8 +40,8 @@ contract PrivateRequests is Requests, Proofs {
     error RoundStillOpen(uint256 job);
     /// @notice Every round of this cohort has {committee} seats.
     error WrongCommittee(uint256 committee);
-    /// @notice A large result with these columns has from 1 to {most} rated numbers.
-    error InvalidResultSize(uint256 most);
+    /// @notice A large result with these columns has from {least} to {most} numbers.
+    error InvalidResultSize(uint256 least, uint256 most);
     /// @notice A large job rewards at least {least} seats, which is half of its committee.
     error TooFewRewarded(uint256 least);
 
@@ -111,11 +111,11 @@ contract PrivateRequests is Requests, Proofs {
         Shape memory shape = job.terms.shape();
         require(2 * shape.rewarded >= shape.committee, TooFewRewarded((shape.committee + 1) / 2));
         Curve.check(booking.uploadKey);
-        uint256 rated = Math.saturatingSub(booking.numbers, shape.target == Target.Agreement ? shape.byzantine : 0);
-        uint256 most = Columns.MOST_ROWS * shape.length;
-        require(rated != 0 && rated <= most, InvalidResultSize(most));
+        uint256 unrated = shape.target == Target.Agreement ? shape.byzantine : 0;
+        uint256 most = Math.min(Columns.MOST_ROWS * shape.length + unrated, Columns.MOST_NUMBERS);
+        require(booking.numbers > unrated && booking.numbers <= most, InvalidResultSize(unrated + 1, most));
 
-        job.rows = uint16(Math.ceilDiv(rated, shape.length));
+        job.rows = uint16(Math.ceilDiv(booking.numbers - unrated, shape.length));
         GasCosts memory costs = _costs();
         (uint256 gas, uint256 size) = Budget.strikeCost(shape, job.rows, costs);
         require(gas <= Math.min(costs.limit, costs.totalLimit) && size <= Budget.MAX_BYTES, JobTooLarge(gas, size));

@@ -77,7 +77,8 @@ contract PrivateVerdicts is Uploads {
     }
 
     /// @notice Posts the requester's rating, and the key with which each seat can check it.
-    /// @param transcript Of the responses that were rated. After a reorg, the same bitmap could name others.
+    /// @param transcript Of the responses that were rated, and in a large job of the strikes. After a reorg, the same
+    /// bitmap could name other responses, or count on a strike that is gone.
     /// @param goodRoot Of the good regID2s, which saves hashing them on chain. Anyone can contest it.
     function reveal(
         uint256 id,
@@ -87,7 +88,7 @@ contract PrivateVerdicts is Uploads {
         uint256 goodRoot
     ) public {
         Job storage job = _requestersTurn(id);
-        require(transcript == job.transcript, Transcript.WrongResponses());
+        require(transcript == _withStrikes(job), Transcript.WrongResponses());
         _checkVerdict(job, verdict, goodRoot);
         uint256 committee = job.terms.committee;
         require(envelopes.sealedKeys.length == committee, WrongEnvelopeCount(envelopes.sealedKeys.length, committee));

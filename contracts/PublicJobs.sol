@@ -37,10 +37,10 @@ contract PublicJobs is Draws, Outcomes, Penalties, Parts {
     function respond(uint256 id, uint256 seat, bytes calldata ciphertext) external {
         uint256 gasAtStart = gasleft();
         Job storage job = _inWindow(id, Phase.Drawn);
-        _checkUnanswered(job, seat);
+        _checkHolder(job, seat, msg.sender);
+        _markAnswered(job, seat);
         bytes32 ciphertextHash = _hashOf(ciphertext, job.terms.responseSize());
 
-        _markSettled(job, 1 << seat);
         _count(job, job.responses + 1);
         job.transcript = Transcript.extend(job.transcript, uint160(msg.sender), 0, block.coinbase, ciphertextHash);
         emit Responded(id, uint160(msg.sender), 0, block.coinbase, ciphertext);
@@ -85,6 +85,12 @@ contract PublicJobs is Draws, Outcomes, Penalties, Parts {
 
     function _seat(uint256, uint32[] memory) internal pure override returns (uint256[] memory, uint256) {
         return (new uint256[](0), 0);
+    }
+
+    /// @dev Declines share the responses' bitmap, so that a response reads one slot less.
+    function _markAnswered(Job storage job, uint256 seat) internal override {
+        require(!_settled(job).has(seat), SeatAnswered(seat));
+        _markSettled(job, 1 << seat);
     }
 
     /// @dev A silent seat's time ran out before this step, so this step serves as its notice.

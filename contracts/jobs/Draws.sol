@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
-import {Bitmap} from "../libraries/Bitmap.sol";
 import {Messages} from "../libraries/Messages.sol";
 import {Kind} from "../libraries/StoredTerms.sol";
 import {Words} from "../libraries/Words.sol";
@@ -10,8 +9,6 @@ import {Jobs} from "./Jobs.sol";
 
 /// @notice The draw of every job, the key of its inputs, and what responses and declines share.
 abstract contract Draws is Jobs {
-    using Bitmap for uint256;
-
     event Expired(uint256 indexed job, uint256 penalty);
     event Shared(uint256 indexed job, uint256[2] ephemeral, bytes32[] sealedKeys);
     event Responded(uint256 indexed job, uint256 author, uint256 regId, address proposer, bytes ciphertext);
@@ -64,7 +61,8 @@ abstract contract Draws is Jobs {
         }
 
         job.phase = Phase.Ended;
-        if (!isDrawn) registry.cancelDraw();
+        if (isDrawn) delete job.phased;
+        else registry.cancelDraw();
         if (job.canSlash) _stopSlashing(id);
         emit Expired(id, penalty);
         uint256 fee = _chargeUnlessRequester(id, _costSince(gasAtStart + REFUND_GAS, 36), job.terms.relayFee);
@@ -77,9 +75,9 @@ abstract contract Draws is Jobs {
         uint256 gasAtStart = gasleft();
         Job storage job = _inWindow(id, Phase.Drawn);
         require(job.terms.kind != Kind.LaterRound, NothingToDecline(id));
-        _checkUnanswered(job, seat);
+        _checkHolder(job, seat, msg.sender);
 
-        job.declined |= 1 << seat;
+        _markAnswered(job, seat);
         emit Declined(id, seat);
         _repay(id, gasAtStart, 68);
     }
@@ -95,6 +93,9 @@ abstract contract Draws is Jobs {
 
     function _seat(uint256 id, uint32[] memory members) internal virtual returns (uint256[] memory, uint256 root);
 
+    /// @dev Reverts if the seat's own account has answered already.
+    function _markAnswered(Job storage job, uint256 seat) internal virtual;
+
     /// @dev The last response closes the window, and so opens the requester's.
     function _count(Job storage job, uint256 responses) internal {
         job.responses = uint16(responses); // each takes a seat or a seat's nullifier
@@ -104,10 +105,5 @@ abstract contract Draws is Jobs {
     function _hashOf(bytes calldata ciphertext, uint256 size) internal pure returns (bytes32) {
         require(ciphertext.length == size, WrongResponseSize(ciphertext.length, size));
         return Words.hash(ciphertext);
-    }
-
-    function _checkUnanswered(Job storage job, uint256 seat) internal view {
-        _checkHolder(job, seat, msg.sender);
-        require(_unexcused(job).has(seat), SeatAnswered(seat));
     }
 }

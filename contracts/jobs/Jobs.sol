@@ -56,7 +56,7 @@ abstract contract Jobs is Payments, Fees {
         bytes32 seed; // the beacon's ticket until the draw
         bytes32 transcript;
         Marks marks;
-        uint256 declined;
+        uint256 declined; // seats of a private job
         uint24[256] members;
         // Only private jobs use the rest.
         uint256 challengers; // seats whose contest was upheld

@@ -67,6 +67,10 @@ abstract contract Uploads is Outcomes, Proofs {
         return judge.rateSketches(job.terms.shape(), rating, entries, ciphertexts);
     }
 
+    function _withStrikes(Job storage job) internal view returns (bytes32) {
+        return job.terms.isLarge() ? keccak256(abi.encode(job.transcript, job.struck)) : job.transcript;
+    }
+
     function _sketchSeed(uint256 id, bytes32[] calldata roots, bytes32 salt) private view returns (bytes32) {
         return keccak256(abi.encodePacked(Messages.context(id), salt, roots));
     }

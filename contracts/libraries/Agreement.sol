@@ -69,7 +69,7 @@ library Agreement {
     function _score(Norms memory norms, uint256[] memory distances, uint256 i, uint256[] memory cosines)
         private
         pure
-        returns (int256 median)
+        returns (int256 score)
     {
         if (cosines.length == 0) return 0;
         unchecked {
@@ -80,17 +80,21 @@ library Agreement {
                 int256 twice = int256(norms.squares[i] + norms.squares[j] - distances[j].valueOf());
                 cosines[next++] = uint256(2 * ONE + (twice << 95) / int256(norms.roots[i] * norms.roots[j]));
             }
-            median = int256(_lowerMedian(cosines)) - 2 * ONE;
-            if (median < OPPOSED) return median;
-            for (uint256 j; j < cosines.length; ++j) {
-                cosines[j] = SignedMath.abs(int256(cosines[j]) - 2 * ONE);
-            }
-            return int256(_lowerMedian(cosines));
+            Sort.sort(cosines);
+            score = int256(cosines[(next - 1) / 2]) - 2 * ONE;
+            if (score >= OPPOSED) score = _medianSize(cosines);
         }
     }
 
-    function _lowerMedian(uint256[] memory values) private pure returns (uint256) {
-        Sort.sort(values);
-        return values[(values.length - 1) / 2];
+    /// @dev The smaller half by size is a run of the sorted cosines, which saves sorting them again.
+    function _medianSize(uint256[] memory cosines) private pure returns (int256 least) {
+        unchecked {
+            least = type(int256).max;
+            uint256 middle = (cosines.length - 1) / 2;
+            for (uint256 last = middle; last < cosines.length; ++last) {
+                int256 size = SignedMath.max(2 * ONE - int256(cosines[last - middle]), int256(cosines[last]) - 2 * ONE);
+                if (size < least) least = size;
+            }
+        }
     }
 }

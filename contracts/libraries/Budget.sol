@@ -70,8 +70,8 @@ library Budget {
     {
         unchecked {
             size = 1408 + 160 * uint256(shape.committee) + responseSize(shape) + 4 * rows;
-            uint256 compute = 150_000 + 20 * size + 1500 * uint256(shape.committee) + 240 * rows;
-            gas = Math.max(_gas(costs, compute + 8 * responseSize(shape), 0, 1), 21_000 + costs.perByte * size);
+            uint256 compute = 85_000 + 20 * size + 5 * responseSize(shape) + 175 * rows;
+            gas = Math.max(_gas(costs, compute, 0, 1), 21_000 + costs.perByte * size);
         }
     }
 

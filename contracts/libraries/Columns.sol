@@ -6,6 +6,7 @@ library Columns {
     uint256 internal constant LEAST = 251;
     uint256 internal constant MOST = 1031;
     uint256 internal constant MOST_ROWS = 16_384;
+    uint256 internal constant MOST_NUMBERS = 1 << 24; // 64 MiB, the most that a client reads
 
     /// @notice The depth of the tree over this many columns.
     function depth(uint256 columns) internal pure returns (uint256 levels) {
@@ -33,17 +34,18 @@ library Columns {
                 word := mload(0)
             }
 
-            let numbers
             let draws
-            for { let row := 0 } lt(row, shr(2, cells.length)) { row := add(row, 1) } {
-                if iszero(and(row, 7)) {
-                    numbers := streamBlock(key, or(shl(32, column), shr(3, row)))
-                    numbers := xor(numbers, calldataload(add(cells.offset, shl(2, row))))
-                    if iszero(and(row, 31)) { draws := streamBlock(seed, or(shl(32, column), shr(5, row))) }
+            for { let at := 0 } lt(at, cells.length) { at := add(at, 0x20) } {
+                if iszero(and(at, 0x7f)) { draws := streamBlock(seed, or(shl(32, column), shr(7, at))) }
+                let numbers := streamBlock(key, or(shl(32, column), shr(5, at)))
+                numbers := xor(numbers, calldataload(add(cells.offset, at)))
+                // What lies past the column's end becomes zero, and the loop ends where only zeros remain.
+                numbers := and(numbers, not(shr(shl(3, sub(cells.length, at)), not(0))))
+                for { let rest := draws } numbers { numbers := shl(32, numbers) } {
+                    total := add(mul(sub(shl(1, byte(0, rest)), 255), sar(224, numbers)), total)
+                    rest := shl(8, rest)
                 }
-                total := add(total, mul(sar(224, numbers), sub(shl(1, shr(248, draws)), 255)))
-                numbers := shl(32, numbers)
-                draws := shl(8, draws)
+                draws := shl(64, draws)
             }
         }
     }

@@ -4,7 +4,7 @@ pragma solidity ^0.8.28;
 /// @notice Two bitmaps of a job, split so that with up to 128 seats they fill one slot between them.
 struct Marks {
     uint128 goodLow; // responses that are rated good
-    uint128 settledLow; // seats that responded in public, claimed, released or were slashed
+    uint128 settledLow; // seats that responded or declined in public, claimed, released or were slashed
     uint128 goodHigh;
     uint128 settledHigh;
 }

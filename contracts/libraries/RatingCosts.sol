@@ -2,11 +2,13 @@
 pragma solidity ^0.8.28;
 
 import {Shape, Target} from "../Types.sol";
+import {Budget} from "./Budget.sol";
 import {DotProducts} from "./DotProducts.sol";
 import {Median} from "./Median.sol";
+import {Rating} from "./Rating.sol";
 import {Sort} from "./Sort.sol";
 
-/// @notice An upper bound on the gas of `Judge.rate`. `protocol/gas/costs.py` mirrors it.
+/// @notice An upper bound on the gas of `Judge.rate` and `rateSketches`. `protocol/gas/costs.py` mirrors it.
 /// @dev It counts the steps that a full committee of valid results takes, with every sort at its worst. Their prices
 /// are measured, so they hold for this compiler and gas schedule. Inputs have at most 16 bits, so nothing overflows.
 library RatingCosts {
@@ -18,10 +20,10 @@ library RatingCosts {
         uint256 memoryWords;
     }
 
-    /// @param shape From `Rating.rated`.
-    /// @param size Of each ciphertext.
-    function bound(Shape memory shape, uint256 size) internal pure returns (uint256) {
+    function bound(Shape memory shape) internal pure returns (uint256) {
         unchecked {
+            Cost memory opening = _opening(shape);
+            shape = Rating.rated(shape);
             uint256 seats = shape.committee;
             uint256 words = (uint256(shape.length) * shape.width + 255) / 256;
             uint256 sort = 345 * seats + 98 * Sort.mostComparisons(seats);
@@ -30,14 +32,23 @@ library RatingCosts {
             else if (shape.target == Target.Agreement) ranking = _agreement(shape, seats, words, sort);
             else ranking = _others(shape, seats, words, sort);
 
-            uint256 sealedWords = (size - 51) / 32;
-            uint256 opening = 7000 + seats * (9400 + 140 * sealedWords) + sort;
-            uint256 held = 96 + words + seats * (sealedWords + 20) + ranking.memoryWords;
-            if (shape.delivery != 0) {
-                opening += seats * (1200 + 96 * uint256(shape.length));
-                held += seats * words;
-            }
-            return ((opening + ranking.gas + 3 * held + (held * held) / 512) * (100 + MARGIN_PERCENT)) / 100;
+            uint256 held = 96 + words + seats * opening.memoryWords + ranking.memoryWords;
+            uint256 gas = 7000 + seats * opening.gas + sort + ranking.gas;
+            return ((gas + 3 * held + (held * held) / 512) * (100 + MARGIN_PERCENT)) / 100;
+        }
+    }
+
+    /// @dev Of one response.
+    function _opening(Shape memory shape) private pure returns (Cost memory cost) {
+        unchecked {
+            uint256 words = (Budget.responseSize(shape) - 51) / 32;
+            cost = Cost(9400 + 140 * words, words + 20);
+            if (shape.delivery == 0) return cost;
+            cost.gas += 900;
+            if (shape.width == 64) return cost;
+            // Narrower sums are copied into lanes of 64 bits.
+            cost.gas += 400 + 80 * uint256(shape.length);
+            cost.memoryWords += (uint256(shape.length) + 3) / 4;
         }
     }
 
@@ -47,8 +58,10 @@ library RatingCosts {
         returns (Cost memory cost)
     {
         unchecked {
-            cost = _krum(shape, seats, 2 * sort);
-            cost.gas += seats * (3000 + 115 * words + 74 * words * (256 / uint256(shape.width)) + 800 * seats);
+            cost = _krum(shape, seats, sort);
+            uint256 norm = 2700 + words * (115 + 74 * (256 / uint256(shape.width)));
+            cost.gas += seats * (norm + 630 * (seats - 1)) + 2 * sort;
+            cost.memoryWords += words + 5 * seats;
         }
     }
 

@@ -5,6 +5,7 @@ import {Shape, Strike, StrikeContext} from "../Types.sol";
 import {Columns} from "./Columns.sol";
 import {EnvelopeProofs} from "./EnvelopeProofs.sol";
 import {Sealing} from "./Sealing.sol";
+import {Vectors} from "./Vectors.sol";
 
 /// @notice The plaintext of a large job's response is: kind (1 byte) | sums | shift (1) | upload (1) | its key (32).
 library Sketches {
@@ -18,7 +19,7 @@ library Sketches {
     error SketchIsTrue(uint256 column);
 
     /// @notice The sums, shifted back, in lanes of 64 bits. Empty unless the plaintext holds a valid sketch.
-    /// @dev Assumes a plaintext of this shape's size.
+    /// @dev Assumes a plaintext of this shape's size, and may take over its memory as `Vectors.unpack` does.
     function unpack(bytes memory plaintext, uint256 width, uint256 uploads)
         internal
         pure
@@ -26,17 +27,18 @@ library Sketches {
     {
         if (!_isValid(plaintext, width, uploads)) return vector;
         uint256 size = plaintext.length - 1 - TRAILER;
+        if (width == 64) return Vectors.unpack(plaintext, size);
         uint256 shift = uint8(plaintext[1 + size]);
         vector = new uint256[]((size * 8 / width + 3) / 4);
         assembly ("memory-safe") {
             // From the last lane down, as a write covers the 24 bytes before its own too.
-            let lane := add(add(vector, 8), shl(3, div(shl(3, size), width)))
             let words := mload(vector)
-            let first := add(plaintext, 0x21)
-            for { let source := add(first, size) } gt(source, first) {} {
-                source := sub(source, shr(3, width))
-                lane := sub(lane, 8)
-                mstore(lane, shl(shift, sar(sub(256, width), mload(source))))
+            let step := shr(3, width)
+            let spare := sub(256, width)
+            let source := add(add(plaintext, 0x21), size)
+            for { let lane := add(vector, shl(3, div(size, step))) } sub(lane, vector) { lane := sub(lane, 8) } {
+                source := sub(source, step)
+                mstore(lane, shl(shift, sar(spare, mload(source))))
             }
             mstore(vector, words)
         }

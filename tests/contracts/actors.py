@@ -106,13 +106,16 @@ class Actors(Chain):
     def response_of(self, job, seat):
         return [each.author for each in job.responses].index(self.author(job, seat))
 
+    def decryption(self, job, index):
+        ephemeral = ephemeral_of(job.responses[index].ciphertext)
+        return prove_decryption(job.ref.context, index, ephemeral, key_of(job))
+
     def evidence(self, job, seat, column=0):
         """What `Calls.strike` takes against this seat's response, by name."""
         index, (_, body) = self.response_of(job, seat), self.uploaded[job.ref, seat]
-        ephemeral = ephemeral_of(job.responses[index].ciphertext)
         return {
             "response": index,
-            "opening": prove_decryption(job.ref.context, index, ephemeral, key_of(job)),
+            "opening": self.decryption(job, index),
             "column": column,
             "cells": bytes(columns.column(job.terms, body, column)),
             "path": columns.path(job.terms, body, column),

@@ -97,7 +97,8 @@ def test_a_draw_window_that_outlasts_the_beacons_memory_cannot_be_deployed(world
 
     def deploy(draw):
         limits = replace(PARAMETERS, longest=replace(PARAMETERS.longest, draw=draw)).limits_abi()
-        world.create(load_contract("PublicJobs"), *wiring, world.deployment.rules.to_abi(), limits)
+        rules = world.deployment.rules.to_abi()
+        world.create(load_contract("PublicRequests"), *wiring, rules, limits)
 
     deploy(256)
     with pytest.raises(reverts.DrawWindowTooLong):

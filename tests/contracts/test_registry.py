@@ -151,8 +151,9 @@ def test_a_stranger_cannot_act_as_a_job_contract(world, function):
 def test_only_the_listed_functions_change_state(world):
     """No owner, pause or upgrade; and a new function must join one of these lists."""
     jobs = {"request", "draw", "expire", "respond", "decline", "close", "slash", "compensate"}
-    jobs |= {"notice", "lapse"}
-    private = {"fallback", "receive", "requestCohort", "requestRound"}
+    jobs |= {"notice", "lapse", "requestStored", "share", "fallback", "receive"}
+    private = {"requestCohort", "requestRound", "requestStoredCohort", "requestStoredRound"}
+    private |= {"accept", "strike"}
     expected = [
         {"register", "deregister", "withdraw", "excuse", "resume", *PROTOCOL_CALLS},
         {"reveal", "contest", "contestRoot", "claim", "release", "sweep", *jobs, *private},

@@ -3,7 +3,7 @@
 import gzip
 import io
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import pytest
 
@@ -174,7 +174,8 @@ def test_a_task_that_a_pruned_node_cannot_confirm_is_not_computed(history, monke
     monkeypatch.setattr(history, "kept_from", history.world.ledger.head - 40)
     job = history.start_from(history.data).job(history.live.id)
     assert (job.task_confirmed, job.responses) == (False, history.live.responses)
-    assert TaskRunner(*[None] * 6).compute(Order(job, Task("count-primes"))) is None
+    runner = TaskRunner(*[None] * len(fields(TaskRunner)))
+    assert runner.compute(Order(job, Task("count-primes"))) is None
 
 
 def test_a_snapshot_that_failed_through_the_nodes_fault_is_tried_again(history, monkeypatch):

@@ -1,8 +1,11 @@
 """What makes a job's steps as dear as they can be."""
 
 import random
+from functools import reduce
+from hashlib import sha256
 from itertools import groupby
 
+from privacy_marvel.protocol.responses import Sketch
 from tools.solidity import compile_contract
 
 
@@ -56,12 +59,33 @@ def dearest_proposers(world, responses):
 
 def respond_with_noise(world, job, proposers=None, alike=False):
     """A response for each proposer. Results are random; `alike` gives a majority the same one."""
-    rng, layout = random.Random(job.terms.committee), job.terms.format
+    rng = random.Random(job.terms.committee)
     proposers = proposers or [world.anyone] * job.terms.committee
-    results = [layout.unpack(rng.randbytes(layout.size)) for _ in proposers]
+    results = [_noise(job, rng) for _ in proposers]
     if alike and job.terms.target == "mode":
         results[::2] = [results[1]] * len(results[::2])
     batch = max(1, min(50, 100_000 // job.terms.response_size))
     for (proposer, _), seats in groupby(range(len(results)), lambda i: (proposers[i], i // batch)):
         world.set_proposer(proposer)
         world.respond(job, {seat: results[seat] for seat in seats})
+
+
+def dearest_strike(world, job):
+    """Every seat responds. The last upload has only the column that is struck, and no zeros."""
+    terms, rng = job.terms, random.Random(job.terms.rows)
+    cells = bytes(rng.choices(range(1, 256), k=4 * terms.rows))
+    path = [rng.randbytes(32) for _ in range((terms.sketch.length - 1).bit_length())]
+    roots = [rng.randbytes(32) for _ in job.seats]
+    roots[-1] = reduce(lambda node, sibling: sha256(node + sibling).digest(), [b"", *path], cells)
+    world.send(world.calls.accept(job, roots, rng.randbytes(32)), job.requester)
+    respond_with_noise(world, job)
+    index = terms.committee - 1
+    return world.calls.strike(job, index, world.decryption(job, index), 0, cells, path)
+
+
+def _noise(job, rng):
+    if not job.terms.is_large:
+        return job.terms.format.unpack(rng.randbytes(job.terms.format.size))
+    length, width = job.terms.sketch
+    sums = tuple(rng.getrandbits(width) - 2 ** (width - 1) for _ in range(length))
+    return Sketch(sums, 64 - width, len(job.uploads) - 1, rng.randbytes(32))

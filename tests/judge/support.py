@@ -7,8 +7,8 @@ from privacy_marvel.crypto import curve
 from privacy_marvel.crypto.field import FIELD_ORDER, keccak
 from privacy_marvel.crypto.sealing import seal
 from privacy_marvel.protocol.rating import rate
-from privacy_marvel.protocol.responses import seal_response
-from privacy_marvel.protocol.terms import Terms
+from privacy_marvel.protocol.responses import seal_response, seal_sketch
+from privacy_marvel.protocol.terms import SketchFormat, Terms
 from privacy_marvel.protocol.vectors import VectorFormat
 
 JOB = keccak(b"job")
@@ -17,16 +17,24 @@ KEY = int.from_bytes(keccak(b"key")) % FIELD_ORDER
 NOBODY = "0x" + "00" * 20
 
 
-def terms_of(committee, rewarded, target="mode", byzantine=0, length=1, width=64):
+def terms_of(committee, rewarded, target="mode", byzantine=0, length=1, width=64, **fields):
     layout = VectorFormat(length, width)
-    return Terms(committee, rewarded, target=target, byzantine=byzantine, format=layout)
+    return Terms(committee, rewarded, target=target, byzantine=byzantine, format=layout, **fields)
+
+
+def large_terms(committee, rewarded, target="mode", sums=251, width=64, numbers=600, **fields):
+    sketch = SketchFormat(sums, width)
+    return terms_of(committee, rewarded, target, length=numbers, width=32, sketch=sketch, **fields)
 
 
 def respond(terms, results, key=KEY):
     """(author, ciphertext) for each result, or for each None an abstention. Authors start at 0."""
     public = curve.public_key(key)
+    sealer, layout = seal_response, terms.format
+    if terms.is_large:
+        sealer, layout = seal_sketch, terms.sketch
     return [
-        (author, seal_response(JOB, author, public, terms.format, result))
+        (author, sealer(JOB, author, public, layout, result))
         for author, result in enumerate(results)
     ]
 
@@ -67,18 +75,22 @@ class Court:
     judge: Contract
     meter: Contract
 
-    def rate(self, terms, responses, job=JOB, seed=SEED, key=KEY):
+    def rate(self, terms, responses, job=JOB, seed=SEED, key=KEY, uploads=1, struck=()):
         """Python's rating, once the contract has reached the same verdict."""
-        rating = rate(terms, job, seed, key, responses)
-        verdict = self.judge.read("rate", *_arguments(terms, job, seed, key, responses))
+        rating = rate(terms, job, seed, key, responses, uploads, struck)
+        verdict = self.judge.read(*_request(terms, job, seed, key, responses, uploads, struck))
         assert verdict == (rating.bitmap, rating.earns_reputation)
         return rating
 
     def gas(self, terms, responses):
-        call = self.judge.call("rate", *_arguments(terms, JOB, SEED, KEY, responses))
+        call = self.judge.call(*_request(terms, JOB, SEED, KEY, responses, 1, ()))
         return self.meter.read("measure", call.to, call.data)
 
 
-def _arguments(terms, job, seed, key, responses):
+def _request(terms, job, seed, key, responses, uploads, struck):
     entries = [(author, 0, NOBODY, keccak(sealed)) for author, sealed in responses]
-    return terms.shape_abi(), job, seed, key, entries, b"".join(sealed for _, sealed in responses)
+    sent = entries, b"".join(sealed for _, sealed in responses)
+    if not terms.is_large:
+        return "rate", terms.shape_abi(), job, seed, key, *sent
+    listing = uploads, sum(1 << index for index in struck)
+    return "rateSketches", terms.shape_abi(), (job, seed, key, *listing), *sent

@@ -12,8 +12,9 @@ from privacy_marvel.protocol.vectors import VectorFormat
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [
-        ({"length": 0}, "from 1 to 65,535"),
-        ({"length": 65_536}, "from 1 to 65,535"),
+        ({"length": 0}, "from 1 to 8,388,608"),
+        ({"length": 2**23 + 1}, "from 1 to 8,388,608"),
+        ({"length": 2**24 + 1, "width": 32}, "from 1 to 16,777,216"),
         ({"length": 2.0}, "an integer, not float"),
         ({"length": True}, "an integer, not bool"),
         ({"width": 16}, "32 or 64"),

@@ -92,12 +92,13 @@ class Checker:
         is_open = job.phase in ("requested", "drawn") and state.head <= last_use
         if not (is_open or job.is_preparing):
             return
-        # Storage holds nothing of the task, the key's salt or a booking, so the node must vouch.
+        # Storage holds nothing of the task, its salt, booking or shared key, so the node must vouch.
         request, *later = self._cache.tagged(f"job {job.id}", state.head)
-        claimed = [request, *(event for event in later if event.name == "Booked")]
+        claimed = [request, *(event for event in later if event.name in ("Booked", "Shared"))]
         may_be_pruned = bool(job.seats) and state.head - job.drawn_at > _KEPT_LOGS
         with suppress(*[NodeError] * may_be_pruned):
-            logs = self._reader.read(request.block, request.block) or ()
+            blocks = sorted({event.block for event in claimed})
+            logs = [log for block in blocks for log in self._reader.read(block, block) or ()]
             if all(map(self._deployment.decoder.decode(logs).__contains__, claimed)):
                 return
         if not may_be_pruned:

@@ -100,14 +100,20 @@ def _with_store(job: JobRecord, event: Event) -> None:
             job.horizon += terms.windows.reveal * job.terms.has_inputs
             job.horizon += (terms.windows.respond + terms.windows.reveal) * terms.is_large
         case "Shared":
+            if job.phase != "sharing":
+                raise ValueError("a key is shared once, and only that of inputs")
             job.shared_key = SharedKey(args["ephemeral"], tuple(args["sealedKeys"]))
             if len(job.shared_key.sealed) != len(job.seats):
                 raise ValueError("each seat gets a copy of the key")
             _open(job, event.block)
         case "Accepted":
+            if job.phase != "uploading":
+                raise ValueError("uploads are accepted once, and only a large job's")
             job.uploads, job.upload_salt = tuple(args["roots"]), args["salt"]
             _open(job, event.block)
         case "Struck":
+            if not terms.is_large or args["response"] >= len(job.responses):
+                raise ValueError("only a large job's response can be struck")
             job.struck.add(args["response"])
 
 

@@ -182,6 +182,13 @@ class JobRecord:
         return running
 
     @property
+    def rated_transcript(self) -> bytes:
+        """What a reveal names as the ground of its verdict. In a large job, the strikes too."""
+        if not self.terms.is_large:
+            return self.transcript
+        return keccak(self.transcript, words(sum(1 << index for index in self.struck)))
+
+    @property
     def tie_seed(self) -> bytes:
         """Where a requester picks a key or a salt after the seed, the nullifiers are added."""
         if not (self.is_later_round or self.terms.is_large):

@@ -88,8 +88,11 @@ def of_progress(job: JobRecord) -> Iterator[Expected]:
         if job.terms.is_large:
             yield expect(base + 76, _bitmap(job.struck))
     settled = job.settlements.keys() | job.slashed | job.public_responders
+    declined = job.declined
+    if job.terms.public and job.terms.rules.version > 1:  # it keeps one bitmap for both
+        settled, declined = settled | declined, set()
     yield from (expect(*each) for each in _marks(job, base, _bitmap(job.good), _bitmap(settled)))
-    yield expect(base + 10, _bitmap(job.declined))
+    yield expect(base + 10, _bitmap(declined))
 
 
 def of_content(job: JobRecord) -> Iterator[Expected]:
@@ -173,9 +176,7 @@ def _proofs(job: JobRecord, base: int) -> Iterator[tuple[int, int]]:
     if job.terms.is_large:
         yield base + 74, len(job.uploads) << 16 | job.terms.rows
         yield base + 75, int.from_bytes(job.sketch_seed)
-    if not (
-        _is_open(job) or job.expired
-    ):  # these two may then hold a point, which is of no use here
+    if not _is_open(job):  # these two may then hold a point, which is of no use here
         yield base + 40, _envelope_digest(job)
         yield base + 41, job.posted_root if job.phase == "revealed" else job.good_root
 

@@ -126,7 +126,7 @@ class Calls:
         root: int | None = None,
     ) -> Call:
         """By default with the good set's root, where that saves `close` from building it."""
-        verdict = (job.transcript, (good, earns_reputation), envelopes)
+        verdict = (job.rated_transcript, (good, earns_reputation), envelopes)
         if self._deployment.version == 1:
             return self._step(job, "reveal", *verdict)
         if root is None:

@@ -64,8 +64,8 @@ def strike_bytes(terms: Terms) -> int:
 
 def strike_gas(terms: Terms, costs: GasCosts | None = None) -> int:
     costs, size = costs or terms.rules.gas, strike_bytes(terms)
-    compute = 150_000 + 20 * size + 1500 * terms.committee + 240 * terms.rows
-    return max(costs.gas(compute + 8 * terms.response_size, 0, 1), 21_000 + costs.byte * size)
+    compute = 85_000 + 20 * size + 5 * terms.response_size + 175 * terms.rows
+    return max(costs.gas(compute, 0, 1), 21_000 + costs.byte * size)
 
 
 def tree_height(registered: int) -> int:

@@ -19,8 +19,10 @@ def rating_gas(terms: Terms) -> int:
     if terms.target == "krum":
         ranking, kept = _krum(seats, rated, sort)
     elif terms.target == "agreement":
-        ranking, kept = _krum(seats, rated, 2 * sort)
-        ranking += seats * (3000 + 115 * words + 74 * words * (256 // rated.width) + 800 * seats)
+        ranking, kept = _krum(seats, rated, sort)
+        norm = 2700 + words * (115 + 74 * (256 // rated.width))
+        ranking += seats * (norm + 630 * (seats - 1)) + 2 * sort
+        kept += words + 5 * seats
     else:
         ranking, kept = _others(terms, words, words * 256 // rated.width)
 
@@ -28,7 +30,9 @@ def rating_gas(terms: Terms) -> int:
     opening = 7000 + seats * (9400 + 140 * sealed) + sort
     held = 96 + words + seats * (sealed + 20) + kept
     if terms.is_large:
-        opening, held = opening + seats * (1200 + 96 * rated.length), held + seats * words
+        opening += seats * 900
+    if terms.is_large and terms.sketch.width < 64:  # its sums are copied into lanes of 64 bits
+        opening, held = opening + seats * (400 + 80 * rated.length), held + seats * words
     return (opening + ranking + 3 * held + held * held // 512) * (100 + _MARGIN_PERCENT) // 100
 
 
