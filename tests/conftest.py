@@ -17,6 +17,14 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group(min(dear, default=item.nodeid.partition("::")[0])))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _data_folder(tmp_path_factory):
+    """Keeps jobs' files out of the user's own."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def held(tmp_path_factory):
     """The manual's ceremony: its folder, what each step printed, and what `verify` showed."""

@@ -117,7 +117,9 @@ class TaskRunner:
         job, transfers, began = order.job, order.transfers, time.monotonic()
         if transfers and job.uploads:
             if (sketch := transfers.sketch()) is None:
-                _log.info("Job %d: abstaining, since no result of its was accepted.", job.id)
+                _log.info(
+                    "Job %d: abstaining, since it has no result among the accepted uploads.", job.id
+                )
             return sketch
         if transfers and job.terms.has_inputs:
             try:

@@ -17,7 +17,7 @@ def ready_by(*ages, is_timed=True):
     node = SimpleNamespace(is_local=False, ask_each=lambda _: [now - age for age in ages])
     deployment = SimpleNamespace(parameters=Parameters())
     network = SimpleNamespace(node=node, deployment=deployment, confirmations=2)
-    job = SimpleNamespace(drawn_at=1, terms=Terms(3, 3, windows=Windows(*[200] * 5)))
+    job = SimpleNamespace(opened_at=1, terms=Terms(3, 3, windows=Windows(*[200] * 5)))
     now, began = time.time(), time.monotonic()
     departure = Departure(network, Order(job, None, seconds=100, is_timed=is_timed), delay=60)
     departure.date()
@@ -57,3 +57,14 @@ def test_a_higher_rank_takes_the_worker_of_a_lower_one():
     turns = Turns(1, threading.Event())
     with turns.taking(0) as first, turns.taking(2) as second, turns.taking(2) as third:
         assert [first(), second(), third()] == [True, False, True]
+
+
+def test_inputs_are_downloaded_at_a_random_time_and_take_nothing_from_the_task():
+    node, deployment = SimpleNamespace(is_local=False), SimpleNamespace(parameters=Parameters())
+    network = SimpleNamespace(node=node, deployment=deployment)
+    job = SimpleNamespace(terms=Terms(3, 3, windows=Windows(*[200] * 5)))
+    order, now = Order(job, None, seconds=100, download=300), time.monotonic()
+    departures = [Departure(network, order, delay=60) for _ in range(200)]
+    starts = [departure.download_starts - now for departure in departures]
+    assert 60 <= min(starts) < 70 < 110 < max(starts) < 122
+    assert departures[0].ready_by - now == pytest.approx(120 + 300 + 100, abs=2)

@@ -5,9 +5,11 @@ import random
 import numpy as np
 import pytest
 
+from privacy_marvel.chain.events.tags import task_tag
 from privacy_marvel.errors import InputError
 from privacy_marvel.protocol import VectorFormat
 from privacy_marvel.tasks import Task
+from privacy_marvel.tasks.description import Outline
 
 
 def encoded(header=None, attachment=b"", **fields):
@@ -50,11 +52,19 @@ def test_model_takes_little_more_than_its_bytes():
     assert len(Task("train", {"model": np.ones(5000, "float32")}).encode()) < 20_100
 
 
-def test_task_may_fill_the_limit_and_no_more():
+def test_arguments_past_the_chains_limit_become_private():
     room = 120 * 1024 - len(Task("t", {"x": bytes(100_000)}).encode()) + 100_000
-    assert len(Task("t", {"x": bytes(room)}).encode()) == 120 * 1024
-    with pytest.raises(InputError, match="over the limit"):
-        Task("t", {"x": bytes(room + 1)})
+    fitting = Task("t", {"x": bytes(room)})
+    assert (len(fitting.encode()), fitting.private_arguments) == (120 * 1024, False)
+    assert Task("t", {"x": bytes(room + 1)}).private_arguments
+
+
+def test_an_outline_shows_all_of_a_task_but_its_arguments():
+    task = Task("t", {"x": b"secret"}, returns="int32[9]", time_limit=3)
+    shown = Task.decode(Outline.of(task).encode(), task.format)
+    assert (shown.name, shown.returns, shown.time_limit) == ("t", "int32[9]", 3)
+    assert b"secret" not in shown.encode()
+    assert task_tag(shown.encode()) == task_tag(task.encode())
 
 
 @pytest.mark.parametrize(
@@ -84,7 +94,9 @@ def test_argument_that_contains_itself_is_refused():
         (b"\x01", "cut short"),
         (encoded()[:-1], "cut short"),
         (encoded() + b"x", "left over"),
-        (encoded() + bytes(120 * 1024), "over the limit"),
+        (encoded() + bytes(120 * 1024), "left over"),
+        pytest.param(encoded(b" " * (2**24 + 1)), "over the limit", id="long header"),
+        (encoded(arguments=None), "arguments"),
         (encoded(b"\xff"), "not UTF-8"),
         (encoded(b"[]"), "not a JSON object"),
         (encoded(b"[" * 100_000), "nested deeper"),

@@ -96,7 +96,7 @@ def test_a_bare_trainer_that_is_hidden_still_trains_but_never_in_public():
     task = round_task("t", model, {}, bytes(TAG_SIZE))
     with ThreadPoolExecutor(1) as executor:
         runner = PausingRunner({"t": lambda **given: hidden.trainer(**given) + 0}, executor)
-        assert runner.run_in_turn(task, None, bool, False) == (0, 0)
+        assert runner.run_in_turn(task, None, bool, False) == task.format.pack([0, 0])
         with pytest.raises(TaskFailed, match="Wrap the outermost function"):
             runner.run_in_turn(task, None, bool, True)
 
@@ -142,5 +142,7 @@ def test_a_paused_task_makes_no_progress_until_it_may_go_on(tmp_path):
             sizes.append(size)
         return 0 < len(sizes) < 15
 
-    assert PausingRunner({"t": work}).run_in_turn(Task("t"), None, must_wait, False) == (1,)
+    assert PausingRunner({"t": work}).run_in_turn(Task("t"), None, must_wait, False) == (
+        1
+    ).to_bytes(8)
     assert sizes[8] == sizes[14] < 40

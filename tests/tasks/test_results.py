@@ -86,3 +86,35 @@ def test_digest_is_rated_only_by_mode(returns):
     returning(returns).check_target("mode")
     with pytest.raises(InputError, match="needs the target 'mode'"):
         returning(returns).check_target("median")
+
+
+@pytest.mark.parametrize("kind", ["int32", "int64", "fixed32.16", "fixed64.32"])
+@pytest.mark.parametrize("dtype", ["bool", "int8", "int64", "uint64", "float16", "float64"])
+def test_an_array_is_packed_as_its_numbers_would_be_one_by_one(kind, dtype):
+    def packed(value):
+        try:
+            return returning(f"{kind}[3]").to_vector(value)
+        except InputError:
+            return None
+
+    rng, edges = np.random.default_rng(0), [0, 1, 3, 0.5, 2.0**-17, 3 * 2.0**-17, np.nan, np.inf]
+    edges += [2.0**power - step for power in (15, 31, 63) for step in (0, 2.0**-18, 1)]
+    outcomes = []
+    for _ in range(300):
+        with np.errstate(all="ignore"):
+            array = (rng.choice(edges[: rng.integers(3, 18)], 3) * rng.choice([1, -1], 3)).astype(
+                dtype
+            )
+        outcomes.append(packed(array))
+        assert outcomes[-1] == packed(array.tolist()), array
+    assert any(outcomes)
+
+
+def test_a_long_result_is_never_a_tuple():
+    task, value = returning("fixed32.8[1000,100]"), np.arange(100_000).reshape(1000, 100) / 4
+    vector = task.to_vector(value)
+    assert (type(vector), vector[-1]) == (np.ndarray, 99_999 * 64)
+    assert np.array_equal(task.from_vector(vector), value)
+    value[500, 1] = np.nan
+    with pytest.raises(InputError, match="Number 50001 of the result must be finite"):
+        task.to_vector(value)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from unittest.mock import patch
 
 from privacy_marvel.chain.node import Node
-from privacy_marvel.computer.daemon.responder import Responder
+from privacy_marvel.computer.daemon.computation import Computation
 from privacy_marvel.computer.departure import Departure
 from privacy_marvel.computer.task_runner import Order
 from tests.privacy.active.clues import TIMES
@@ -35,7 +35,7 @@ TRIALS = {
     "no cohort": Trial("committees", Setup(10, policy=_NO_LIMIT), cohort=False, rounds=6),
     "no schedule": Trial(
         "arrival",
-        patches=((Responder, "_leaves", _WHEN_READY), (Departure, "admits", lambda *_: True)),
+        patches=((Computation, "leaves", _WHEN_READY), (Departure, "admits", lambda *_: True)),
         rounds=6,  # the observer's relayer sees only half of the responses
     ),
     # Drawn victims split less evenly than chosen ones, so this takes more rounds.
