@@ -67,6 +67,12 @@ class Cohorts:
             self._given[job.id] = cohort_of(job)
         return None
 
+    def name(self, job: JobRecord) -> str | None:
+        """Under which a task may keep state from one of a cohort's rounds to the next."""
+        if not job.cohort:
+            return None
+        return f"{self._ledger.job(job.cohort).ref.context.hex()}:{job.requester}:{self._address}"
+
     def take_back(self, job: JobRecord) -> None:
         """When no result was sealed for the job."""
         with self._lock:

@@ -130,7 +130,8 @@ class TaskRunner:
                 return None
         if time_limit is not None:
             time_limit -= time.monotonic() - began
-        packed = self.runner.run_in_turn(task, time_limit, must_wait, job.terms.public)
+        cohort = self.cohorts.name(job)
+        packed = self.runner.run_in_turn(task, time_limit, must_wait, job.terms.public, cohort)
         return np.frombuffer(packed, ">i4") if job.terms.is_large else task.format.unpack(packed)
 
     def _objection(self, order: Order) -> str | None:

@@ -13,6 +13,7 @@ import cloudpickle  # type: ignore[import-untyped]
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import printable, quoted, suggest
 from privacy_marvel.tasks.catalog import Function, check_function, installed_tasks
+from privacy_marvel.tasks.cohort import call_in_cohort
 from privacy_marvel.tasks.description import WASM, Task, as_time_limit
 from privacy_marvel.tasks.privacy import (
     JobKind,
@@ -61,12 +62,19 @@ class Runner:
         return vector
 
     def _run(
-        self, task: Task, time_limit: float | None, must_wait: Callable[[], bool], job: JobKind
+        self,
+        task: Task,
+        time_limit: float | None,
+        must_wait: Callable[[], bool],
+        job: JobKind,
+        cohort: str | None = None,
     ) -> bytes:
         privacy = self.private.get(task.name)
         own = max(self.time_limit, (privacy and privacy.least_time) or 0)
         limit = own if time_limit is None else min(time_limit, own)
         function = None if task.name == WASM else self._function_for(task)
+        if function and cohort and privacy and is_in_use():
+            function = functools.partial(call_in_cohort, f"{cohort}:{task.name}", function)
         if function is None or self._executor is None:
             return _in_process(task, function, limit, must_wait, None if privacy else job)
         # Bound first: passed to `submit`, a requester's keywords would be read as Dask's options.
@@ -91,10 +99,15 @@ class PausingRunner(Runner):
     """The computer's own, which is no part of the API."""
 
     def run_in_turn(
-        self, task: Task, time_limit: float | None, must_wait: Callable[[], bool], is_public: bool
+        self,
+        task: Task,
+        time_limit: float | None,
+        must_wait: Callable[[], bool],
+        is_public: bool,
+        cohort: str | None = None,
     ) -> bytes:
         """The packed result. A process is paused while it `must_wait`, but no executor's work."""
-        return self._run(task, time_limit, must_wait, "public" if is_public else "private")
+        return self._run(task, time_limit, must_wait, "public" if is_public else "private", cohort)
 
 
 def _bound_keywords(function: object) -> set[str]:
