@@ -58,7 +58,9 @@ def sketch_own(
     rows, unrated = columns.decrypt(terms, key, body)
     sums = columns.sums(seed, rows)  # for noise too, which then takes as long
     is_own = _nonce(secret, columns.result_of(terms, rows, unrated)) == upload[_NONCE]
-    if not (is_own and root in roots):
+    # The nonce misses the padding, through which a requester could spoil a sketch and not a result.
+    padding = rows.ravel()[terms.format.length - terms.unrated :]
+    if not is_own or padding.any() or root not in roots:
         return None
     return Sketch.of(sums, terms.sketch.width, roots.index(root), key)
 
