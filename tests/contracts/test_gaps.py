@@ -11,8 +11,8 @@ from eth_utils import event_abi_to_log_topic
 from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import Node, NodeUnavailable
 from privacy_marvel.chain.steps.duties import due
-from tests.contracts.actors import RIGHT
-from tests.contracts.harness import PARAMETERS, World, terms_of
+from tests.contracts.actors import RIGHT, WRONG
+from tests.contracts.harness import PARAMETERS, World, in_store, terms_of
 from tests.support.ledgers import contents
 from tests.support.rpc_proxy import RpcProxy, error, fail, result
 
@@ -50,7 +50,9 @@ def a_pooled_job(world):
 
 
 def public_jobs(world):
-    world.run("ended", public=True)
+    job = world.run("drawn", public=True)
+    world.decline(job, 2)
+    world.advance(job, "ended", [RIGHT] * 2)
     job = world.run("answered", [RIGHT], public=True)
     world.pass_grace(job)
     world.close(job, world.anyone)
@@ -75,6 +77,13 @@ def excuses_and_a_lapse(world):
     world.lapse(job)
     world.go_to(world.ledger.computers[resting].rest_until + 1)
     world.resume(resting)
+
+
+def a_job_with_inputs_and_a_strike(world):
+    job = world.run("drawn", [RIGHT, WRONG], **in_store(world.anyone, inputs=9))
+    world.respond(job, [RIGHT] * 3)
+    world.strike(job, 1)
+    world.request(public=True, **in_store(world.anyone, numbers=0, inputs=9))
 
 
 def leaving_out(part, dropped=None):
@@ -114,9 +123,10 @@ def behind(world):
         (a_rejected_and_an_upheld_contest, 2, "Contested Closed"),
         (a_false_root_and_the_contests_that_follow, 2, "GoodRootPosted RootContested Contested"),
         (a_pooled_job, 2, "Pooled RewardClaimed ReputationClaimed"),
-        (public_jobs, 2, "Finalized Noticed Forfeited"),
+        (public_jobs, 2, "Declined Finalized Noticed Forfeited"),
         (an_expiry_and_a_leaver, 2, "Left StakeHeldUntil Noticed Expired Withdrawn"),
         (excuses_and_a_lapse, 2, "Excused WeightParked Lapsed Resumed"),
+        (a_job_with_inputs_and_a_strike, 2, "Booked Shared Accepted Struck"),
     ],
 )
 def test_any_log_that_a_node_leaves_out_is_found(

@@ -17,10 +17,11 @@ from privacy_marvel.protocol.terms import TARGETS
 from privacy_marvel.protocol.vectors import VectorFormat
 from tests.contracts.actors import key_of
 from tests.contracts.chain import GWEI
-from tests.contracts.harness import PARAMETERS, World, terms_of
+from tests.contracts.harness import PARAMETERS, World, in_store, terms_of
 from tests.contracts.worst_case import (
     churn,
     dearest_proposers,
+    dearest_strike,
     register_far_apart,
     respond_with_noise,
 )
@@ -52,6 +53,7 @@ def send_within(world, call, sender, gas):
     assert gas <= MAX_GAS
     receipt = world.send(call, sender, gas=gas)
     print(f"{call.step}: {receipt.gas_used:,} of {gas:,} gas, {len(call.data):,} bytes")
+    return receipt.gas_used
 
 
 def contest(world, job):
@@ -75,6 +77,9 @@ def test_both_languages_give_one_budget(scratch, libraries):
         seats, height = rng.choice([3, 256, rng.randint(3, 256)]), rng.randint(1, 12)
         layout = VectorFormat(rng.choice([1, 9, rng.randint(1, 15_000)]), rng.choice([32, 64]))
         terms = terms_of(seats, rng.randint(1, seats), target=rng.choice(TARGETS), format=layout)
+        if rng.random() < 0.3:
+            sums = rng.randint(251, 1031), rng.choice([16, 32, 64])
+            terms = replace(terms, **in_store(scratch.anyone, rng.randint(1, 4 * 10**6), sums))
         registered = rng.choice([4 ** (height - 1), 4**height - 1])
         costs = rng.choice([GasCosts(), random_costs(rng), random_costs(rng)])
         terms = replace(terms, rules=Rules(gas=costs))
@@ -82,6 +87,10 @@ def test_both_languages_give_one_budget(scratch, libraries):
         call = libraries.call("budget", *arguments)
         base_fee, *figures = eth_abi.decode(["uint256"] * 8, scratch.try_out(call, scratch.anyone))
         assert base_fee > 0
+        if terms.is_large:
+            strike = libraries.read("strikeCost", terms.shape_abi(), terms.rows, astuple(costs))
+            assert strike == (budget.strike_gas(terms), budget.strike_bytes(terms))
+            figures[3] = max(figures[3], strike[0])
         assert tuple(figures) == (
             budget.relay_gas(terms.response_size, costs),
             budget.rating_bytes(terms),
@@ -142,7 +151,50 @@ def test_the_longest_results_that_request_accepts_are_contested(scratch, target,
     contest(scratch, job)
 
 
-@pytest.mark.parametrize("target", ["krum", *map(slow, TARGETS[:3])])
+def sketched(world, target, seats, numbers):
+    """As the SDK lays such a job out."""
+    fields = in_store(world.anyone, numbers) | {"windows": LONG}
+    return budget.as_large(terms_of(seats, seats, target=target, **fields), 256)
+
+
+def strike_and_contest(world, job):
+    """The gas of the strike."""
+    world.draw(job)
+    call, bound = dearest_strike(world, job), budget.strike_gas(job.terms)
+    assert len(call.data) + ENVELOPE <= budget.strike_bytes(job.terms)
+    with world.fork():
+        used = send_within(world, call, job.requester, bound)
+    assert bound <= 1.15 * used
+    contest(world, world.job(job.id))
+    return used
+
+
+@pytest.mark.parametrize("target", [*map(slow, TARGETS[:3]), "krum", "agreement"])
+def test_25_seats_with_a_million_numbers_are_struck_and_contested(scratch, target):
+    scratch.register(22)
+    job = scratch.request(budget.price(sketched(scratch, target, 25, 10**6), GWEI))
+    assert strike_and_contest(scratch, job) <= 1_500_000
+
+
+@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize("width", [16, 64])
+def test_the_least_large_job_is_struck_and_contested(scratch, target, width):
+    fields = in_store(scratch.anyone, 1, (251, width))
+    strike_and_contest(scratch, scratch.request(rewarded=3, target=target, **fields))
+
+
+@pytest.mark.parametrize(
+    ("target", "numbers"),
+    [("krum", 2**24), *(slow(target, n) for target in TARGETS for n in (10**6, 2**24 - 1))],
+)
+def test_the_largest_committee_of_a_large_job_is_struck_and_contested(scratch, target, numbers):
+    terms = sketched(scratch, target, 256, numbers)
+    scratch.register(budget.largest_committee(terms, 255) - 2)
+    job = request_largest(scratch, terms, budget.largest_committee, budget.with_committee)
+    assert strike_and_contest(scratch, job) <= (1_500_000 if numbers == 10**6 else MAX_GAS)
+
+
+@pytest.mark.parametrize("target", ["krum", *map(slow, (*TARGETS[:3], "agreement"))])
 def test_the_longest_results_of_a_public_job_are_finalized(scratch, target):
     register_far_apart(scratch, 17, height=6)
     layout = VectorFormat(1, 32)

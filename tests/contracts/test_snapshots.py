@@ -13,8 +13,8 @@ from privacy_marvel.chain.node import Node, NodeUnavailable
 from privacy_marvel.chain.node.receipts import LOG_HEADER
 from privacy_marvel.computer.task_runner import Order, TaskRunner
 from privacy_marvel.tasks import Task
-from tests.contracts.actors import RIGHT
-from tests.contracts.harness import WINDOWS
+from tests.contracts.actors import RIGHT, WRONG
+from tests.contracts.harness import WINDOWS, in_store
 from tests.support.ledgers import contents
 from tests.support.rpc_proxy import RpcProxy, fail, log_range, result
 
@@ -22,7 +22,7 @@ LOGS = "eth_getLogs"
 
 
 class History:
-    """Old jobs of each kind, and a live one that was requested before the snapshot's end."""
+    """Old jobs of each kind, and two live ones that were requested before the snapshot's end."""
 
     def __init__(self, world, stack):
         self.world, self._stack = world, stack
@@ -31,6 +31,10 @@ class History:
         for job in [world.run("closed", pooled=True) for _ in range(2)]:
             world.relay(world.reward_claim(job, world.good_seats(job)[0]))
         self.kept_from = world.ledger.head + 1
+        stored = in_store(world.anyone, inputs=9) | {"windows": replace(WINDOWS, reveal=400)}
+        large = world.run("drawn", [RIGHT, WRONG], **stored)
+        world.respond(large, [RIGHT] * 3)
+        world.strike(large, 1)
         self.live = world.run("drawn", windows=replace(WINDOWS, respond=400))
         world.respond(self.live, [RIGHT])
         world.go_to(world.ledger.head + 50)
@@ -110,7 +114,7 @@ FORGERIES = {
     "an envelope": ("Revealed", 0, flip(10)),
     "a settlement is left out": ("Settled", 0, None),
     "a job under another number": ("Requested", 1, put(0, 10**6)),
-    "an event of a job to come": ("Swept", 0, lambda log: [log, put(0, 6)(moved(log))]),
+    "an event of a job to come": ("Swept", 0, lambda log: [log, put(0, 7)(moved(log))]),
     "a reward of another job": ("Pooled", 0, put(1, 10**6)),
     "a reward in no pool": ("Pooled", 0, put(0, 7)),
     "an old pooled seat's regID": ("Drawn", 2, flip(10)),
@@ -118,6 +122,18 @@ FORGERIES = {
     "a pool's root": ("Pooled", 0, flip(3)),
     "a pool's claim is left out": ("RewardClaimed", 0, None),
     "a pool's nullifier": ("RewardClaimed", 0, flip(1)),
+    "a booking is left out": ("Booked", 0, None),
+    "a booking's store": ("Booked", 0, flip(1)),
+    "a booking's digest": ("Booked", 0, flip(4)),
+    "a booking beyond any size": ("Booked", 0, put(5, 2**31)),
+    "a shared key is left out": ("Shared", 0, None),
+    "a shared key": ("Shared", 0, flip(5)),
+    "an accept is left out": ("Accepted", 0, None),
+    "an accept's salt": ("Accepted", 0, flip(2)),
+    "an accepted root": ("Accepted", 0, flip(4)),
+    "a strike is left out": ("Struck", 0, None),
+    "a strike on another": ("Struck", 0, flip(1)),
+    "a strike in a small job": ("Struck", 0, lambda log: [log, put(0, 1)(moved(log))]),
 }
 
 
@@ -128,7 +144,7 @@ def test_without_a_snapshot_a_pruned_node_is_named_as_the_cause(history):
 
 def test_a_snapshot_replaces_all_but_the_newest_blocks(history):
     assert contents(history.start_from(history.data)) == contents(history.world.ledger)
-    assert sum(map(log_range, history.proxy.sent(LOGS))) == 32 + 1  # and the live job's request
+    assert sum(map(log_range, history.proxy.sent(LOGS))) == 32 + 3  # two requests and a key
 
 
 @pytest.mark.parametrize("forgery", FORGERIES.values(), ids=FORGERIES)

@@ -10,6 +10,7 @@ from tests.fuzz.model.registry import STAKES
 from tools.solidity import compile_contract
 
 PHASES = (None, "requested", "drawn", "revealed", "convicted", "closed", "ended")
+PHASES += ("sharing", "uploading")
 STATUSES = ("gone", "active", "leaving", "resting")
 
 
@@ -122,6 +123,7 @@ class Audit:
                 "is_later_round": job.is_later_round,
                 "good": job.verdict.good,
                 "earns_reputation": job.verdict.earns,
+                "struck": job.struck,
             }
             for name in ("phase", "deadline", "grace_end", "horizon", "unclaimed", "rated", "pool"):
                 expected[name] = getattr(job, name)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from privacy_marvel.chain.steps.duties import due
 from tests.fuzz import duties
 from tests.fuzz.invariants import Broken, Invariant
-from tests.fuzz.moves import computers, hazards, jobs, seats
+from tests.fuzz.moves import computers, hazards, jobs, seats, stores
 from tests.fuzz.stage import Stage
 from tests.support.pools import leaves_of
 
@@ -23,6 +23,9 @@ ACCOUNT_MOVES = {
 }
 JOB_MOVES = {
     jobs.draw: 6,
+    stores.share: 3,
+    stores.accept: 3,
+    stores.strike: 12,
     jobs.expire: 2,
     jobs.notice: 4,
     jobs.conclude: 6,
@@ -44,6 +47,8 @@ MOVES, WEIGHTS = zip(*(ACCOUNT_MOVES | JOB_MOVES | HAZARDS).items(), strict=True
 # The steps that open or shut at a phase's deadlines, grace and horizon.
 EDGE_MOVES = {
     "requested": (jobs.draw, jobs.notice, jobs.expire, jobs.lapse),
+    "sharing": (jobs.notice, jobs.expire),
+    "uploading": (seats.respond, jobs.notice, jobs.expire),
     "drawn": (seats.respond, seats.decline, jobs.conclude, jobs.notice, jobs.close),
     "revealed": (jobs.close,),
     "convicted": (jobs.close,),

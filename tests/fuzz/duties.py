@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from tests.fuzz.moves import computers, jobs, seats
+from tests.fuzz.moves import computers, jobs, seats, stores
 from tests.fuzz.stage import HONEST, SHORTEST_GRACE
 
 # A transaction takes a block, so a grace needs room for these and for what two more notices add.
@@ -70,6 +70,9 @@ def _of_job(stage, job):
         if job.phase == "requested":
             last = min(job.last_draw, job.grace_end or job.last_draw)
             yield Duty(last, (job.id, "draw"), partial(jobs.draw, stage, job))
+        elif job.is_preparing and job.grace_end:
+            move = stores.share if job.phase == "sharing" else stores.accept
+            yield Duty(job.grace_end, (job.id, job.phase), partial(move, stage, job))
         elif job.phase == "drawn" and job.grace_end:
             yield Duty(job.grace_end, (job.id, "verdict"), partial(jobs.conclude, stage, job))
     if wronged := stage.promises.wronged(job):

@@ -82,6 +82,18 @@ FAULTS = {
     "a cohort has a round too many": Fault(
         "PrivateRequests", "PrivateRequests.sol", "opened < first.rounds", "opened <= first.rounds"
     ),
+    "a true sketch is struck": Fault(
+        "Judge", "libraries/Sketches.sol", "require(said != sum", "require(said + 1 != sum"
+    ),
+    "a contest ignores strikes": Fault(
+        "Judge", "Judge.sol", "rating.uploads, rating.struck", "rating.uploads, 0"
+    ),
+    "unearned rewards go back": Fault(
+        "PrivateVerdicts", "jobs/Jobs.sol", "job.terms.inStore == 0 ?", "job.terms.inStore < 4 ?"
+    ),
+    "a drawn job expires for free": Fault(
+        "PrivateJobs", "jobs/Draws.sol", "isDrawn || _hadSeed(job)", "!isDrawn && _hadSeed(job)"
+    ),
 }
 
 

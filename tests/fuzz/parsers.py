@@ -6,6 +6,7 @@ An input's first line names its parser. Only a MarvelError with a printable sent
 import hashlib
 import json
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,8 +20,9 @@ from privacy_marvel.crypto import curve, sealing
 from privacy_marvel.crypto.field import words
 from privacy_marvel.errors import MarvelError
 from privacy_marvel.inputs import read_bytes
+from privacy_marvel.protocol.large import columns, uploads
 from privacy_marvel.protocol.rating import rate
-from privacy_marvel.protocol.terms import TARGETS, Terms
+from privacy_marvel.protocol.terms import TARGETS, Booking, SketchFormat, Terms
 from privacy_marvel.protocol.vectors import VectorFormat
 from privacy_marvel.relay import RelayerClient, client, wire
 from privacy_marvel.tasks import Task, description, files, read_task
@@ -30,6 +32,8 @@ from tests.support import sample_messages
 from tests.wallet.known import FIXTURES, KEYSTORE, PASSWORD
 
 KEY, JOB, LAYOUT = 5, bytes(32), VectorFormat(2, 32)
+BOOKING = Booking("store", upload_key=curve.public_key(KEY))
+LARGE = Terms(3, 2, format=VectorFormat(20, 32), sketch=SketchFormat(7, 16), booking=BOOKING)
 MODULE = b"\0asm\x01\0\0\0"
 
 
@@ -81,8 +85,11 @@ class Parsers:
 
     def ciphertext(self, data):
         terms = Terms(3, 2, target=TARGETS[len(data) % len(TARGETS)], format=LAYOUT)
+        self._rate(terms, data)
+
+    def _rate(self, terms, data):
         try:
-            rating = rate(terms, JOB, JOB, KEY, [(1, data)] * 3)
+            rating = rate(terms, JOB, JOB, KEY, [(1, data)] * 3, uploads=2)
         except MarvelError as error:
             raise AssertionError("No response may stop a rating.") from error
         if rating.responses[0].status == "invalid":
@@ -91,6 +98,15 @@ class Parsers:
     def plaintext(self, data):
         """No fuzzer finds a tag, but a hostile seat can seal whatever it likes."""
         self.ciphertext(_sealed(data))
+
+    def sketch(self, data):
+        terms = replace(LARGE, target=TARGETS[sum(data[-1:]) % len(TARGETS)])
+        self._rate(terms, _sealed(data))
+
+    def upload(self, data):
+        """Any bytes of the right length decrypt to some result."""
+        body = uploads.unwrap(LARGE, JOB, KEY, data)
+        assert len(columns.result_of(LARGE, *columns.decrypt(LARGE, JOB, body))) == 20
 
     def message(self, data):
         message = wire.decode(data)
@@ -131,6 +147,7 @@ def sound_inputs():
         Task(name, values, returns="int32[2]").encode()
         for name, values in (("sum", arguments), ("wasm", wasm))
     ]
+    tasks.append(description.Outline("sum", "int32[2]", 9).encode())
     ends = [5 + int.from_bytes(task[1:5]) for task in tasks]
     plaintexts = [b"\x01" + LAYOUT.pack([1, -1]), bytes(9)]
     deployment = json.loads((FIXTURES / "deployment.json").read_bytes())
@@ -141,6 +158,8 @@ def sound_inputs():
         "deployment": [_json(deployment | changes) for changes in _DEPLOYMENTS],
         "ciphertext": [_sealed(plaintext) for plaintext in plaintexts],
         "plaintext": plaintexts,
+        "sketch": [b"\x01" + bytes(range(14)) + bytes([48, 1]) + JOB, bytes(49)],
+        "upload": [uploads.seal_upload(LARGE, JOB, JOB, np.arange(20))],
         "message": [wire.encode(message) for message in sample_messages.ALL],
         "reply": [
             b"200\n\n" + _json(status),

@@ -16,6 +16,7 @@ _ONCE = {
     "SeatSlashed": [("seat", "job", "seat")],
     "RewardClaimed": [("nullifier", "nullifier")],
     "ReputationClaimed": [("nullifier", "nullifier")],
+    "Struck": [("strike", "job", "response")],
     "Swept": [("sweep", "job")],
     **{name: [("outcome", "job")] for name in ("Expired", "Closed", "Finalized", "Forfeited")},
 }
@@ -48,6 +49,7 @@ class Promises:
         if job.paid_out and job.seats and not job.forfeited:
             terms = job.terms
             least = terms.escrow + (terms.rewarded - len(job.verdict.good)) * terms.reward
+            least -= job.unearned(len(job.verdict.good))
             Invariant.REQUESTER_PAYS_WITHIN_CEILINGS.check(
                 self._refunded[job.id] >= least, f"job {job.id} refunded less than {least}"
             )
@@ -58,7 +60,7 @@ class Promises:
         forfeits = name == "Forfeited" or args.get("forfeited")
         is_convicted = name == "RootContested" or args.get("upheld")
         if job.requester in self._honest and (name == "Expired" or forfeits or is_convicted):
-            duty = "draw" if name == "Expired" else "verdict"
+            duty = job.phase if job.is_preparing else "draw" if name == "Expired" else "verdict"
             Invariant.HONEST_REQUESTER_KEEPS_ESCROW.check(
                 not is_convicted and (job.id, duty) in self.missed, f"job {job.id}: {name}"
             )
@@ -68,6 +70,9 @@ class Promises:
         if name == "SeatSlashed" and job.seats[args["seat"]].status != "gone":
             victims = self._unexplained(job, [args["seat"]])
             Invariant.HONEST_COMPUTER_KEEPS_STAKE.check(not victims, f"job {job.id}: {victims}")
+        elif name == "Struck":
+            victims = self._honest_among(job, [job.answers[args["response"]].seat])
+            Invariant.HONEST_COMPUTER_IS_PAID.check(not victims, f"job {job.id}: {victims}")
         elif name == "Swept":
             victims = self._unexplained(job, filter(job.owes_reward, job.answered))
             Invariant.HONEST_COMPUTER_IS_PAID.check(not victims, f"job {job.id}: {victims}")

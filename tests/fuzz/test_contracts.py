@@ -11,7 +11,7 @@ ACCEPTED = {
     *("register", "leave", "withdraw", "collect", "request", "draw", "expire", "respond"),
     *("respond in public", "decline", "reveal", "finalize", "contest", "close", "claim"),
     *("release", "slash", "sweep", "pool reward", "notice", "lapse", "excuse", "resume"),
-    "round",
+    *("round", "share", "accept", "strike"),
 }
 
 

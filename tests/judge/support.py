@@ -53,6 +53,13 @@ def extremes(width):
     return -(1 << width - 1), (1 << width - 1) - 1
 
 
+def to_words(vector, width):
+    packed = VectorFormat(len(vector), width).pack(vector)
+    return tuple(
+        int.from_bytes(packed[i : i + 32].ljust(32, b"\0")) for i in range(0, len(packed), 32)
+    )
+
+
 def draw_results(rng, count, length, width):
     """Close calls, so that a target or a distance that is off by one changes the good set."""
     low, high = extremes(width)

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from dataclasses import replace
 
 import pytest
 
@@ -34,6 +35,8 @@ def test_random_jobs_get_one_verdict(court, target, width):
         byzantine = rng.randint(0, (committee - 3) // 2) if target == "krum" else 0
         length = rng.choice([*range(1, 10), 15, 16, 17, 23, 24, 25, 49])
         terms = terms_of(committee, rng.randint(1, committee), target, byzantine, length, width)
+        if target == "agreement":
+            terms = replace(terms, unrated=rng.choice([0, rng.randrange(length)]))
         count = rng.choice([committee] * 3 + [rng.randint(0, committee)])
         absent = rng.choice([0] * 6 + [0.3, 0.3, 1])
         drawn = draw_results(rng, count, length, width)
@@ -61,7 +64,7 @@ def test_the_whole_ranking_agrees_at_the_corners_of_the_range(court, target, wid
 
 @every_target
 def test_the_largest_committee_gets_one_verdict(court, target):
-    committee = 100 if target == "krum" else 256
+    committee = {"krum": 100, "agreement": 85}.get(target, 256)
     rng = random.Random(target)
     terms = terms_of(committee, committee // 2, target, 30 * (target == "krum"), 3, 32)
     high = extremes(32)[1]

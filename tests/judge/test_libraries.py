@@ -5,19 +5,12 @@ import random
 
 import pytest
 
-from privacy_marvel.protocol.targets import find_target, squared_distance
-from privacy_marvel.protocol.vectors import VectorFormat
+from privacy_marvel.protocol.agreement import ONE, agreements
+from privacy_marvel.protocol.targets import dot_products, find_target, squared_distance
 from tests.crypto.known import SEALING, VECTORS
-from tests.judge.support import JOB, KEY, draw_results, extremes, seal_plaintext
+from tests.judge.support import JOB, KEY, draw_results, extremes, seal_plaintext, to_words
 
 both_widths = pytest.mark.parametrize("width", [32, 64])
-
-
-def to_words(vector, width):
-    packed = VectorFormat(len(vector), width).pack(vector)
-    return tuple(
-        int.from_bytes(packed[i : i + 32].ljust(32, b"\0")) for i in range(0, len(packed), 32)
-    )
 
 
 def entries(results, target):
@@ -62,6 +55,33 @@ def test_krum_and_its_distances_match_bit_for_bit(harness, width):
         byzantine = number // 10 % ((len(results) - 1) // 2)
         expected = sorted(entries(results, find_target("krum", results, byzantine)))
         assert list(harness.read("krum", packed, len(results[0]), width, byzantine)) == expected
+
+
+def check_agreement(harness, results, width):
+    scores = agreements(dot_products(results))
+    packed = [to_words(result, width) for result in results]
+    expected = sorted(2 * ONE - score << 8 | i for i, score in enumerate(scores))
+    assert list(harness.read("agreement", packed, len(results[0]), width)) == expected
+
+
+@both_widths
+def test_the_scores_of_agreement_match_bit_for_bit(harness, width):
+    for results, _ in cases(width, [*range(1, 13)] * 6):
+        check_agreement(harness, results, width)
+
+
+@both_widths
+def test_agreement_matches_at_each_of_its_edges(harness, width):
+    low, high = extremes(width)
+    for results in (
+        [[0], [0]],
+        [[0], [0], [0], [1], [2], [5]],
+        [[49], [50], [100], [200], [201]],
+        [[1000, 0]] * 3 + [[-170, 985], [-160, 987]],
+        [[6, 0, 0, 0]] * 2 + [[-1, 5, 3, 1]],  # a cosine of exactly minus a sixth
+        [[low] * 99, [low] * 99, [high] * 99, [low, high] * 49 + [0], [1] * 99],
+    ):
+        check_agreement(harness, results, width)
 
 
 @both_widths

@@ -56,4 +56,12 @@ contract CoreHarness {
         figures[6] = Budget.leastBounty(shape, judgeGas, costs);
         return (block.basefee, figures);
     }
+
+    function strikeCost(Shape memory shape, uint256 rows, GasCosts memory costs)
+        external
+        pure
+        returns (uint256 gas, uint256 size)
+    {
+        return Budget.strikeCost(shape, rows, costs);
+    }
 }

@@ -92,7 +92,7 @@ class Checker:
         is_open = job.phase in ("requested", "drawn") and state.head <= last_use
         if not (is_open or job.is_preparing):
             return
-        # Storage holds nothing of the task, its salt, booking or shared key, so the node must vouch.
+        # Storage holds no task, salt, booking or shared key, so the node must vouch for them.
         request, *later = self._cache.tagged(f"job {job.id}", state.head)
         claimed = [request, *(event for event in later if event.name in ("Booked", "Shared"))]
         may_be_pruned = bool(job.seats) and state.head - job.drawn_at > _KEPT_LOGS

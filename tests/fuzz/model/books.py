@@ -28,25 +28,31 @@ class Books:
         self.spent = set()  # the pools' nullifiers
 
     def request(self, tx, terms):
+        windows = terms.windows
+        waits = terms.has_inputs * windows.reveal + terms.is_large * (
+            windows.respond + windows.reveal
+        )
         job = Job(
             id=len(self.jobs) + 1,
             terms=terms,
             requester=tx.sender,
             ticket=tx.block + 1,
             deadline=tx.block + terms.windows.draw,
-            horizon=tx.block + sum(astuple(terms.windows)) + self.parameters.horizon,
+            horizon=tx.block + sum(astuple(windows)) + waits + self.parameters.horizon,
             candidates=[(each, each.reg_id, each.weight) for each in self.registry.members],
         )
         self.jobs[job.id] = job
         self._move(tx.sender, job.pot, tx.value)
         self._move(job.pot, job.held, terms.rewarded * terms.reward + terms.escrow)
+        if terms.booking:
+            self._move(job.pot, terms.booking.store, terms.booking.price)
         job.rounds += [job] * bool(terms.rounds)
 
     def request_round(self, tx, terms, first):
         self.request(tx, terms)
         job, (logged,) = self.jobs[len(self.jobs)], tx.logged("Drawn")
         job.is_later_round, job.rounds, job.seats, job.can_slash = True, [], first.seats, False
-        job.enter("drawn", tx.block + terms.windows.respond)
+        job.seat(tx.block)
         first.rounds.append(job)
         Invariant.DRAW_AS_AT_REQUEST.equal(
             (list(logged["members"]), logged["root"]),
@@ -64,7 +70,17 @@ class Books:
             ([member.number for member in job.seats], reg_ids),
             f"the committee of job {job.id}",
         )
+        job.seat(tx.block)
+
+    def share(self, tx, job):
+        job.start_work(tx.block)
+
+    def accept(self, tx, job, uploads):
+        job.uploads = uploads
         job.enter("drawn", tx.block + job.terms.windows.respond)
+
+    def strike(self, _, job, index):
+        job.struck.add(index)
 
     def expire(self, tx, job):
         job.phase, job.can_slash = "ended", False
@@ -129,13 +145,14 @@ class Books:
             for index in truth.good:
                 address = job.seats[job.answers[index].seat].address
                 self.registry.credit(self.registry.current.get(address))
-        self._refund(job)
+        self._refund(job, burnt=job.unearned(len(truth.good)))
 
     def close(self, tx, job):
         terms, answers = job.terms, len(job.answers)
         job.forfeited = job.phase != "revealed"
         rewards = max(answers, terms.rewarded) * terms.reward
         burnt = self.wei[job.held] - rewards if job.forfeited else 0
+        burnt += job.unearned(len(job.rewarded))
         if terms.public:
             self._end_in_public(tx, job, range(answers))
         else:
@@ -282,7 +299,8 @@ class Books:
 def _check_rating(job, rating, parameters):
     """The SDK rates for the model. Whatever the target, and Krum too, it must keep to this."""
     terms, valid = job.terms, {i for i, answer in enumerate(job.answers) if answer.is_valid}
-    is_whole = len(valid.intersection(rating.good)) == min(terms.rewarded, len(valid))
+    valid -= job.struck
+    is_whole = valid.issuperset(rating.good) and len(rating.good) == min(terms.rewarded, len(valid))
     may_earn = 2 * len(valid) > terms.committee >= parameters.earning_committee and not terms.rounds
     Invariant.PAID_BY_THE_RULES.check(
         is_whole and (may_earn or not rating.earns), f"job {job.id} is rated {rating}"

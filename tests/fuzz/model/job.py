@@ -13,6 +13,7 @@ class Answer(NamedTuple):
     reg_id: int
     proposer: str
     is_valid: bool
+    is_false: bool = False  # a valid sketch, but not that of its upload
 
 
 class Verdict(NamedTuple):
@@ -35,6 +36,8 @@ class Job:
     grace_end: int = 0
     seats: list = field(default_factory=list)  # of members
     root: int = 0  # of their regIDs
+    uploads: dict = field(default_factory=dict)  # the results that were accepted, by seat
+    struck: set = field(default_factory=set)  # indices of answers
     answers: list = field(default_factory=list)
     declined: set = field(default_factory=set)
     settled: set = field(default_factory=set)  # answered in public, claimed, released or slashed
@@ -79,13 +82,18 @@ class Job:
         return self.phase in ("closed", "ended")
 
     @property
+    def is_preparing(self):
+        return self.phase in ("sharing", "uploading")
+
+    @property
     def is_live(self):
         return not self.paid_out or self.can_slash or self.owes_compensation
 
     @property
     def last_block(self):
         """Of this phase's windows."""
-        return self.deadline + (self.terms.windows.reveal if self.phase == "drawn" else 0)
+        has_two = self.phase in ("drawn", "uploading")
+        return self.deadline + has_two * self.terms.windows.reveal
 
     @property
     def last_draw(self):
@@ -114,6 +122,21 @@ class Job:
     def enter(self, phase, deadline):
         self.phase, self.deadline, self.grace_end = phase, deadline, 0
 
+    def seat(self, block):
+        if self.terms.has_inputs:
+            self.enter("sharing", block + self.terms.windows.reveal)
+        else:
+            self.start_work(block)
+
+    def start_work(self, block):
+        phase = "uploading" if self.terms.is_large else "drawn"
+        self.enter(phase, block + self.terms.windows.respond)
+
+    def unearned(self, earned):
+        """The rewards that are burnt, since a requester with a store can pick who answers."""
+        missing = max(0, self.terms.rewarded - earned)
+        return missing * self.terms.reward if self.terms.booking else 0
+
     def owes_reward(self, seat):
         reg_id = self.answered.get(seat)
         is_due = reg_id is not None and (self.pays_releases or reg_id in self.claimable)
@@ -137,7 +160,7 @@ class Job:
             "no cohort": not (self.rounds and self.seats),
             "by another": sender != self.requester,
             "one too many": len(self.rounds) == self.terms.rounds,
-            "early": any(each.phase == "drawn" for each in self.rounds),
+            "early": any(each.phase == "drawn" or each.is_preparing for each in self.rounds),
             "another committee": terms.committee != self.terms.committee,
             "not pooled": not terms.pooled,
         }
@@ -152,6 +175,10 @@ class Job:
     def takes_verdict(self, block):
         return self.phase == "drawn" and (self.is_full or block > self.deadline)
 
+    def takes_strike(self, block, index):
+        is_open = self.takes_verdict(block) and index not in self.struck
+        return is_open and self.answers[index].is_false
+
     def takes_contest(self, seat):
         return self.phase in ("revealed", "convicted") and seat not in self.challengers
 
@@ -165,7 +192,7 @@ class Job:
     def flaw_of_notice(self, block):
         """None if a notice is in order."""
         can_lose = self.phase == "closed" and self.is_at_stake(block)
-        if not (can_lose or self.phase in ("requested", "drawn")):
+        if not (can_lose or self.is_preparing or self.phase in ("requested", "drawn")):
             return "needless"
         return "repeated" if self.grace_end else "early" if block <= self.last_block else None
 
@@ -173,6 +200,11 @@ class Job:
         """An expiry or a forfeit. A requester needs no notice of its own."""
         is_overdue = self.phase == phase and block > self.last_block
         return is_overdue and (sender == self.requester or self.is_warned(block))
+
+    def takes_expiry(self, block, sender):
+        if self.is_preparing:
+            return sender == self.requester or self.is_warned(block)
+        return self.takes_penalty("requested", block, sender)
 
     def takes_close(self, block, sender):
         if self.phase in ("revealed", "convicted"):

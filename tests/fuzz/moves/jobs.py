@@ -7,6 +7,7 @@ from privacy_marvel.protocol.gas import budget
 from privacy_marvel.protocol.terms import ETHER, TARGETS, Terms, Windows
 from privacy_marvel.protocol.vectors import VectorFormat
 from tests.contracts.actors import key_of
+from tests.contracts.harness import in_store
 from tests.fuzz.model.job import Verdict
 from tests.fuzz.stage import SHORTEST_GRACE
 
@@ -22,7 +23,10 @@ def request(stage, requester):
     if stage.chance(0.35):  # or few jobs would earn reputation
         seats = max(committee, stage.parameters.earning_committee)
         terms = replace(terms, committee=seats, rewarded=seats - 1, target="median", byzantine=0)
-    offer(stage, f"request, {mode}", requester, terms, *_some_price(stage))
+        terms = replace(terms, unrated=0)
+    terms = _maybe_stored(stage, terms)
+    kind = "large" if terms.is_large else "with inputs" if terms.booking else mode
+    offer(stage, f"request, {kind}", requester, terms, *_some_price(stage))
 
 
 def request_round(stage, address):
@@ -36,6 +40,7 @@ def request_round(stage, address):
     requester = address if stage.chance(0.1) else first.requester
     terms = _some_terms(stage, first.terms.committee + stage.chance(0.1), "cohort")
     terms = replace(terms, pooled=stage.chance(0.9), rounds=first.terms.rounds)
+    terms = _maybe_stored(stage, terms)
     kind = f"round, {first.flaw_of_round(requester, terms) or 'in turn'}"
     offer(stage, kind, requester, terms, *_some_price(stage), first)
 
@@ -47,7 +52,7 @@ def _has_room(stage):
 def _some_terms(stage, committee, mode):
     target, between = stage.pick(TARGETS), stage.random.randint
     # The honest may have to contest, so that window has the room of a grace.
-    contest = SHORTEST_GRACE + between(0, 6)
+    contest, length = SHORTEST_GRACE + between(0, 6), between(1, 3)
     return Terms(
         committee,
         max(between(1, committee) for _ in range(2)),
@@ -57,9 +62,20 @@ def _some_terms(stage, committee, mode):
         reward=stage.pick([ETHER // 1000, ETHER // 100]),
         target=target,
         byzantine=between(0, (committee - 3) // 2) if target == "krum" else 0,
-        format=VectorFormat(between(1, 3), stage.pick([32, 64])),
+        format=VectorFormat(length, stage.pick([32, 64])),
+        unrated=between(0, length - 1) if target == "agreement" else 0,
         windows=Windows(between(8, 24), between(14, 30), between(4, 16), contest, between(6, 20)),
     )
+
+
+def _maybe_stored(stage, terms):
+    """An odd number of odd multipliers never sums to zero, so a false sketch is in every column."""
+    is_large, inputs = stage.chance(0.03 if terms.public else 0.35), 99 * stage.chance(0.2)
+    if not (is_large or inputs):
+        return terms
+    numbers = is_large * (251 * stage.pick([1, 3]) + terms.unrated)
+    sums, price = (251, stage.pick([16, 32, 64])), stage.pick([0, 1, ETHER // 1000])
+    return replace(terms, **in_store(stage.pick(), numbers, sums, inputs, price))
 
 
 def _some_price(stage):
@@ -83,6 +99,7 @@ def offer(stage, kind, requester, terms, quoted_at, excess=0, first=None):
         and terms.relay_fee >= budget.least_relay_fee(terms, stage.base_fee)
         and (terms.public or terms.bounty >= budget.least_bounty(terms, stage.base_fee))
         and budget.fits(terms, len(registered))
+        and not (terms.is_large and (terms.public or 2 * terms.rewarded < terms.committee))
         and excess >= 0
     )
     if not stage.worth_trying(allowed):
@@ -158,7 +175,8 @@ def notice(stage, job):
 
 def expire(stage, job):
     sender = _penalizer(stage, job)
-    _take(stage, "expire", job.takes_penalty("requested", stage.block, sender), sender, job)
+    kind = f"expire, {job.phase}" if job.is_preparing else "expire"
+    _take(stage, kind, job.takes_expiry(stage.block, sender), sender, job)
 
 
 def close(stage, job):

@@ -26,26 +26,38 @@ def respond(stage, job, seats=None):
     if not stage.worth_trying(allowed):
         return
     stage.choose_proposer()
-    results = {seat: _result(stage, record, seat) for seat in seats}
+    results = {seat: _result(stage, job, seat) for seat in seats}
     if job.terms.public:
         ((seat, result),) = results.items()
         call = stage.calls.respond_in_public(record, seat, stage.seal(record, seat, result))
-        answer = Answer(seat, 0, stage.proposer, isinstance(result, int))
+        answer = _answer(stage, job, seat, 0, result)
         booking = (stage.books.respond_in_public, job, answer)
         stage.step("respond in public", allowed, job.seats[seat].address, call, *booking)
         return
     relayer = stage.pick()
     messages = [_response(stage, job, *each, relayer) for each in results.items()]
     fees = {
-        Answer(seat, message.reg_id, stage.proposer, isinstance(results[seat], int)): message.fee
+        _answer(stage, job, seat, message.reg_id, results[seat]): message.fee
         for seat, message in zip(seats, messages, strict=True)
     }
     _carry(stage, "respond", allowed, messages, stage.books.respond, job, fees)
 
 
-def _result(stage, record, seat):
+def _answer(stage, job, seat, reg_id, result):
+    is_valid = isinstance(result, int) and (seat in job.uploads or not job.terms.is_large)
+    is_false = is_valid and result != job.uploads.get(seat, result)
+    return Answer(seat, reg_id, stage.proposer, is_valid, is_false)
+
+
+def _result(stage, job, seat):
+    record, is_large = stage.job(job.id), job.terms.is_large
+    if is_large and seat in job.uploads and stage.cheats(record.seats[seat].address, 0.5):
+        return stage.pick(
+            [RIGHT] * 4 + [replace(stage.sketch(record, seat), upload=len(job.uploads))]
+        )
     if not stage.cheats(record.seats[seat].address, 0.5):
-        return stage.pick([RIGHT] * 10 + [WRONG, None])
+        results = [job.uploads.get(seat)] * 11 if is_large else [RIGHT] * 10 + [WRONG]
+        return stage.pick([*results, None])
     extreme = 2 ** (record.terms.format.width - 1)
     junk = stage.random.randbytes(record.terms.response_size)
     copy = record.responses[-1].ciphertext if record.responses else junk
