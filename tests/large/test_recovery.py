@@ -129,10 +129,11 @@ def test_a_job_survives_a_full_disk_and_kills_of_all_three_in_mid_transfer(tmp_p
 
         for index in (1, 2):
             market.start(index)
-        requester = buyer.start("job", "finish", 1, "--out", tmp_path / "result.npy")
-        eventually(lambda: job.phase == "revealed", 180)
+        requester = buyer.start("job", "finish", 1)
+        eventually(lambda: job.phase == "revealed")
         market.mine_to(job.deadline + 1)
         requester.json()
+        buyer.run("job", "result", 1, "--out", tmp_path / "result.npy")
 
         assert np.load(tmp_path / "result.npy").tobytes() == data
         eventually(lambda: len(job.paid) == 3)
