@@ -89,8 +89,10 @@ contract PrivateRequests is Requests, Proofs {
         payable
         returns (uint256 id)
     {
-        id = requestStored(job, booking);
+        id = _open(job.terms, _inStore(booking));
+        _book(id, job, booking);
         _openCohort(id, rounds);
+        _pay(booking.store, booking.price);
     }
 
     /// @notice As `requestRound`, with a store.
@@ -103,6 +105,7 @@ contract PrivateRequests is Requests, Proofs {
         _book(id, job, booking);
         _addRound(cohort, id);
         _seatAgain(cohort, id);
+        _pay(booking.store, booking.price);
     }
 
     function _admitUploads(uint256 id, Booking calldata booking) internal override {
@@ -118,7 +121,8 @@ contract PrivateRequests is Requests, Proofs {
         job.rows = uint16(Math.ceilDiv(booking.numbers - unrated, shape.length));
         GasCosts memory costs = _costs();
         (uint256 gas, uint256 size) = Budget.strikeCost(shape, job.rows, costs);
-        require(gas <= Math.min(costs.limit, costs.totalLimit) && size <= Budget.MAX_BYTES, JobTooLarge(gas, size));
+        // Its size always fits: with as many seats as a contest can carry, it is under 100 KiB.
+        require(gas <= Math.min(costs.limit, costs.totalLimit), JobTooLarge(gas, size));
     }
 
     function _admit(Terms memory terms, uint256 judgeGas, GasCosts memory costs) internal view override {

@@ -60,9 +60,10 @@ abstract contract Requests is Jobs {
     }
 
     /// @notice As `request`, for a job that keeps inputs or results in a store. Send the store's price too.
-    function requestStored(Request calldata job, Booking calldata booking) public payable returns (uint256 id) {
+    function requestStored(Request calldata job, Booking calldata booking) external payable returns (uint256 id) {
         id = _open(job.terms, _inStore(booking));
         _book(id, job, booking);
+        _pay(booking.store, booking.price);
     }
 
     function limits() public view returns (Limits memory) {
@@ -86,7 +87,7 @@ abstract contract Requests is Jobs {
 
     /* STEPS */
 
-    function _open(Terms memory terms, uint8 inStore) private returns (uint256) {
+    function _open(Terms memory terms, uint8 inStore) internal returns (uint256) {
         TermsLib.check(terms, limits());
         (uint256 id, uint8 height) = registry.openJob(terms.shape.committee, _horizonOf(terms, inStore));
         uint256 fee = beacon.fee();
@@ -130,7 +131,8 @@ abstract contract Requests is Jobs {
         emit Requested(id, msg.sender, terms, encryptionKey, keySalt, uint256(_jobs[id].seed), task);
     }
 
-    /// @dev The store is paid now, since a requester that went no further would have used it all the same.
+    /// @dev Takes out the store's price, which the caller pays last, once the job is whole. It is due at the request,
+    /// since a requester that went no further would have used the store all the same.
     function _book(uint256 id, Request calldata asked, Booking calldata booking) internal {
         _announce(id, asked.terms, asked.encryptionKey, asked.keySalt, asked.task);
         _admitUploads(id, booking);
@@ -140,7 +142,6 @@ abstract contract Requests is Jobs {
 
         job.fees -= booking.price;
         emit Booked(id, booking);
-        _pay(booking.store, booking.price);
     }
 
     function _inStore(Booking calldata booking) internal pure returns (uint8 inStore) {

@@ -58,7 +58,7 @@ library Agreement {
             for (uint256 i; i < count; ++i) {
                 (uint256 square, uint256 index) = (sorted[i].valueOf(), sorted[i].indexOf());
                 norms.squares[index] = square;
-                if (square == 0 || 4 * square < usual || square > 4 * usual) continue;
+                if (4 * square < usual || square > 4 * usual) continue;
                 norms.roots[index] = Math.sqrt(square << 64);
                 ++norms.compared;
             }

@@ -29,8 +29,9 @@ library Columns {
             function streamBlock(secret, place) -> word {
                 mstore(0, secret)
                 mstore(0x20, shl(192, place))
-                // It fails only for want of gas.
-                if iszero(staticcall(gas(), 0x02, 0, 0x28, 0, 0x20)) { revert(0, 0) }
+                pop(staticcall(gas(), 0x02, 0, 0x28, 0, 0))
+                // This aborts if the call failed, since there is then nothing to copy.
+                returndatacopy(0, 0, 0x20)
                 word := mload(0)
             }
 

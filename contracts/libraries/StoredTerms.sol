@@ -73,8 +73,8 @@ function toStored(Terms memory terms, uint8 inStore, address requester, uint40 h
 
 /// @dev Without the scale, which no rating depends on.
 function shape(StoredTerms storage terms) view returns (Shape memory) {
-    uint8 delivery = terms.inStore & RESULTS;
-    return Shape(terms.committee, terms.rewarded, terms.target, terms.byzantine, terms.length, terms.width, 0, delivery);
+    uint8 large = terms.inStore & RESULTS;
+    return Shape(terms.committee, terms.rewarded, terms.target, terms.byzantine, terms.length, terms.width, 0, large);
 }
 
 function responseSize(StoredTerms storage terms) view returns (uint256) {

@@ -159,6 +159,15 @@ def test_without_an_accept_nobody_can_respond_or_be_slashed_and_the_rewards_are_
     world.withdraw(job.seats[0].address)
 
 
+def test_a_large_jobs_draw_leaves_it_to_the_accept_to_fold_the_public_inputs(world):
+    verifier = world.deployment.addresses["JobVerifier"].lower()
+    for terms in (terms_of(), large(world)):
+        job = world.request(terms)
+        world.node.mine(2)
+        trace = world.trace(world.calls.draw(job), world.anyone, "callTracer")
+        assert (verifier in {call["to"] for call in trace["calls"]}) != terms.is_large
+
+
 def test_a_late_accept_counts_and_clears_the_notice(world):
     job = uploading(world)
     world.pass_grace(job)

@@ -58,6 +58,12 @@ def test_the_sums_are_shifted_back_exactly(harness, width, length):
         assert harness.read("sketch", KEY, sealed, JOB, width) == to_words(sketch.vector, 64)
 
 
+def test_sums_of_64_bits_are_rated_where_they_lie(court):
+    sketches = [Sketch((seat,) * 1031, 0, 0, JOB) for seat in range(3)]
+    narrow, wide = (large_terms(3, 2, "krum", 1031, width) for width in (32, 64))
+    assert court.gas(wide, respond(wide, sketches)) < court.gas(narrow, respond(narrow, sketches))
+
+
 def some_sketch(rng, sums, width):
     """One in ten names no accepted upload, one overflows, and one abstains."""
     shift = rng.choice([0, 0, min(1, 64 - width), 64 - width])

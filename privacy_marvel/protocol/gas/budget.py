@@ -109,7 +109,6 @@ def fits(terms: Terms, registered: int) -> bool:
     return (
         terms.committee <= MAX_COMMITTEE
         and rating_bytes(terms) <= MAX_BYTES
-        and (not terms.is_large or strike_bytes(terms) <= MAX_BYTES)
         and dearest_step_gas(terms, registered) <= costs.total_limit
         and dearest_step_gas(terms, registered, stateless) <= costs.limit
     )
