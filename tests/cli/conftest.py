@@ -1,5 +1,7 @@
 import json
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 
@@ -39,6 +41,22 @@ class Market:
         for computer in self.computers(*answers):
             computer.respond(job)
         return job
+
+    @contextmanager
+    def ticking(self):
+        """A command mines nothing, so it needs this to get past a draw or a window."""
+
+        def tick():
+            while not stop.wait(0.1):
+                self.network.node.mine()
+
+        stop = threading.Event()
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(tick)
+            try:
+                yield
+            finally:
+                stop.set()
 
     def mine_to(self, block):
         """Makes `block` the next one."""

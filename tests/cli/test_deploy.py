@@ -66,6 +66,21 @@ def test_deploy_takes_its_settings_from_a_file_and_prints_json(local, tmp_path, 
     assert printed["contracts"]["Registry"]["address"] == made.addresses["Registry"]
 
 
+def test_a_market_takes_its_lists_from_a_file_or_flags_and_reuses_contracts(
+    local, tmp_path, capsys
+):
+    first, account = local.deploy(path="first.json"), "0x" + "12" * 20
+    (tmp_path / "market.toml").write_text('tasks = ["train", "test"]')
+    flags = ["--config", "market.toml", "--store", f"{account}=https://store.example"]
+
+    assert main(["deploy", *flags, "--reuse", "first.json"]) == 0
+
+    made, shown = Deployment.load("deployment.json"), " ".join(capsys.readouterr().out.split())
+    assert (made.tasks, made.stores[0].address) == (("train", "test"), account)
+    assert made.addresses["Judge"] == first.addresses["Judge"]
+    assert "tasks train, test stores https://store.example reused Poseidon, JobVerifier" in shown
+
+
 def test_a_live_chain_needs_the_flag_for_development_keys(local, capsys):
     command = ["deploy", "--rpc-url", local.proxy(pose_as_live_chain()).url, "--beacon=blockhash"]
     assert main(command) == 1
@@ -97,6 +112,8 @@ def test_what_was_picked_is_shown_with_its_waits_in_minutes(local, capsys, monke
         (["--config", "typo.toml"], "Did you mean 'stake'?"),
         (["--config", "gas.toml"], "gas.slot must be"),
         (["--config", "absent.toml"], "absent.toml"),
+        (["--task", "my task"], "not a task name"),
+        (["--reuse", "absent.json"], "absent.json"),
         (["--scheme", "sha"], "poseidon"),
         (["--keys", "absent"], "absent"),
         (["--rpc-url", "localhost"], "must start with http"),

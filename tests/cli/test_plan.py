@@ -29,6 +29,13 @@ def test_a_public_job_prepays_its_seats_gas_and_is_told_that_fees_are_ceilings(c
     assert "The fees are ceilings" in capsys.readouterr().err
 
 
+def test_a_result_that_is_too_long_for_the_chain_is_pointed_to_a_store(capsys):
+    assert main([*PLAN, "--returns", "int32[1000000]"]) == 2
+    said = capsys.readouterr().err
+    assert "results of at most" in said
+    assert "through a store" in said
+
+
 def test_cost_without_a_unit_is_refused(capsys):
     assert main(["plan", "--cost", "0.001"]) == 2
     assert "has no unit" in capsys.readouterr().err

@@ -231,14 +231,16 @@ def states(report):
     return [(check["name"], check["state"]) for check in report["checks"]]
 
 
-def test_the_doctor_passes_a_sound_set_up(town, cli):
+def test_the_doctor_passes_a_sound_set_up(town, cli, tmp_path):
+    relayer, path = town.net.relayer_url.replace("127.0.0.1", "relayer.test"), tmp_path / "d.json"
+    path.write_text(town.net.deployment_path.read_text().replace(town.net.relayer_url, relayer))
     with RecordingProxy() as tor:
-        relayer = town.net.relayer_url.replace("127.0.0.1", "relayer.test")
-        report, _ = cli("doctor", "--proxy", tor.url, "--relayer", relayer, "--json")
+        places = ("--deployment", path, "--proxy", tor.url, "--relayer", relayer)
+        report, _ = cli("doctor", *places, "--json")
 
-    names = ["artifacts", "toolchain", "rpc", "proxy", "deployment", "relayer", "balance"]
+    names = ["artifacts", "toolchain", "rpc", "proxy", "deployment", "relayer", "store", "balance"]
     assert states(report) == [(name, "ok") for name in names]
-    assert [host for host, _ in tor.circuits] == ["relayer.test"]
+    assert [host for host, _ in tor.circuits] == ["relayer.test"] * 2
     assert f"The prover is {'native' if uses_native() else 'snarkjs'}" in str(report)
 
 
@@ -255,6 +257,7 @@ def test_the_doctor_names_every_fault(town, cli):
         ("proxy", "warning"),
         ("deployment", "ok"),
         ("relayer", "failed"),
+        ("store", "warning"),
         ("balance", "warning"),
     ]
     assert "secret-key" not in json.dumps(report)

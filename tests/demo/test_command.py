@@ -41,6 +41,17 @@ def test_pedersen_demo_on_a_running_anvil_prints_one_object_that_the_chain_confi
     assert (len(report["computers"]), counts) == (12, [10, 5, 0])
 
 
+@pytest.mark.slow
+def test_a_large_demo_keeps_the_shape_of_its_json(capsys):
+    with anvil() as url:
+        assert main(["demo", "--scenario", "false-sketch", "--rpc-url", url, "--json"]) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert (report["result"], report["large"]["struck"]) == ([78498], 1)
+    assert report["large"]["largest_error"] <= 0.25
+    assert {"share", "accept", "strike"} <= {each["step"] for each in report["transactions"]}
+    assert sum(computer["paid"] for computer in report["computers"]) == 5
+
+
 def test_demo_shows_the_result_the_gas_and_what_an_observer_learns(capsys):
     assert main(["demo", "--below", "100", "--scenario", "public"]) == 0
     shown = capsys.readouterr().out
@@ -62,13 +73,18 @@ def test_demo_refuses_a_bad_flag_before_it_starts_anything(flags, capsys):
 def test_devnet_command_serves_until_interrupted_and_then_cleans_up():
     address = "0x" + "12" * 20
     in_the_background = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]
-    argv = [*in_the_background, *COMMAND, "devnet", "--json", "--fund", address]
+    argv = [*in_the_background, *COMMAND, "devnet", "--json", "--fund", address, "--task", "train"]
     with subprocess.Popen(argv, stdout=subprocess.PIPE) as process:
         try:
             facts = json.loads(process.stdout.readline())
             with connect(facts["deployment"], facts["rpc_url"], facts["relayer_url"]) as network:
                 assert network.balance(address) == 10**19
                 assert httpx.get(facts["relayer_url"] + "/healthz").status_code == 200
+                (store,) = network.deployment.stores
+                assert (store.urls, network.deployment.tasks) == (
+                    (facts["relayer_url"],),
+                    ("train",),
+                )
         finally:
             process.send_signal(signal.SIGINT)
     assert process.returncode == 0

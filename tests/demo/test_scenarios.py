@@ -6,6 +6,9 @@ from dataclasses import dataclass
 import pytest
 
 from privacy_marvel import devnet
+from privacy_marvel.demo import survey
+from privacy_marvel.demo.large import LargeRun
+from privacy_marvel.demo.names import LARGE
 from privacy_marvel.demo.report import read_report
 from privacy_marvel.demo.scenarios import LIARS, DemoRun
 from privacy_marvel.inputs import parse_address
@@ -22,6 +25,7 @@ class Ending:
     forfeited: bool = False
     contested: bool = False
     reputable: int = 5
+    cheats: int = LIARS  # the first seats
     result: tuple | None = (168,)
 
 
@@ -35,6 +39,8 @@ ENDINGS = {
     "false-contest": Ending(paid=5, contested=True),
     "silent-computer": Ending(paid=5, repaid=("notice",), slashed=1),
     "pooled": Ending(paid=5),
+    "large": Ending(paid=5),
+    "false-sketch": Ending(paid=5, cheats=1),
 }
 QUICK = ("private", "public")
 
@@ -46,7 +52,7 @@ QUICK = ("private", "public")
 def test_scenario_ends_as_described_and_accounts_for_every_wei(scenario):
     ending = ENDINGS[scenario]
     with devnet(batch_wait=2) as network:
-        play = DemoRun(network, scenario)
+        play = (LargeRun if scenario in LARGE else DemoRun)(network, scenario)
         relayer = RelayerClient(network.relayer_url).status().address
         start = network.node.block_number()
         before = balances(network, [play.requester.address, *play.wallets, relayer, BURN])
@@ -61,8 +67,15 @@ def test_scenario_ends_as_described_and_accounts_for_every_wei(scenario):
         assert all(fate.selected for fate in fates if fate.paid or fate.slashed)
         reputable = {fate.address for fate in fates if fate.reputation == 2_000_000}
         assert len(reputable) == ending.reputable
-        assert not reputable & set(job.committee[:LIARS])
+        assert not reputable & set(job.committee[: ending.cheats])
         steps = {receipt.step for receipt in report.transactions}
+        assert ({"share", "accept"} <= steps) == (scenario in LARGE) == bool(report.large)
+        assert ("strike" in steps) == (scenario == "false-sketch")
+        if report.large:
+            assert not set(job.paid) & set(job.committee[: ending.cheats])
+            assert report.large.struck == ("strike" in steps)
+            assert report.large.accuracy.numbers == 1_000_000
+            assert 0 < report.large.accuracy.mean_error < 0.1  # one honest seat is off by 0.125
         assert "sweep" not in steps
         assert ("notice" in steps) == ("notice" in ending.repaid)
         assert network.balance(network.calls.jobs(job.terms).address) == 0
@@ -80,7 +93,19 @@ def test_scenario_ends_as_described_and_accounts_for_every_wei(scenario):
         assert moved == {who: expected[who] for who in moved}
         assert sum(moved.values()) == 0
         from_pool = sum(claim["fee"] for claim in events_of(network, report)["RewardClaimed"])
-        assert report.cost.fees == moved[relayer] - from_pool + repaid.total()
+        assert report.cost.fees == moved[relayer] - from_pool - store_price(job) + repaid.total()
+
+
+@pytest.mark.parametrize(
+    ("below", "primes"), [(0, 0), (3, 1), (10**6, 78_498), (10**7 + 20, 664_580)]
+)
+def test_the_true_map_adds_up_to_the_count_of_primes(below, primes):
+    found = survey.true_map(below)
+    assert (found.shape, survey.primes_in(found)) == ((1_000_000,), primes)
+
+
+def store_price(job):
+    return job.terms.booking.price if job.terms.booking else 0
 
 
 def expected_moves(play, job, report, ending, relayer):
@@ -98,6 +123,7 @@ def expected_moves(play, job, report, ending, relayer):
         if fate.paid:
             pay(requester, play.payouts.get(fate.address, fate.address), terms.reward)
     pay(requester, relayer, sum(tariff["amount"] for tariff in events["RelayerPaid"]))
+    pay(requester, relayer, store_price(job))
     for claim in events["RewardClaimed"]:
         assert claim["payout"] not in play.wallets
         pay(claim["payout"], relayer, claim["fee"])

@@ -1,6 +1,7 @@
 import codecs
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from privacy_marvel import Task
@@ -44,6 +45,40 @@ def test_a_mistyped_task_is_refused_with_its_cause(what, words, complaint):
         task_from_words(what, words)
 
 
+def test_an_argument_comes_from_a_file_as_an_array_or_as_its_bytes(tmp_path):
+    np.save(tmp_path / "rows.npy", np.eye(2))
+    (tmp_path / "input.txt").write_bytes(b"100000")
+    files = [f"rows={tmp_path / 'rows.npy'}", f"input={tmp_path / 'input.txt'}"]
+
+    task = task_from_words("train", ["n=1"], files=files)
+    module = task_from_words(str(EXAMPLES / "collatz.wat"), (), "int[2]", files=files[1:])
+
+    assert task == Task("train", {"n": 1, "rows": np.eye(2), "input": b"100000"})
+    assert module == task_from_words(str(EXAMPLES / "collatz.toml"))
+    with pytest.raises(InputError, match="twice"):
+        task_from_words("train", ["rows=1"], files=files)
+
+
+@pytest.mark.parametrize("fault", ["empty", "cut short", "pickled", "header"])
+def test_an_array_that_cannot_be_read_is_named(tmp_path, fault):
+    path = tmp_path / "rows.npy"
+    np.save(path, np.array([{}]) if fault == "pickled" else np.eye(9))
+    data = path.read_bytes()
+    changed = {"empty": b"", "cut short": data[:-1], "header": data.replace(b"}", b"(")}
+    path.write_bytes(changed.get(fault, data))
+    with pytest.raises(InputError, match=r"rows\.npy is cut short, or is no array"):
+        task_from_words("train", files=[f"rows={path}"])
+
+
+@pytest.mark.parametrize(
+    "what", ["count-primes", EXAMPLES / "collatz.wat", EXAMPLES / "collatz.toml"]
+)
+def test_any_kind_of_task_can_have_private_arguments(what):
+    plain, private = (task_from_words(str(what), private_arguments=flag) for flag in (False, True))
+    assert (plain.private_arguments, private.private_arguments) == (False, True)
+    assert plain.encode() == private.encode()
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_job_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
     path = tmp_path / "job.toml"
@@ -61,6 +96,8 @@ def test_a_job_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
         ("comittee = 3", "Did you mean 'committee'"),
         ("reward = 1", "text in quotes for 'reward'"),
         ('reward = "1"', "job.toml has a bad 'reward'.*no unit"),
+        ("max_store_price = 1", "text in quotes for 'max_store_price'"),
+        ('store = "mine"', "bad 'store'"),
         ("", "holds no terms"),
         ('public = "no"', "true or false"),
         ("[windows]\nreveal = true", "whole number for 'reveal'"),
