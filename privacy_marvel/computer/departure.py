@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import logging
+import math
 import random
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from statistics import median
@@ -12,13 +14,14 @@ from statistics import median
 from privacy_marvel.chain.node import Block
 from privacy_marvel.computer.seat import Answer, HeldSeat
 from privacy_marvel.computer.task_runner import Order, TaskRunner
+from privacy_marvel.errors import WrongStep
 from privacy_marvel.network import Network
 from privacy_marvel.protocol.schedule import Schedule
 from privacy_marvel.relay import RelayerError
 from privacy_marvel.relay.store import persist
 
 DELAY = 60.0  # seconds, on a live chain
-_STORE_PATIENCE = 60.0
+_LOCAL_PATIENCE = 120.0  # seconds for a store, where there may be no blocks to end a wait
 
 _random = random.SystemRandom()
 _log = logging.getLogger(__name__)
@@ -85,43 +88,61 @@ class Departure:
         return finished <= self.ready_by and has_waited
 
 
-def compute_by_hand(
-    network: Network, task_runner: TaskRunner, seat: HeldSeat, order: Order
-) -> Answer | None:
-    """What the daemon does in steps, in one call. It keeps the schedule only where one is due."""
-    departure = _departure_by_hand(network, order)
-    if departure:
-        departure.date()
-        network.wait_until(lambda: time.monotonic() >= departure.download_starts)
-    if transfers := order.transfers:
-        with suppress(RelayerError):  # it then abstains
-            persist(seat.job.id, lambda: transfers.download(paced=bool(departure)), _STORE_PATIENCE)
-    if departure is None:
-        return task_runner.compute(order)
-    answer = task_runner.compute(order, departure.ready_by - time.monotonic())
-    finished = time.monotonic()
-    network.wait_until(
-        lambda: time.monotonic() >= departure.leaves or network.next_block >= seat.cutoff()
-    )
-    if departure.admits(finished):
-        return answer
-    task_runner.cohorts.take_back(seat.job)
-    return None
+class ByHand:
+    """What the daemon does in steps, in plain calls. It keeps a schedule only if one is due."""
 
+    def __init__(self, network: Network, task_runner: TaskRunner, seat: HeldSeat) -> None:
+        self._network, self._task_runner, self._seat = network, task_runner, seat
+        self.order = order = task_runner.order(seat.job)
+        is_hurried = network.node.is_local or seat.job.terms.public
+        is_due = not is_hurried and (order.is_timed or order.is_private)
+        self._departure = Departure(network, order, DELAY) if is_due else None
+        self._phase = seat.job.phase
 
-def upload_by_hand(network: Network, order: Order, answer: Answer | None) -> None:
-    transfers, departure = order.transfers, _departure_by_hand(network, order)
-    if transfers is None or transfers.store is None:
-        return
-    not_before = time.monotonic() + (departure.sealing_time() if departure else 0)
-    if not transfers.has_sealed:
-        transfers.seal(answer)
-    upload = partial(transfers.upload, paced=bool(departure), not_before=not_before)
-    with suppress(RelayerError):  # it then abstains
-        persist(order.job.id, upload, _STORE_PATIENCE)
+    def compute(self, abstains: bool) -> Answer | None:
+        network, departure, order = self._network, self._departure, self.order
+        if abstains and order.transfers is None:
+            return None
+        if departure:
+            departure.date()
+            network.wait_until(lambda: time.monotonic() >= departure.download_starts)
+        if transfers := order.transfers:
+            paced = bool(departure and order.download)
+            self._move(partial(transfers.download, self._check_in_time, paced=paced))
+        limit = departure.ready_by - time.monotonic() if departure else None
+        answer = None if abstains else self._task_runner.compute(order, limit)
+        if departure is None:
+            return answer
+        finished = time.monotonic()
+        network.wait_until(lambda: time.monotonic() >= departure.leaves or self._is_cut_off())
+        if departure.admits(finished):
+            return answer
+        self._task_runner.cohorts.take_back(self._seat.job)
+        return None
 
+    def upload(self, answer: Answer | None) -> None:
+        transfers, departure = self.order.transfers, self._departure
+        if transfers is None or transfers.store is None:
+            return
+        start = time.monotonic() + (departure.sealing_time() if departure else 0)
+        if not transfers.has_sealed:
+            transfers.seal(answer)
+        self._move(partial(transfers.upload, self._check, paced=bool(departure), not_before=start))
 
-def _departure_by_hand(network: Network, order: Order) -> Departure | None:
-    is_hurried = network.node.is_local or order.job.terms.public
-    is_due = not is_hurried and (order.is_timed or order.is_private)
-    return Departure(network, order, DELAY) if is_due else None
+    def _move(self, transfer: Callable[[], None]) -> None:
+        """A transfer that fails or runs out of time leads to an abstention."""
+        seconds = _LOCAL_PATIENCE if self._network.node.is_local else math.inf
+        with self._network.following(), suppress(RelayerError, WrongStep):
+            persist(self._seat.job.id, transfer, seconds)
+
+    def _is_cut_off(self) -> bool:
+        return self._phase == "drawn" and self._network.next_block >= self._seat.cutoff()
+
+    def _check(self) -> None:
+        if self._seat.job.phase != self._phase or self._is_cut_off():
+            raise WrongStep("The step is over.")
+
+    def _check_in_time(self) -> None:
+        self._check()
+        if self._departure and time.monotonic() > self._departure.ready_by:
+            raise WrongStep("The time for it is over.")

@@ -16,13 +16,13 @@ from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.computer.cohorts import Cohorts
 from privacy_marvel.computer.delivery import Delivery, SealedResponse
-from privacy_marvel.computer.departure import compute_by_hand, upload_by_hand
+from privacy_marvel.computer.departure import ByHand
 from privacy_marvel.computer.disputes import Finding
 from privacy_marvel.computer.funds import spare_slots
 from privacy_marvel.computer.notes import RegistryNotes
 from privacy_marvel.computer.policy import Policy
 from privacy_marvel.computer.seat import Action, Answer, HeldSeat, envelope_secret
-from privacy_marvel.computer.task_runner import Order, TaskRunner
+from privacy_marvel.computer.task_runner import TaskRunner
 from privacy_marvel.computer.transfers import Transfers, discard_files
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.envelopes import prove_opening
@@ -39,7 +39,6 @@ from privacy_marvel.tasks.runner import PausingRunner
 from privacy_marvel.wallet import Wallet
 
 Outcome = Literal["responded", "abstained", "declined"]
-_Compute = Callable[[HeldSeat, Order], Answer | None]
 
 _MOST_LAPSES = 16  # beyond them, time frees the stake at no cost
 _log = logging.getLogger(__name__)
@@ -170,11 +169,11 @@ class ComputerSteps(Participant):
         A large job takes its response only once the requester has accepted the uploads. Where
         blocks come on demand, this returns after the upload, and a thread sends the response.
         """
-        return self._take_part(job, self._compute)
+        return self._take_part(job, abstains=False)
 
     def abstain(self, job: Job | int) -> Outcome:
         """Responds without a result. Only those who hold the job's key can tell."""
-        return self._take_part(job, None)
+        return self._take_part(job, abstains=True)
 
     def decline(self, job: Job | int) -> None:
         """Gives up the seat in the open, from this computer's own account."""
@@ -321,39 +320,35 @@ class ComputerSteps(Participant):
         busy = self._network.ledger.busy_jobs()
         return [self._held(job.id) for job in busy if job.seat_of(self.address) is not None]
 
-    def _transfers(self, job: int) -> Transfers:
-        return Transfers(self._network, self._wallet, self._held(job))
+    def _transfers(self, job: int, is_private: bool) -> Transfers:
+        return Transfers(self._network, self._wallet, self._held(job), is_private)
 
-    def _take_part(self, job: Job | int, compute: _Compute | None) -> Outcome:
+    def _take_part(self, job: Job | int, *, abstains: bool) -> Outcome:
         seat, network = self._seat(job), self._network
         network.wait_until(lambda: seat.job.phase != "sharing")
         if seat.job.phase != "uploading":
-            return self._respond(seat, compute)
-        order = self._task_runner.order(seat.job)
-        answer = compute(seat, order) if compute else None
-        upload_by_hand(network, order, answer)
+            return self._respond(seat, abstains)
+        turn = ByHand(network, self._task_runner, seat)
+        turn.upload(answer := turn.compute(abstains))
         if not network.node.mines_on_demand:
-            return self._respond(seat, compute)
+            return self._respond(seat, abstains)
         # Its caller may well be the one to accept the uploads.
-        threading.Thread(target=self._respond_later, args=(seat, compute), daemon=True).start()
+        threading.Thread(target=self._respond_later, args=(seat, abstains), daemon=True).start()
         return "abstained" if answer is None else "responded"
 
-    def _respond(self, seat: HeldSeat, compute: _Compute | None) -> Outcome:
+    def _respond(self, seat: HeldSeat, abstains: bool) -> Outcome:
         self._network.wait_until(lambda: not seat.job.is_preparing)
         self._check_unanswered(seat)
-        order = self._task_runner.order(seat.job)
-        outcome = self._answer(seat, compute(seat, order) if compute else None, order.is_private)
+        turn = ByHand(self._network, self._task_runner, seat)
+        outcome = self._answer(seat, turn.compute(abstains), turn.order.is_private)
         discard_files(self._network, self.address, seat.job.id.__eq__)
         return outcome
 
-    def _respond_later(self, seat: HeldSeat, compute: _Compute | None) -> None:
+    def _respond_later(self, seat: HeldSeat, abstains: bool) -> None:
         try:
-            self._respond(seat, compute)
+            self._respond(seat, abstains)
         except MarvelError as failure:
             _log.warning("Job %d: no response was sent. %s", seat.job.id, failure)
-
-    def _compute(self, seat: HeldSeat, order: Order) -> Answer | None:
-        return compute_by_hand(self._network, self._task_runner, seat, order)
 
     def _check_unanswered(self, seat: HeldSeat) -> None:
         if seat.has_responded or seat.index in seat.job.declined:

@@ -59,17 +59,18 @@ class TaskRunner:
     cohorts: Cohorts
     serves_wasm: bool
     lacks_proxy: bool  # and needs one for private data
-    transfers: Callable[[int], Transfers]
+    transfers: Callable[[int, bool], Transfers]
 
     def order(self, job: JobRecord) -> Order:
         """For the job's present step. Once its uploads are accepted, that is to sketch one."""
         order, is_local = self._task_order(job), self.network.node.is_local
         if job.terms.booking is None:
             return order
-        order = replace(order, transfers=self.transfers(job.id))
+        order = replace(order, transfers=self.transfers(job.id, order.is_private))
         if not job.uploads:
             return replace(order, download=transfer_seconds(input_size(job.terms), local=is_local))
-        seconds = None if is_local else sketch_seconds(job.terms.format.length)
+        # With time to fetch the upload again, for a seat that has only its phrase.
+        seconds = None if is_local else sketch_seconds(upload_size(job.terms))
         return replace(order, least_time=0, seconds=seconds, is_timed=not is_local)
 
     def _task_order(self, job: JobRecord) -> Order:
@@ -94,8 +95,10 @@ class TaskRunner:
     ) -> Answer | None:
         """None means abstain. What the order's transfers download must be here by now."""
         job, task = order.job, order.task
-        objection = self._objection(order) or (order.is_private and self.cohorts.join(job))
+        objection = None if job.uploads else self._objection(order)  # or it uploaded no result
+        objection = objection or (self.cohorts.join(job) if order.is_private else None)
         if objection or task is None:
+            self._discard_inputs(order)
             _log.info("Job %d: abstaining, since %s.", job.id, objection or "it holds no task")
             return None
         answer = None
@@ -107,9 +110,14 @@ class TaskRunner:
             if UNMARKED in str(failure):
                 _log.warning("Job %d: its task was stopped. %s", job.id, UNMARKED)
         finally:
+            self._discard_inputs(order)
             if answer is None:
                 self.cohorts.take_back(job)
         return answer
+
+    def _discard_inputs(self, order: Order) -> None:
+        if order.transfers:
+            order.transfers.discard_inputs()
 
     def _answer(
         self, order: Order, task: Task, time_limit: float | None, must_wait: Callable[[], bool]
@@ -121,7 +129,7 @@ class TaskRunner:
                     "Job %d: abstaining, since it has no result among the accepted uploads.", job.id
                 )
             return sketch
-        if transfers and job.terms.has_inputs:
+        if transfers and isinstance(task, Outline):
             try:
                 task = transfers.task(task)
             except InputError as failure:
@@ -151,7 +159,7 @@ class TaskRunner:
         if order.is_private and task and task_tag(job.task) != task_tag(task.encode()):
             return "its task's name is disguised, so its other committees cannot be found"
         is_tight = order.seconds and order.seconds > self._room(job)
-        if is_tight and not (job.terms.public or job.uploads):
+        if is_tight and not job.terms.public:
             return f"its respond window is too short for a task of {order.seconds:g} seconds"
         return self.policy.objection_to(job)
 

@@ -15,9 +15,9 @@ def transfer_seconds(size: int, *, local: bool) -> float:
     return size / (_LOCAL_RATE if local else _LIVE_RATE)
 
 
-def sketch_seconds(numbers: int) -> float:
-    """The time that every seat is given to sketch its upload. A laptop needs a tenth of it."""
-    return 10 + numbers / 200_000
+def sketch_seconds(size: int) -> float:
+    """The time that every seat is given to fetch and sketch an upload of this many bytes."""
+    return 10 + transfer_seconds(size, local=False)
 
 
 def respond_blocks(seconds: float, block_time: float) -> int:

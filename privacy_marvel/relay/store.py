@@ -27,6 +27,7 @@ from privacy_marvel.relay.store_wire import (
 T = TypeVar("T")
 _Model = TypeVar("_Model", bound=BaseModel)
 _GLANCE = 0.25  # seconds between two reports while a transfer waits
+_PIECE_PATIENCE = 2  # times that for an answer, since a MiB is slow on a poor Tor circuit
 _log = logging.getLogger(__name__)
 
 
@@ -66,6 +67,8 @@ class StoreClient(Endpoint):
         pieces = [int.from_bytes(each) for each in hashes]
         announcement = Announcement(pieces=pieces, proof=None if proof is None else list(proof))
         state = self._json(route, announcement.model_dump_json().encode(), FileState, transfer)
+        if state.pieces != pieces:
+            raise self._error(f"describes another file than that of job {job}", "bad_answer")
 
         def send(index: int) -> None:
             file.seek(index * PIECE)
@@ -87,12 +90,16 @@ class StoreClient(Endpoint):
         hashes = [each.to_bytes(32) for each in state.pieces]
         if len(hashes) != piece_count(size) or digest not in (None, digest_of(hashes)):
             raise self._error(f"describes another file than that of job {job}", "bad_answer")
+
+        def is_right(index: int, piece: bytes) -> bool:
+            return len(piece) == piece_size(size, index) and sha256(piece).digest() == hashes[index]
+
         file.seek(0)
-        lacking = [i for i, each in enumerate(hashes) if sha256(file.read(PIECE)).digest() != each]
+        lacking = [i for i in range(len(hashes)) if not is_right(i, file.read(piece_size(size, i)))]
 
         def receive(index: int) -> None:
             piece = self._fetch(f"/v1/store/{job}/{name}/{index}", None, PIECE, transfer)
-            if len(piece) != piece_size(size, index) or sha256(piece).digest() != hashes[index]:
+            if not is_right(index, piece):
                 raise self._error("sent a piece that is cut short or altered", "bad_piece", 1)
             file.seek(index * PIECE)
             file.write(piece)
@@ -106,21 +113,26 @@ class StoreClient(Endpoint):
         return self._parse(self._fetch(route, body, MAX_JSON, transfer or Transfer()), model, 200)
 
     def _fetch(self, route: str, body: bytes | None, limit: int, transfer: Transfer) -> bytes:
-        answer = io.BytesIO()
-        reply = self._exchange(route, body, self._timeout, answer, limit, circuit=transfer.circuit)
+        answer, is_piece = io.BytesIO(), max(limit, len(body or b"")) > MAX_JSON
+        timeout = self._timeout * (_PIECE_PATIENCE if is_piece else 1)
+        reply = self._exchange(route, body, timeout, answer, limit, circuit=transfer.circuit)
         if not 200 <= reply.status < 300:
             raise self._refusal(reply)
         return answer.getvalue()
 
 
-def persist(job: int, call: Callable[[], T], seconds: float) -> T:
-    """Tries again for that long, while a store is out of reach or busy."""
-    give_up, last = time.monotonic() + seconds, ""
+def persist(
+    job: int, call: Callable[[], T], seconds: float, progress: Callable[[], object] = bool
+) -> T:
+    """Tries again while a store is out of reach or busy, until `progress` stands for `seconds`."""
+    since, reached, last = time.monotonic(), progress(), ""
     while True:
         try:
             return call()
         except RelayerError as failure:
-            if failure.retry_after is None or time.monotonic() > give_up:
+            if reached != (reached := progress()):
+                since = time.monotonic()
+            if failure.retry_after is None or time.monotonic() > since + seconds:
                 raise
             if last != (last := str(failure)):
                 _log.warning("Job %d: trying again. %s", job, failure)
@@ -128,12 +140,14 @@ def persist(job: int, call: Callable[[], T], seconds: float) -> T:
 
 
 def _in_step(move: Callable[[int], None], pieces: list[int], size: int, transfer: Transfer) -> None:
-    start, done = time.monotonic(), size - sum(piece_size(size, index) for index in pieces)
-    for turn, index in enumerate(pieces):
+    """It never catches up after a stall, which would show the store how fast this link is."""
+    due, done = 0.0, size - sum(piece_size(size, index) for index in pieces)
+    for index in pieces:
         transfer.report(done, size)
-        while (wait := start + turn * transfer.gap - time.monotonic()) > 0:
+        while (wait := due - time.monotonic()) > 0:
             time.sleep(min(wait, _GLANCE))
             transfer.report(done, size)
+        due = time.monotonic() + transfer.gap
         move(index)
         done += piece_size(size, index)
     transfer.report(size, size)

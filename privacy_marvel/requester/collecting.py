@@ -10,7 +10,7 @@ from collections.abc import Callable
 from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.network import Network
 from privacy_marvel.relay import RelayerError
-from privacy_marvel.requester.uploads import Uploads
+from privacy_marvel.requester.uploads import Uploads, is_last_call
 
 _POLLS = 4  # of the chain, for each of the store
 _log = logging.getLogger(__name__)
@@ -74,5 +74,4 @@ class Collector:
             return True
         # The chain may have halted and then made its blocks at once, so the clock must agree.
         seconds = job.terms.windows.respond * network.deployment.parameters.block_time
-        last_call = job.grace_end - job.terms.rules.grace // 2 if job.grace_end else math.inf
-        return network.next_block >= last_call or time.monotonic() > self._began + seconds
+        return is_last_call(job, network.next_block) or time.monotonic() > self._began + seconds

@@ -66,7 +66,7 @@ def quote(network: Network, task: Task, offer: Offer) -> Terms:
     network.sync()
     asked = offer
     if "round_of" in offer:
-        offer = _as_next_round(network, offer)
+        offer = _as_next_round(network, task, offer)
     if "rounds" in offer and network.deployment.version == 1:
         raise InputError("This deployment has version 1 of the contracts, which has no cohorts.")
     if offer.get("target") == "agreement" and network.deployment.version == 1:
@@ -126,7 +126,7 @@ def terms_for(task: Task, offer: Offer, parameters: Parameters, claim_fee: int) 
     )
 
 
-def _as_next_round(network: Network, offer: Offer) -> Offer:
+def _as_next_round(network: Network, task: Task, offer: Offer) -> Offer:
     last = last_round(network, offer["round_of"])
     terms = last.terms
     if last.round == terms.rounds:
@@ -144,6 +144,10 @@ def _as_next_round(network: Network, offer: Offer) -> Offer:
     usual |= {"rewarded": terms.rewarded, "reward": terms.reward}
     if offer.get("target", terms.target) == terms.target:
         usual["byzantine"] = terms.byzantine
+        if terms.format in (task.format, task.format.in_words):
+            usual["unrated"] = terms.unrated
+            if terms.is_large:
+                usual["large"] = True
     windows = {**asdict(terms.windows), **offer.get("windows", {})}
     return {**usual, **offer, "windows": windows}
 

@@ -47,6 +47,7 @@ class PrivateInputs:
             check()
             stores.report(f"Job {job.id}: uploading the inputs", done, total)
 
+        check()
         if self._path.is_file():
             with self._path.open("rb") as file:
                 hashes = [sha256(piece).digest() for piece in iter(lambda: file.read(PIECE), b"")]

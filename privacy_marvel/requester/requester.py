@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import secrets
 import time
 import warnings
@@ -27,6 +28,7 @@ from privacy_marvel.protocol.large.columns import Words
 from privacy_marvel.protocol.large.targets import find_large_target
 from privacy_marvel.protocol.rating import Rating, method_for, tie_order
 from privacy_marvel.protocol.terms import Terms
+from privacy_marvel.relay import RelayerError
 from privacy_marvel.relay.store import persist
 from privacy_marvel.requester import cautions
 from privacy_marvel.requester.collecting import Collector
@@ -38,7 +40,7 @@ from privacy_marvel.tasks import Task
 from privacy_marvel.tasks.description import Outline
 from privacy_marvel.tasks.results import result_type
 
-_STORE_PATIENCE = 600.0  # seconds
+_LOCAL_PATIENCE = 600.0  # seconds for a store, where there may be no blocks to end a wait
 _IDLE_SECONDS = 45.0
 _log = logging.getLogger(__name__)
 
@@ -84,6 +86,10 @@ class Requester(Participant):
                     return self._result(job)
             except (NodeError, NonceTaken, NotMined, reverts.WrongResponses) as failure:
                 _log.warning("Job %d: trying again. %s", job, failure)
+                time.sleep(self._network.poll)
+            except RelayerError as failure:
+                if failure.retry_after is None or self._network.node.is_local:
+                    raise
                 time.sleep(self._network.poll)
 
     def draw(self, job: Job | int) -> None:
@@ -145,7 +151,11 @@ class Requester(Participant):
             lambda: record().deadline + 1, lambda: not _is_open(record()), _idle_seconds(record())
         )
         if strike and record().terms.is_large:
-            self._strike(record, key)
+            try:
+                self._strike(record, key)
+            except (InsufficientFunds, InputError, OSError) as failure:
+                # The escrow is worth more than a reward.
+                _log.warning("Job %d: revealing without a strike. %s", record().id, failure)
         if record().terms.public:
             calls = self._network.calls
             self._take(record, lambda r: calls.finalize(r, key), lambda r: bool(r.published_key))
@@ -227,11 +237,15 @@ class Requester(Participant):
     def _share(self, record: Callable[[], JobRecord]) -> None:
         if record().phase != "sharing":
             return
-        inputs, calls = (
-            PrivateInputs(self._network, self._wallet, record().key_salt),
-            self._network.calls,
-        )
-        persist(record().id, lambda: inputs.send(record()), _STORE_PATIENCE)
+        network, calls = self._network, self._network.calls
+        inputs = PrivateInputs(network, self._wallet, record().key_salt)
+
+        def send() -> None:
+            network.sync()
+            if record().phase == "sharing":
+                inputs.send(record())
+
+        persist(record().id, send, _LOCAL_PATIENCE if network.node.is_local else math.inf)
         self._take(
             record, lambda r: calls.share(r, inputs.copies(r)), lambda r: r.phase != "sharing"
         )
@@ -239,10 +253,10 @@ class Requester(Participant):
 
     def _uploads(self, record: Callable[[], JobRecord]) -> Uploads:
         """The last job's are remembered, since opening them takes seconds."""
-        salt, uploads = self._last_uploads or (None, None)
-        if uploads is None or salt != record().key_salt:
+        name, uploads = self._last_uploads or (None, None)
+        if uploads is None or name != record().key_salt + record().seed:
             uploads = Uploads(self._network, self._wallet, record)
-            self._last_uploads = record().key_salt, uploads
+            self._last_uploads = record().key_salt + record().seed, uploads
         return uploads
 
     def _strike(self, record: Callable[[], JobRecord], key: int) -> None:
@@ -308,7 +322,8 @@ class Requester(Participant):
             try:
                 self.reveal(job, strike=strike)
             except (reverts.WrongPhase, reverts.TooLate):
-                if owes_reveal():  # otherwise the forfeit came first, and the result is still there
+                # Otherwise a reorg undid the accept, or the forfeit came first and left the result.
+                if self._can_reveal(record()):
                     raise
             self._network.wait_for_block(
                 lambda: 0 if owes_reveal() or record().is_final else closes_at(record())

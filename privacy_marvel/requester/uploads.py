@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import shutil
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from pathlib import Path
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.crypto.envelopes import prove_decryption
-from privacy_marvel.crypto.field import words
+from privacy_marvel.crypto.field import keccak, words
 from privacy_marvel.crypto.sealing import InvalidCiphertext, ephemeral_of
 from privacy_marvel.inputs.files import resumable_file
 from privacy_marvel.network import Network
@@ -36,6 +37,12 @@ def upload_secret(network: Network, wallet: Wallet, salt: bytes) -> int:
     return wallet.job_key(deployment_context(network) + salt + b"uploads")
 
 
+def is_last_call(job: JobRecord, block: int) -> bool:
+    """Whether half of a notice's grace is gone, so that the requester must do with what it has."""
+    is_noticed = job.awaits_requester and job.grace_end > 0
+    return is_noticed and job.grace_end - job.terms.rules.grace // 2 <= block
+
+
 @dataclass(frozen=True)
 class Opened:
     """A response's upload: its whole result, or else a column in which its sketch is false."""
@@ -51,12 +58,15 @@ class Uploads:
     def __init__(self, network: Network, wallet: Wallet, record: Callable[[], JobRecord]) -> None:
         job, self._network, self._record = record(), network, record
         self._secret = upload_secret(network, wallet, job.key_salt)
-        self._folder = network._stores.folder / f"{job.id}-{job.key_salt[-8:].hex()}"
+        self._folder = (
+            network._stores.folder / f"{job.id}-{keccak(job.key_salt, job.seed)[:8].hex()}"
+        )
         self._junk: set[Path] = set()
         self._roots: dict[Path, bytes] = {}
         self._opened: dict[tuple[bytes, bytes], Opened | None] = {}
         self.is_settled = False  # whether the store, when last asked, had nothing on its way
         self.pieces = 0  # that it then held
+        self._received, self._began = 0, time.monotonic()
 
     @property
     def roots(self) -> list[bytes]:
@@ -100,7 +110,7 @@ class Uploads:
             if has_fetched or len(found) == len(sketches):
                 break
             with suppress(RelayerError):
-                persist(job.id, self.fetch, _PATIENCE)
+                persist(job.id, self.fetch, _PATIENCE, lambda: self._received)
         if lost := len(sketches) - len(found):
             _log.warning("Job %d: %d uploads are neither here nor in the store.", job.id, lost)
         return found
@@ -122,6 +132,13 @@ class Uploads:
         size, held = upload_size(job.terms), len(self._files())
 
         def report(done: int, _: int) -> None:
+            self._network.sync()
+            is_slow = time.monotonic() > self._began + _PATIENCE
+            if is_slow and is_last_call(self._record(), self._network.next_block):
+                raise RelayerError(
+                    "The downloads took too long, and a notice runs out.", "too_slow"
+                )
+            self._received = max(self._received, held * size + done)
             label = f"Job {job.id}: downloading the results"
             self._network._stores.report(label, held * size + done, job.terms.committee * size)
 

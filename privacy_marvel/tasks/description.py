@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import io
 import json
 import os
@@ -62,10 +63,7 @@ class Task:
     ) -> None:
         arguments = {} if arguments is None else arguments
         check_name(name)
-        if not isinstance(arguments, Mapping):
-            raise InputError("A task's arguments are a mapping from names to values.")
-        if name == WASM:
-            _check_wasm_arguments(arguments)
+        _check_arguments(name, arguments)
         self._name = name
         self._result = result_type(returns)
         self._format = self._result.format
@@ -125,8 +123,12 @@ class Task:
     @property
     def arguments(self) -> dict[str, Any]:
         """A fresh copy, as a computer receives it: tuples have become lists."""
-        if (arguments := _decode(self._encoded)[2]) is None:
+        name, returns, arguments, time_limit = _decode(self._encoded)
+        if arguments is None:
             raise InputError("This task's arguments are private: only its committee can read them.")
+        if (name, returns, time_limit) != (self._name, self.returns, self._time_limit):
+            raise InputError("The inputs are those of another task than the chain shows.")
+        _check_arguments(name, arguments)
         return arguments
 
     @property
@@ -188,6 +190,12 @@ class Outline(Task):
     def of(cls, task: Task) -> Outline:
         return cls(task.name, task.returns, task.time_limit)
 
+    def filled(self, inputs: bytes) -> Task:
+        """A stranger's inputs are parsed only by `arguments`, and so in the task's own process."""
+        task = copy.copy(self)
+        task._encoded = inputs
+        return task
+
 
 def check_name(name: object) -> None:
     if not isinstance(name, str) or not _NAME.fullmatch(name):
@@ -207,7 +215,11 @@ def as_time_limit(seconds: object) -> float:
     return float(number)
 
 
-def _check_wasm_arguments(arguments: Mapping[str, Any]) -> None:
+def _check_arguments(name: str, arguments: object) -> None:
+    if not isinstance(arguments, Mapping):
+        raise InputError("A task's arguments are a mapping from names to values.")
+    if name != WASM:
+        return
     reject_unknown_keys(arguments, ("module", "input", "fuel"), "A WebAssembly task")
     module, fuel = arguments.get("module"), arguments.get("fuel")
     if not isinstance(module, bytes) or not module.startswith(_WASM_MAGIC):

@@ -5,10 +5,11 @@ from hashlib import sha256
 
 import pytest
 
-from privacy_marvel import Task
+from privacy_marvel import Computer, Task
 from privacy_marvel.errors import InputError, NoResult, WrongStep
 from privacy_marvel.requester.private_inputs import PrivateInputs
 from privacy_marvel.tasks.description import Outline
+from tests.support.relayer_process import eventually
 
 DATA = sha256(b"seed").digest() * 50_000  # two pieces
 DIGEST = Task("digest", {"data": DATA}, returns="bytes32")
@@ -101,3 +102,19 @@ def test_inputs_that_the_store_lacks_are_sent_from_where_the_job_was_requested(m
     assert market.requester.finish(job) == digest(DATA)
     assert [each.route[2] for each in market.proxy.pieces("POST", inputs=True)] == ["1"]
     assert not list(market.net.deployment_path.parent.glob("files/*/*.inputs"))
+
+
+def test_a_store_that_drips_costs_a_computer_that_responds_by_hand_no_stake(market):
+    job = market.draw(DIGEST)
+    network, asked = market.connect(), []
+
+    def drip(seen):
+        if seen.is_piece:
+            asked.append(seen)
+            market.mine_to(job.deadline - job.terms.windows.respond // 3)
+            eventually(lambda: network.ledger.head == market.net.ledger.head)
+
+    market.proxy.before = drip
+    computer = Computer(network, market.wallets[0], {"digest": digest})
+    assert (computer.respond(job), len(asked)) == ("abstained", 1)
+    assert (market.computer(1).abstain(job), job.responses) == ("abstained", 2)

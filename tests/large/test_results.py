@@ -1,18 +1,26 @@
 """Large results, from the request to the pay, among seats and requesters that cheat."""
 
+import json
+import threading
+from hashlib import sha256
+
 import numpy as np
 import pytest
 
 from privacy_marvel import Computer, Task, private_data
+from privacy_marvel.chain.sending.sender import InsufficientFunds
 from privacy_marvel.computer import transfers
 from privacy_marvel.computer.seat import envelope_secret
 from privacy_marvel.crypto.envelopes import open_envelope
 from privacy_marvel.crypto.field import words
+from privacy_marvel.crypto.sealing import InvalidCiphertext
 from privacy_marvel.errors import MinorityWarning, NoResult
 from privacy_marvel.protocol.large import columns
 from privacy_marvel.protocol.large.pieces import UPLOAD_HEADER, upload_size
 from privacy_marvel.protocol.large.uploads import unwrap
 from privacy_marvel.protocol.responses import Sketch, open_sketch
+from privacy_marvel.relay.store import StoreClient
+from privacy_marvel.relay.store_wire import upload_name
 from privacy_marvel.requester.uploads import Uploads, upload_secret
 from tests.daemon.town import REWARD
 from tests.large.market import LENGTH, NUMBERS, RAMP
@@ -82,7 +90,8 @@ def test_neither_the_store_nor_another_seat_can_read_a_result(market):
 
     requesters = upload_secret(market.net, market.buyer, record.key_salt)
     assert readable(lambda context, upload: unwrap(terms, context, requesters, upload)) == 3
-    assert readable(lambda context, upload: unwrap(terms, context, key, upload)) == 0
+    with pytest.raises(InvalidCiphertext):
+        readable(lambda context, upload: unwrap(terms, context, key, upload))
     assert readable(lambda _, upload: bytearray(upload[UPLOAD_HEADER:])) == 0
     assert all(upload.count(0) < len(upload) / 200 for upload in uploads.values())
 
@@ -205,3 +214,72 @@ def test_bytes_come_back_whole_from_computers_that_respond_by_hand(market):
     assert [computer.respond(job) for computer in computers] == ["responded"] * 3
     assert market.requester.finish(job) == blob()
     assert [computer.settle(job) for computer in computers] == [REWARD] * 3
+
+
+def test_a_store_cannot_change_the_numbers_that_no_sketch_covers(market):
+    def spoil(seen, body):
+        """One upload's last byte, with its piece's hash to match."""
+        if seen.method == "GET" and seen.route[1:] == (name,):
+            state = json.loads(body)
+            state["pieces"][1] = "0x" + sha256(forged).hexdigest()
+            return json.dumps(state).encode()
+        return forged if seen.route[1:] == (name, "1") else body
+
+    market.serve(honest, honest, honest, policy=ANY_SET)
+    job = market.draw(NUMBERS, target="agreement", unrated=2)
+    store = StoreClient(market.relayer.url)
+    name = upload_name(eventually(lambda: store.uploads(job.id).complete)[0])
+    piece = market.relayer.get(f"/v1/store/{job.id}/{name}/1").content
+    forged, market.proxy.after = piece[:-1] + bytes([piece[-1] ^ 64]), spoil
+
+    market.requester.reveal(job)
+
+    assert market.statuses(job) == ["abstained", "valid", "valid"]
+    assert [each[-1] for each in market.requester.results(job)] == [RAMP[-1]] * 2
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("withholder")
+def test_a_requester_that_cannot_pay_for_a_strike_still_reveals(market, monkeypatch, caplog):
+    def strike(*_):
+        raise InsufficientFunds("The wallet is nearly empty.")
+
+    monkeypatch.setattr(Uploads, "strike", strike)
+    market.serve(honest, honest, lambda: RAMP[::-1])
+    job = market.draw(NUMBERS)
+
+    assert np.array_equal(market.requester.finish(job), RAMP)
+    assert (job.forfeited, "revealing without a strike" in caplog.text) == (False, True)
+
+
+@pytest.mark.slow
+def test_a_busy_worker_holds_up_no_sketch_and_no_local_file_matches_the_upload(market):
+    release = threading.Event()
+    market.callback(release.set)
+    for index in range(3):
+        market.start(index, {"numbers": honest, "long": lambda: release.wait(120)}, workers=1)
+    job = market.draw(NUMBERS)
+    store = StoreClient(market.relayer.url)
+    eventually(lambda: len(store.uploads(job.id).complete) == 3)
+    names = map(upload_name, store.uploads(job.id).complete)
+    starts = [market.relayer.get(f"/v1/store/{job.id}/{name}/0").content[1:33] for name in names]
+    kept = [path.read_bytes() for path in market.folder.glob("machine-*/*/*/*.upload")]
+    assert (len(kept), [s for s in starts if any(s in each for each in kept)]) == (3, [])
+
+    other = market.draw(Task("long"))
+    market.requester.reveal(job)
+
+    assert (market.statuses(job), other.responses) == (["valid"] * 3, 0)
+    release.set()
+    market.await_responses(other)
+
+
+@pytest.mark.slow
+def test_other_jobs_files_can_crowd_out_any_task_but_one_on_private_data(market, monkeypatch):
+    monkeypatch.setattr(transfers, "_QUOTA", 1000)
+    market.serve(private_data(lambda data: 1), lambda data: 2, lambda data: 3, name="crowded")
+    job = market.draw(Task("crowded", {"data": bytes(200_000)}))
+
+    market.requester.reveal(job)
+
+    assert market.requester.results(job) == [1]

@@ -68,6 +68,13 @@ def test_the_requester_reads_an_upload_with_the_key_from_its_response(upload):
     assert sketch.false_column(columns.sums(SEED, rows)) is None
 
 
+@pytest.fixture
+def any_tag(monkeypatch):
+    """For an opponent, who checks no tag or can make one."""
+    monkeypatch.setattr("hmac.compare_digest", lambda *_: True)
+
+
+@pytest.mark.usefixtures("any_tag")
 def test_neither_key_alone_reads_an_upload(upload):
     """Every seat can open the response, and so has the columns' key. The store has the bytes."""
     key = sketch_own(TERMS, JOB, SECRET, upload, [root_of(upload)], SEED).key
@@ -93,6 +100,7 @@ def test_two_results_of_one_seat_share_no_keystream(upload):
     [1, UPLOAD_HEADER, UPLOAD_HEADER + 12 * 251 - 1, upload_size(TERMS) - 1],
     ids=["nonce", "number", "padding", "unrated"],
 )
+@pytest.mark.usefixtures("any_tag")
 def test_a_seat_sketches_no_upload_that_was_altered_though_its_root_is_listed(upload, place):
     altered = upload[:place] + bytes([upload[place] ^ 1]) + upload[place + 1 :]
     assert sketch_own(TERMS, JOB, SECRET, altered, [root_of(altered)], SEED) is None
@@ -109,6 +117,7 @@ def test_a_seat_sketches_no_upload_that_is_unlisted_or_holds_no_result(upload):
     "spoil",
     [
         lambda data: data[:-1],
+        lambda data: data[:-1] + bytes([data[-1] ^ 1]),
         lambda data: data + b"\0",
         lambda data: b"",
         lambda data: b"\2" + data[1:],

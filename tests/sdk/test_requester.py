@@ -34,6 +34,7 @@ def test_no_two_jobs_share_a_decryption_key_even_when_a_reorg_reuses_an_id(marke
 
 def test_a_job_too_large_is_refused_with_the_largest_size_that_the_contract_takes(market):
     requester, offer = market.requester, {"committee": 3, "rewarded": 3, "target": "median"}
+    offer["large"] = False
     before = market.network.balance(requester.address)
     with pytest.raises(JobTooLarge, match=r"at most \d+ numbers") as refusal:
         requester.request(Task("big", returns="int32[60000]"), **offer)

@@ -55,6 +55,9 @@ class Computation:
         if not self._has_downloaded:
             if not departure or time.monotonic() >= departure.download_starts:
                 yield Step(job, "download", self.cutoff, self._download)
+        elif self._outcome is None and self._seat.job.uploads:
+            # It waits for no worker: the work is done, and a requester picks this moment.
+            yield Step(job, "sketch", self.cutoff, self._sketch)
         elif self._outcome is None:
             yield Step(job, COMPUTE, self.cutoff, self._compute, self.order.rank)
 
@@ -96,6 +99,12 @@ class Computation:
             limit = None  # no stake depends on an upload
         with self._context.turns.taking(self.order.rank) as must_wait:
             answer = self._task_runner.compute(self.order, limit, must_wait)
+        self._finish(answer)
+
+    def _sketch(self) -> None:
+        self._finish(self._task_runner.compute(self.order))
+
+    def _finish(self, answer: Answer | None) -> None:
         now = time.monotonic()
         leaves = self._began + next_departure(self._first, now - self._began)
         self._outcome = _Outcome(answer, now, leaves)

@@ -50,7 +50,7 @@ class SeatWorker:
     def due(self) -> Iterator[Step]:
         job = self.seat.job
         in_window = self._context.network.next_block <= job.deadline
-        if self._step != (step := (job.is_preparing, job.sketch_seed)):
+        if job.terms.booking and self._step != (step := (job.opened_at, job.sketch_seed)):
             self._step, self._responder, self._uploader = step, None, None
         if self._has_files and not job.awaits_requester:
             self._has_files = False

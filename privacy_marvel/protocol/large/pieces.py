@@ -8,7 +8,7 @@ from hashlib import sha256
 from privacy_marvel.protocol.terms import Terms
 
 PIECE = 1 << 20
-UPLOAD_HEADER = 97  # version, nonce and ephemeral key
+UPLOAD_HEADER = 129  # version, nonce, ephemeral key and tag
 
 
 def piece_count(size: int) -> int:

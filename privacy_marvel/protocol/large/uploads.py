@@ -1,8 +1,8 @@
 """What a seat sends to the store: its columns, wrapped under a key that is in no envelope.
 
-An upload is: version (1 byte) | nonce (32) | ephemeral key (64) | body. Its two secrets derive from
-the seat's own secret and the nonce, and the nonce from the result. So no keystream is used twice,
-and a seat can read its upload again and tell that it is unaltered.
+An upload is: version (1 byte) | nonce (32) | ephemeral key (64) | tag (32) | body. Its two secrets
+derive from the seat's own secret and the nonce, and the nonce from the result. So no keystream is
+used twice, and a seat can read its upload again and tell that it is unaltered.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from privacy_marvel.protocol.terms import Terms
 
 _VERSION = b"\x01"
 _WRAP = keccak(b"privacy-marvel/1/upload-wrap")
-_NONCE = slice(1, 33)
+_NONCE, _TAG = slice(1, 33), slice(97, UPLOAD_HEADER)
 
 
 def seal_upload(terms: Terms, context: bytes, secret: bytes, result: NDArray[Any] | None) -> bytes:
@@ -38,13 +38,17 @@ def seal_upload(terms: Terms, context: bytes, secret: bytes, result: NDArray[Any
     ephemeral = curve.public_key(ephemeral_secret)
     wrap = _wrap_key(context, ephemeral, curve.multiply(_upload_key(terms), ephemeral_secret))
     body = apply_aes(wrap, columns.encrypt(terms, key, result))
-    return b"".join([_VERSION, nonce, words(*ephemeral), body])
+    return b"".join([_VERSION, nonce, words(*ephemeral), _tag(wrap, nonce, body), body])
 
 
 def unwrap(terms: Terms, context: bytes, upload_secret: int, upload: bytes) -> bytearray:
     """For the requester: the encrypted columns, whose key comes only with the response."""
     ephemeral = _ephemeral(terms, upload)
-    return _body(context, upload, ephemeral, curve.multiply(ephemeral, upload_secret))
+    wrap = _wrap_key(context, ephemeral, curve.multiply(ephemeral, upload_secret))
+    body = memoryview(upload)[UPLOAD_HEADER:]
+    if not hmac.compare_digest(upload[_TAG], _tag(wrap, upload[_NONCE], body)):
+        raise InvalidCiphertext("The upload was altered, or wrapped for another key or name.")
+    return apply_aes(wrap, body)
 
 
 def sketch_own(
@@ -53,7 +57,8 @@ def sketch_own(
     """For the seat. None if the upload is noise, was altered, or is not among `roots`."""
     key, ephemeral_secret = _secrets(secret, upload[_NONCE])
     shared = curve.multiply(_upload_key(terms), ephemeral_secret)
-    body = _body(context, upload, _ephemeral(terms, upload), shared)
+    wrap = _wrap_key(context, _ephemeral(terms, upload), shared)
+    body = apply_aes(wrap, memoryview(upload)[UPLOAD_HEADER:])
     root = columns.root(terms, body)
     rows, unrated = columns.decrypt(terms, key, body)
     sums = columns.sums(seed, rows)  # for noise too, which then takes as long
@@ -79,7 +84,7 @@ def _secrets(secret: bytes, nonce: bytes) -> tuple[bytes, int]:
 
 
 def _ephemeral(terms: Terms, upload: bytes) -> Point:
-    point = int.from_bytes(upload[33:65]), int.from_bytes(upload[65:UPLOAD_HEADER])
+    point = int.from_bytes(upload[33:65]), int.from_bytes(upload[65 : _TAG.start])
     if len(upload) != upload_size(terms) or upload[:1] != _VERSION or not curve.is_valid(point):
         raise InvalidCiphertext("The upload has another length or version, or no valid key.")
     return point
@@ -89,5 +94,6 @@ def _wrap_key(context: bytes, ephemeral: Point, shared: Point) -> bytes:
     return keccak(_WRAP, words(*ephemeral, *shared), context)
 
 
-def _body(context: bytes, upload: bytes, ephemeral: Point, shared: Point) -> bytearray:
-    return apply_aes(_wrap_key(context, ephemeral, shared), memoryview(upload)[UPLOAD_HEADER:])
+def _tag(wrap: bytes, nonce: bytes, body: bytearray | memoryview) -> bytes:
+    """No root or sketch covers the unrated numbers, so a store could otherwise change them."""
+    return hmac.digest(keccak(wrap, nonce), body, "sha256")
