@@ -56,6 +56,7 @@ def test_the_ceremony_deployment_and_relayer_pages(held, tmp_path):
             MARVEL_RELAYER_PASSWORD="practice",
             MARVEL_RELAYER_PORT="0",
         )
+    assert json.loads((tmp_path / "market.json").read_text())["tasks"] == ["count-primes"]
     assert (tmp_path / "relayer.out").read_text().startswith("listening on http://127.0.0.1:")
 
 
@@ -78,6 +79,7 @@ def test_the_requester_and_computer_pages(tmp_path):
     ]
     shown = run_shell("\n".join(script), tmp_path)
     assert "78498" in shown
+    assert re.search(r"^store price .*^result +669$", shown, re.MULTILINE | re.DOTALL)
     assert (tmp_path / "result.csv").read_text().split() == ["77031", "350"]
     assert "crypto" in json.loads((tmp_path / "payout.json").read_text())
     assert "Serving" in (tmp_path / "run.log").read_text()
