@@ -24,21 +24,33 @@ def demo() -> Report:
 def federated() -> Report:
     rows, targets = [], []
     for seed in SEEDS:
-        found, seconds = _run(str(ROOT / "examples" / "federated_digits.py"), "--seed", str(seed))
-        accuracy, first, last = found["accuracy"], found["rounds"][0], found["rounds"][-1]
-        before, after = first["poisoner_probability"], last["poisoner_probability"]
-        change, took = f"from {before:.0%} to {after:.1%}", f"{seconds:.0f} s"
-        rows.append((seed, f"{accuracy:.1%}", f"{last['plain_accuracy']:.1%}", change, took))
-        targets += [
-            Target(
-                f"seed {seed}: {ACCURACY:.0%} within {ROUNDS} rounds and {TRAINING_SECONDS} s",
-                f"{accuracy:.1%} after {last['round']} rounds and {took}",
-                accuracy >= ACCURACY and last["round"] <= ROUNDS and seconds <= TRAINING_SECONDS,
-            ),
-            Target(f"seed {seed}: the poisoners' chance falls", change, after < before),
-        ]
-    header = ("seed", "test accuracy", "plain averaging", "poisoners' chance", "time")
+        for cohort in (True, False):
+            row, found = _digits(seed, cohort)
+            rows.append(row)
+            targets += found
+    header = ("run", "test accuracy", "plain averaging", "poisoners paid", "their chance", "time")
     return Report([table("The digits example.", header, rows)], targets)
+
+
+def _digits(seed: int, cohort: bool) -> tuple[tuple[str, ...], list[Target]]:
+    options = ("--seed", str(seed), *(() if cohort else ("--no-cohort",)))
+    found, seconds = _run(str(ROOT / "examples" / "federated_digits.py"), *options)
+    name, accuracy, rounds = " ".join(options), found["accuracy"], found["rounds"]
+    before, after = rounds[0]["poisoner_probability"], rounds[-1]["poisoner_probability"]
+    paid, seated = (sum(each[f"poisoners_{key}"] for each in rounds) for key in ("paid", "seated"))
+    change, took, count = f"from {before:.0%} to {after:.1%}", f"{seconds:.0f} s", len(rounds) - 1
+    pay, plain = f"{paid} of {seated} seats", f"{rounds[-1]['plain_accuracy']:.1%}"
+    targets = [
+        Target(
+            f"{name}: {ACCURACY:.0%} within {ROUNDS} rounds and {TRAINING_SECONDS} s",
+            f"{accuracy:.1%} after {count} rounds and {took}",
+            accuracy >= ACCURACY and count <= ROUNDS and seconds <= TRAINING_SECONDS,
+        ),
+        Target(f"{name}: no poisoner is paid", pay, not paid)
+        if cohort
+        else Target(f"{name}: the poisoners' chance falls", change, after < before),
+    ]
+    return (name, f"{accuracy:.1%}", plain, pay, change, took), targets
 
 
 def _run(*arguments: str) -> tuple[dict[str, Any], float]:

@@ -1,8 +1,9 @@
 """Train a classifier of handwritten digits on 15 anonymous computers, 3 of which poison it.
 
-Everything is real and local: a chain, the contracts, a relayer and the proofs. Each round draws
-10 computers and rewards the 5 whose updates lie nearest to Krum's choice. For comparison, plain
-averaging runs off chain on the same committees.
+Everything is real and local: a chain, the contracts, a relayer and the proofs. A cohort of 10 is
+drawn, and each round pays the 5 whose updates agree most with the others. With --no-cohort, each
+round draws anew and Krum pays, so that reputation squeezes the poisoners out, but updates can be
+traced. For comparison, plain averaging runs off chain on the same committees.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from privacy_marvel import Computer, Job, MarvelError, Network, Requester, devnet
+from privacy_marvel import Computer, Job, MarvelError, Network, Requester, devnet, private_data
 from privacy_marvel.demo.actors import contest_regardless
 from privacy_marvel.demo.report import transactions_since
 from privacy_marvel.federated import Trainer, Training
@@ -38,6 +39,7 @@ class Row:
     plain_accuracy: float
     gas: int
     poisoners_seated: int
+    poisoners_paid: int
     poisoner_probability: float  # of the next draw's first seat
     contest_gas: int | None
 
@@ -56,6 +58,10 @@ def load_shards(seed: int) -> tuple[list[Data], Data]:
     deck = np.argsort(y, kind="stable")
     hands = [deck[first::COMPUTERS] for first in range(COMPUTERS)]
     return [(x[hand], y[hand]) for hand in hands], (test_x, test_y)
+
+
+def blank_model() -> Model:
+    return [np.zeros((64, 10), np.float32), np.zeros(10, np.float32)]
 
 
 def fit(shard: Data, model: Model, config: dict) -> Model:
@@ -93,9 +99,9 @@ def together(step: Callable[[Computer, Job], object], seated: list[Computer], jo
         list(pool.map(lambda computer: step(computer, job), seated))
 
 
-def train(seed: int, rounds: int, contested: int | None) -> Iterator[Row]:
+def train(seed: int, rounds: int, contested: int | None, cohort: bool) -> Iterator[Row]:
     shards, test = load_shards(seed)
-    model = plain = [np.zeros((64, 10), np.float32), np.zeros(10, np.float32)]
+    model = plain = blank_model()
     # The relayer sends a batch once it is full, and a slow machine should not split one.
     with devnet(batch_wait=30) as network, ThreadPoolExecutor(1) as executor:
         wallets, fits, computers = {}, {}, {}
@@ -103,17 +109,26 @@ def train(seed: int, rounds: int, contested: int | None) -> Iterator[Row]:
             wallet = network.wallet()
             address, wallets[wallet.address] = wallet.address, wallet
             fits[address] = partial(poison if index < POISONERS else fit, shard)
-            tasks = {"digits": Trainer(fits[address], model, allow=ALLOW)}
+            trainer = Trainer(fits[address], model, allow=ALLOW)
+            tasks = {"digits": private_data(trainer) if cohort else trainer}  # joins one committee
             computers[address] = Computer(network, wallet, tasks, executor=executor)
             computers[address].register()
         poisoners, buyer = list(computers)[:POISONERS], network.wallet()
-        offer = {"committee": COMMITTEE, "rewarded": REWARDED, "target": "krum"}
         training = Training(
-            network, buyer, "digits", model, checkpoint=None, config=CONFIG, **offer
+            network,
+            buyer,
+            "digits",
+            model,
+            checkpoint=None,
+            config=CONFIG,
+            cohort=cohort,
+            target="agreement" if cohort else "krum",
+            committee=COMMITTEE,
+            rewarded=REWARDED,
         )
 
         start = accuracy(model, test)
-        yield Row(0, start, start, 0, 0, selection_probability(network, poisoners), None)
+        yield Row(0, start, start, 0, 0, 0, selection_probability(network, poisoners), None)
         for number in range(1, rounds + 1):
             first_block = network.node.block_number() + 1
             job, requester = training.request(), Requester(network, buyer)
@@ -127,7 +142,10 @@ def train(seed: int, rounds: int, contested: int | None) -> Iterator[Row]:
             model = training.step().model
             if job.forfeited:
                 raise MarvelError(f"The contract rated job {job.id} otherwise than Python did.")
-            together(Computer.settle, seated, job)
+            if not cohort:  # a cohort's rewards wait in a pool
+                together(Computer.settle, seated, job)
+            # Only a computer itself can tell that it has a reward in a pool.
+            paid = [each.address for each in seated if each._held(job.id).is_good]
 
             sent = list(transactions_since(network, first_block))
             trained = [fits[address](plain, CONFIG) for address in committee]
@@ -138,24 +156,32 @@ def train(seed: int, rounds: int, contested: int | None) -> Iterator[Row]:
                 plain_accuracy=accuracy(plain, test),
                 gas=sum(receipt.gas_used for receipt in sent),
                 poisoners_seated=sum(address in poisoners for address in committee),
+                poisoners_paid=sum(address in poisoners for address in paid),
                 poisoner_probability=selection_probability(network, poisoners),
                 contest_gas=next((r.gas_used for r in sent if r.step == "contest"), None),
             )
 
 
-def plot(rows: list[Row], path: Path) -> None:
+def plot(rows: list[Row], path: Path, cohort: bool) -> None:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
     figure = Figure(figsize=(12, 3.8), layout="constrained")
     quality, chance, cost = figure.subplots(1, 3, sharex=True)
     rounds = [row.round for row in rows]
-    quality.plot(rounds, [row.accuracy for row in rows], "o-", label="Mean of the good set")
+    quality.plot(rounds, [row.accuracy for row in rows], "o-", label="Without outliers")
     quality.plot(rounds, [row.plain_accuracy for row in rows], "s--", label="Plain averaging")
     quality.set(title="Test accuracy", ylim=(-0.03, 1.03))
-    chance.plot(rounds, [row.poisoner_probability for row in rows], "o-", label="By reputation")
-    chance.axhline(POISONERS / COMPUTERS, color="C1", linestyle="--", label="Uniform draw")
-    chance.set(title="Poisoners' selection probability", ylim=(0, 0.25))
+    if cohort:
+        paid = [row.poisoners_paid / REWARDED for row in rows[1:]]
+        chance.plot(rounds[1:], paid, "o-", label="Of the rewards")
+        seats = rows[-1].poisoners_seated / COMMITTEE
+        chance.axhline(seats, color="C1", linestyle="--", label="Of the seats")
+        chance.set(title="Poisoners' share", ylim=(-0.03, 0.63))
+    else:
+        chance.plot(rounds, [row.poisoner_probability for row in rows], "o-", label="By reputation")
+        chance.axhline(POISONERS / COMPUTERS, color="C1", linestyle="--", label="Uniform draw")
+        chance.set(title="Poisoners' selection probability", ylim=(0, 0.25))
     cost.bar(rounds[1:], [row.gas / 1e6 for row in rows[1:]])
     cost.set(title="Gas, in millions")
     for axes in (quality, chance):
@@ -172,7 +198,8 @@ def describe(row: Row) -> str:
     contest = f"  contested in vain for {row.contest_gas:,} gas" if row.contest_gas else ""
     return (
         f"{row.round:5}  {row.accuracy:8.1%}  {row.plain_accuracy:15.1%}  {row.gas:9,}  "
-        f"{row.poisoners_seated:16}  {row.poisoner_probability:21.1%}{contest}"
+        f"{row.poisoners_seated:16}  {row.poisoners_paid:4}  "
+        f"{row.poisoner_probability:16.1%}{contest}"
     )
 
 
@@ -181,6 +208,7 @@ def parse_options() -> argparse.Namespace:
     add = parser.add_argument
     add("--seed", type=int, default=0, help="splits the data; the chain draws the committees")
     add("--rounds", type=int, default=6, help="from 1 to 100 (default: 6)")
+    add("--no-cohort", action="store_true", help="draw each round anew, and pay by Krum")
     add("--contest", type=int, metavar="ROUND", help="have the contract rate this round again")
     add("--plot", type=Path, default=Path("federated_digits.png"), help="the PNG file to write")
     add("--json", action="store_true", help="print one JSON object, and the table on stderr")
@@ -201,14 +229,14 @@ def parse_options() -> argparse.Namespace:
 def main() -> None:
     options, rows = parse_options(), []
     show = partial(print, file=sys.stderr if options.json else sys.stdout, flush=True)
-    show("round  accuracy  plain averaging        gas  poisoners seated  selection probability")
-    for row in train(options.seed, options.rounds, options.contest):
+    show("round  accuracy  plain averaging        gas  poisoners seated  paid  chance of a seat")
+    for row in train(options.seed, options.rounds, options.contest, not options.no_cohort):
         show(describe(row))
         rows.append(row)
     if options.json:
         report = {"accuracy": rows[-1].accuracy, "seed": options.seed}
         print(json.dumps({**report, "rounds": [asdict(row) for row in rows]}))
-    plot(rows, options.plot)
+    plot(rows, options.plot, not options.no_cohort)
     show(f"The plot is in {options.plot}.")
 
 

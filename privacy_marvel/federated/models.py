@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,11 @@ Model = list[NDArray[Any]]
 Flat = NDArray[np.float64]
 
 _EXACT = 2**53  # integers up to here survive the trip through float64
+
+
+class Layout(NamedTuple):
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
 
 
 def as_model(arrays: object, source: str = "The model") -> Model:
@@ -29,11 +34,18 @@ def count_parameters(model: Model) -> int:
     return sum(array.size for array in model)
 
 
-def check_layout(model: Model, like: Model, source: str, *, dtypes: bool = True) -> None:
+def layout_of(model: Model) -> list[Layout]:
+    return [Layout(array.shape, array.dtype) for array in model]
+
+
+def check_layout(
+    model: Model, like: Model | list[Layout], source: str, *, dtypes: bool = True
+) -> None:
     """Refuses a model whose arrays differ from those of `like` in number, shape or type."""
     if len(model) != len(like):
         raise InputError(f"{source} has {len(model)} arrays, where {len(like)} are expected.")
-    for index, (array, expected) in enumerate(zip(model, like, strict=True)):
+    for index, array in enumerate(model):
+        expected = like[index]
         if array.shape != expected.shape or (dtypes and array.dtype != expected.dtype):
             raise InputError(
                 f"{source}'s array {index} is {array.dtype}{list(array.shape)}, "
@@ -45,10 +57,28 @@ def flatten(model: Model) -> Flat:
     return np.concatenate([array.ravel() for array in model], dtype=np.float64)
 
 
+def trainable(model: Model) -> NDArray[np.bool_]:
+    """For each number, whether training moves it.
+
+    Integers and booleans beside floats are buffers. A step counter would crowd the weights out of
+    a clip, and tell the size of its author's data.
+    """
+    floats = [array.dtype.kind == "f" and array.size > 0 for array in model]
+    return np.repeat(floats if any(floats) else [True] * len(model), [a.size for a in model])
+
+
 def apply_update(model: Model, update: Flat) -> Model:
     """The sum, in the model's own shapes and types. A type's range is never left."""
-    ends = np.cumsum([array.size for array in model])
-    parts = np.split(flatten(model) + update, ends[:-1])
+    return _shaped_as(model, flatten(model) + update)
+
+
+def with_values_of(model: Model, other: Model) -> Model:
+    """The other's numbers in this model's types, with this model's buffers."""
+    return _shaped_as(model, np.where(trainable(model), flatten(other), flatten(model)))
+
+
+def _shaped_as(model: Model, values: Flat) -> Model:
+    parts = np.split(values, np.cumsum([array.size for array in model])[:-1])
     return [
         _cast(part, array.dtype).reshape(array.shape)
         for part, array in zip(parts, model, strict=True)

@@ -29,8 +29,10 @@ def clip_norm(update: Flat, bound: float) -> Flat:
 
 def add_noise(update: Flat, deviation: float) -> Flat:
     """From the operating system's generator, which no seed in the training code reaches."""
-    source = secrets.SystemRandom()
-    return np.array([source.normalvariate(number, deviation) for number in update.tolist()])
+    bits = np.frombuffer(secrets.token_bytes(16 * len(update)), np.uint64).reshape(2, -1) >> 11
+    radius, turn = (bits + 1) / 2.0**53  # uniform and never zero, for Box and Muller's method
+    noise: Flat = np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * turn)
+    return update + deviation * noise
 
 
 def to_grid(update: Flat) -> Flat:

@@ -1,3 +1,5 @@
+import os
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -5,6 +7,10 @@ import pytest
 from privacy_marvel import Computer, Requester, devnet
 from privacy_marvel.federated import Trainer, Training
 from tests.federated.support import shift, small_model
+
+os.environ["FLWR_TELEMETRY_ENABLED"] = "0"
+
+collect_ignore = ["pytorch"]  # `make test-torch` names it, in an environment that has PyTorch
 
 SHIFTS = (1, 3, -50)  # two honest computers and a poisoner
 
@@ -61,3 +67,13 @@ def scene(_relayed, tmp_path):
 def still(_unrelayed, tmp_path):
     """Without a relayer, nothing happens on the chain unless the test does it."""
     return _unrelayed.reset(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _no_telemetry(monkeypatch):
+    """Flower makes an event even when it is told not to send it."""
+    events = []
+    if telemetry := sys.modules.get("flwr.supercore.telemetry"):
+        monkeypatch.setattr(telemetry, "create_event", lambda *event: events.append(event))
+    yield
+    assert events == []

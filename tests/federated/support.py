@@ -18,6 +18,11 @@ def as_sent(model, config=None):
     return Task.decode(task.encode(), task.format)
 
 
+def arguments(model, config=None, steps=None, number=1):
+    """Of a round in version 2."""
+    return {"version": 2, "model": model, "config": config or {}, "number": number, "steps": steps}
+
+
 def assert_same(model, expected):
     for array, wanted in zip(model, expected, strict=True):
         np.testing.assert_array_equal(array, wanted, strict=True)

@@ -32,6 +32,37 @@ def test_a_model_comes_back_bit_for_bit(path):
     assert path.stat().st_mode & 0o777 == 0o600
 
 
+def test_a_million_parameters_come_back_with_their_names_steps_and_strategy(path):
+    random = np.random.default_rng(0)
+    model = [random.normal(size=(1000, 1000)).astype(np.float32), np.array(7), np.empty((0, 2))]
+    steps = random.integers(-127, 128, (2, 1_000_001), np.int8)
+    strategy = {"state": {"m_t": ["array", model[0] * 2]}}
+
+    replace(STATE, model=model, names=("w", "n", "e"), steps=steps, strategy=strategy).save(path)
+
+    saved = Checkpoint.load(path)
+    assert_same([*saved.model, saved.steps], [*model, steps])
+    assert_same(saved.strategy["state"]["m_t"][1:], [model[0] * 2])
+    assert list(read_model(path)) == ["w", "n", "e"]
+    assert path.stat().st_size < 10_001_000
+
+
+@pytest.mark.parametrize(
+    "spoil", [lambda data: data[:-1], lambda data: data[:-1] + b"\1", lambda data: data[:99]]
+)
+def test_a_file_of_version_2_that_is_cut_short_or_altered_is_refused(path, spoil):
+    replace(STATE, cohort=1).save(path)
+    path.write_bytes(spoil(path.read_bytes()))
+    with pytest.raises(InputError, match="damaged"):
+        read_model(path)
+
+
+def test_a_model_with_other_names_is_refused(path):
+    replace(STATE, names=("a", "b", "c")).save(path)
+    with pytest.raises(InputError, match="other names"):
+        replace(STATE, names=("a", "c", "b")).resumed_from(path)
+
+
 def test_a_version_1_file_still_loads():
     saved = STATE.resumed_from(VERSION_1)
     assert (saved.rounds, saved.tag) == (4, bytes(range(16)))

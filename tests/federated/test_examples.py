@@ -17,7 +17,8 @@ def python(*arguments, folder):
 
 @pytest.mark.slow
 def test_the_digits_are_learnt_despite_poison_and_a_contest_agrees(tmp_path):
-    done = python(EXAMPLE, "--rounds", "2", "--contest", "2", "--json", folder=tmp_path)
+    options = ("--no-cohort", "--rounds", "2", "--contest", "2", "--json")
+    done = python(EXAMPLE, *options, folder=tmp_path)
 
     assert done.returncode == 0, done.stderr
     report = json.loads(done.stdout)
@@ -28,6 +29,17 @@ def test_the_digits_are_learnt_despite_poison_and_a_contest_agrees(tmp_path):
     assert first["contest_gas"] is None
     assert second["contest_gas"] > 16 * 10 * 650 * 4  # the calldata of ten whole updates alone
     assert (tmp_path / "federated_digits.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_a_cohort_learns_the_digits_and_pays_no_poisoner(tmp_path):
+    done = python(EXAMPLE, "--rounds", "2", "--contest", "2", "--json", folder=tmp_path)
+
+    assert done.returncode == 0, done.stderr
+    _, first, second = json.loads(done.stdout)["rounds"]
+    assert second["accuracy"] >= 0.9
+    assert first["poisoners_paid"] == second["poisoners_paid"] == 0
+    assert second["contest_gas"] > 16 * 10 * 650 * 4
 
 
 @pytest.mark.slow

@@ -18,6 +18,9 @@ def largest_named(still, model, **keywords):
     return int(re.search(r"at most ([\d,]+) fit", str(refusal.value))[1].replace(",", ""))
 
 
+pytestmark = pytest.mark.filterwarnings("ignore::privacy_marvel.errors.AnonymityWarning")
+
+
 @pytest.fixture(scope="module", autouse=True)
 def _enough_computers(_unrelayed):
     network = _unrelayed.network

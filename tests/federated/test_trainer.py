@@ -10,7 +10,7 @@ from privacy_marvel.errors import InputError
 from privacy_marvel.federated import Trainer
 from privacy_marvel.federated.updates import LARGEST, SCALE
 from privacy_marvel.tasks import Runner, Task, TaskFailed
-from tests.federated.support import as_sent, shift, small_model
+from tests.federated.support import arguments, as_sent, shift, small_model
 
 ALLOW = {"epochs": (1, 5), "rate": (0.0, 1.0), "optimizer": {"sgd", "adam"}, "depth": {1, 2}}
 
@@ -101,7 +101,7 @@ def test_asking_for_a_finer_format_yields_no_more_bits():
         ({"clip": 1e9}, "unknown key 'clip'"),
         ({"noise_multiplier": 0}, "unknown key 'noise_multiplier'"),
         ({"self": 1}, "unknown key 'self'"),
-        ({"version": 2}, "version 1"),
+        ({"version": 3}, "version 1"),
         ({"version": np.ones(2)}, "version 1"),
         ({"model": "weights.pt"}, "list of NumPy arrays"),
         ({"model": small_model()[:2]}, "2 arrays, where 3"),
@@ -166,8 +166,65 @@ def test_senseless_settings_are_refused(settings, cause):
         Trainer(shift(1), small_model(), **settings)
 
 
+@pytest.mark.parametrize("settings", [{}, {"clip": 1}, {"clip": 1, "noise_multiplier": 1e-7}])
+def test_buffers_neither_count_towards_the_clip_nor_leave_the_computer(settings):
+    model = [np.zeros(4, np.float32), np.array(0), np.zeros(2, np.int32), np.array([False])]
+
+    def fit(model, _config):
+        return [model[0] + 0.25, model[1] + 5000, model[2] + 9, ~model[3]]
+
+    update = answer(Trainer(fit, model, **settings), as_sent(model))
+
+    assert update[:4] == pytest.approx(0.25, abs=1e-5)
+    assert update[4:].tolist() == [0] * 4
+
+
+def test_a_model_of_integers_alone_is_trained():
+    model = [np.zeros(2, np.int64)]
+    assert answer(Trainer(shift(3), model), as_sent(model)).tolist() == [3, 3]
+
+
+def test_the_coefficients_are_clipped_and_noisy_too():
+    model = [np.ones(100)]
+    clipped = Trainer(shift(50), model, clip=1)
+    noisy = Trainer(shift(0), model, clip=1, noise_multiplier=2)
+    asked = arguments(model, steps=np.zeros((0, 100), np.int8))
+
+    assert clipped(**asked)[-1] == pytest.approx(1, abs=1e-3)
+    assert np.std([noisy(**asked)[-1] for _ in range(400)]) == pytest.approx(2, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"number": None}, "number must be"),
+        ({"number": 0}, "number must be"),
+        ({"steps": [[0] * 9]}, "at most 30 steps"),
+        ({"steps": np.zeros((1, 9))}, "in int8"),
+        ({"steps": np.zeros((1, 8), np.int8)}, "each as the model"),
+        ({"steps": np.zeros((31, 9), np.int8)}, "at most 30 steps"),
+        ({"config": {"server-round": "1"}}, "outside `allow`"),
+        ({"cohort": "another's"}, "unknown key 'cohort'"),
+    ],
+)
+def test_a_malformed_round_of_version_2_is_refused_before_the_data_is_touched(change, cause):
+    with pytest.raises(InputError, match=cause):
+        Trainer(never_called, small_model())(**arguments(small_model()) | change)
+
+
+def test_a_function_gets_a_model_with_names_as_it_gave_it():
+    def fit(model, _config):
+        return {"bias": model["bias"] + 2, "weight": model["weight"] + 1}
+
+    like = {"weight": np.zeros(2), "bias": np.zeros(1)}
+
+    assert Trainer(fit, like)(**arguments(list(like.values()))).tolist() == [1, 1, 2]
+    with pytest.raises(InputError, match="lacks the array 'bias'"):
+        Trainer(lambda m, _: {"weight": m["weight"]}, like)(**arguments(list(like.values())))
+
+
 def test_a_trainers_process_loads_neither_flower_nor_the_chain():
     code = "import sys; from privacy_marvel.federated import Trainer; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "numpy" in loaded
-    assert not {"flwr", "web3", "eth_account", "py_ecc"} & set(loaded)
+    assert not {"flwr", "torch", "dp_accounting", "web3", "eth_account", "py_ecc"} & set(loaded)

@@ -1,16 +1,19 @@
 import threading
+import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from privacy_marvel import Computer, Requester
 from privacy_marvel.chain.sending.sender import NotMined, Sender
-from privacy_marvel.errors import InputError, MinorityWarning, NoResult
+from privacy_marvel.errors import AnonymityWarning, InputError, MinorityWarning, NoResult
 from privacy_marvel.federated import Trainer, read_model
 from privacy_marvel.federated.checkpoint import Checkpoint
+from privacy_marvel.federated.rounds import round_task
 from tests.federated.support import as_sent, assert_same, shift, small_model
 
-pytestmark = pytest.mark.filterwarnings("ignore::privacy_marvel.errors.AnonymityWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::privacy_marvel.errors.AbstentionWarning")
 
 
 class Died(BaseException):
@@ -22,21 +25,22 @@ def die(*_arguments, **_keywords):
 
 
 def shifted(amount):
-    return [np.asarray(array + amount) for array in small_model()]
+    *weights, counter = small_model()
+    return [*(array + amount for array in weights), counter]
 
 
 def test_a_run_resumes_after_its_last_round_and_leaves_the_poisoner_out(scene, monkeypatch):
-    request, rounds = Requester.request, []
+    request, rounds = Requester._request, []
 
-    def request_and_answer(requester, task, **offer):
-        job = request(requester, task, **offer)
+    def request_and_answer(*arguments):
+        job = request(*arguments)
         scene.answer(job)
         return job
 
     def start():
-        return scene.start(rewarded=2, config=lambda number: {"round": number})
+        return scene.start(rewarded=2, config=lambda number: {"round": number}, private_model=False)
 
-    monkeypatch.setattr(Requester, "request", request_and_answer)
+    monkeypatch.setattr(Requester, "_request", request_and_answer)
     with pytest.raises(Died):
         start().run(2, die)
     assert_same(read_model(scene.path), shifted(2))
@@ -52,7 +56,9 @@ def test_a_run_resumes_after_its_last_round_and_leaves_the_poisoner_out(scene, m
 
 def test_a_cohort_outlives_a_restart_and_a_failed_round(scene):
     def one_round(steps=(Computer.respond,) * 3):
-        training = scene.start(cohort=True, rounds=3, rewarded=2, time_limit=900)
+        training = scene.start(
+            cohort=True, rounds=3, rewarded=2, time_limit=900, private_model=False
+        )
         scene.answer(training.request(), steps)
         return training.step()
 
@@ -75,7 +81,7 @@ def test_a_run_that_dies_at_every_step_pays_once_and_keeps_its_escrow(scene, mon
 
     die_after(Checkpoint, "save", lambda training: training.step())
     assert scene.requester.jobs() == []
-    die_after(Requester, "request", lambda training: training.step())
+    die_after(Requester, "_request", lambda training: training.step())
     (job,) = scene.requester.jobs()
     scene.answer(job)
     for step in ("reveal", "close"):
@@ -114,6 +120,30 @@ def test_two_runs_of_one_wallet_keep_their_jobs_apart(still):
     jobs = [first.request(), second.request()]
     assert jobs[0] != jobs[1]
     assert [first.request(), second.request()] == jobs
+
+
+def test_a_job_with_its_tag_only_in_the_task_is_found(still):
+    (training := still.start())._save(training._state)
+    task = round_task("learn", small_model(), {}, Checkpoint.load(still.path).tag)
+    job = still.requester.request(task, committee=3, rewarded=3, target="krum")
+    assert still.start().request() == job
+
+
+def test_only_a_run_without_a_cohort_is_warned_of_tracing(still):
+    with pytest.warns(AnonymityWarning, match="can be traced"):
+        still.start()
+    with warnings.catch_warnings(action="error"):
+        still.start(cohort=True)
+
+
+def test_without_a_store_agreement_keeps_the_steps_that_fit_the_chain(still):
+    training = still.start([np.zeros(3185, np.float32)], target="agreement")
+    training._save(replace(training._state, steps=np.ones((30, 3185), np.int8)))
+    crowded = {"target": "agreement", "config": {"words": bytes(90_000)}}
+
+    job = still.start([np.zeros(3185, np.float32)], **crowded).request()
+
+    assert len(job.task.arguments["steps"]) == job.terms.unrated - 1 == 4
 
 
 def test_a_job_that_was_never_drawn_is_refunded_and_replaced(still):
@@ -203,6 +233,11 @@ def test_a_trainers_computer_abstains_from_a_public_job(still):
     ("keywords", "cause"),
     [
         ({"target": "mean"}, "'krum' or 'median'"),
+        ({"unrated": 1}, "sets `unrated` itself"),
+        ({"history": 31}, "from 0 to 30"),
+        ({"private_model": True}, "needs a store"),
+        ({"evaluate": 1}, "`evaluate` is a function"),
+        ({"strategy": "FedAvg"}, "instance of a Flower strategy"),
         ({"public": True}, "cannot be public"),
         ({"comittee": 3}, "Did you mean 'committee'"),
         ({"config": {"layers": [1, 2]}}, "'layers' does not"),
