@@ -1,10 +1,11 @@
 # Every target sets up what it needs. The only prerequisites are Python 3.11 or later and make.
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-UV := $(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt
+PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+UV = $(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt
 # uv saves minutes, but does not read pip's settings, such as a mirror; so pip stands behind it.
 install = $(PIP) uv && { $(UV) $(1) || $(PIP) $(1); }
+TORCH := .venv-torch/bin/python
 PYTEST := $(BIN)/python -m pytest -n 3 --dist loadgroup --no-loadscope-reorder
 # The tests start hundreds of processes, each of which would compile the library again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -15,6 +16,7 @@ RUST := native/pyproject.toml native/Cargo.lock $(wildcard native/*.pyi) \
 CARGO := PYO3_NO_PYTHON=1 PYO3_BUILD_EXTENSION_MODULE=1 cargo
 
 .PHONY: native native-lint native-test native-fuzz geth
+.PHONY: test-torch mnist bench-learning
 .PHONY: demo test test-slow test-long lint artifacts bench snapshot fuzz slither mutate constraints
 
 demo: .venv/.runtime
@@ -28,6 +30,19 @@ test-slow: .venv/.dev $(NATIVE)
 
 test-long: .venv/.dev $(NATIVE)
 	$(PYTEST) -m long
+
+# PyTorch takes gigabytes, so it has an environment of its own.
+test-torch mnist bench-learning: export FLWR_TELEMETRY_ENABLED = 0
+
+test-torch: .venv-torch/.ready
+	$(TORCH) -m pytest tests/federated/pytorch
+
+mnist: .venv-torch/.ready
+	$(TORCH) examples/federated_mnist.py --plot federated_mnist.png $(OPTIONS)
+
+bench-learning: .venv-torch/.ready
+	missed=0; for name in $(or $(SECTIONS),accuracy tricks cost); do \
+		$(TORCH) -m benchmarks.learning_$$name || missed=1; done; exit $$missed
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -77,9 +92,9 @@ constraints: .venv/.dev
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --extra torch --universal --python-version 3.11 \
 		--no-header --no-annotate --output-file constraints.txt
 
-$(BIN)/python:
+$(BIN)/python $(TORCH):
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed. Name one, as in: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
+	$(PYTHON) -m venv $(@:/bin/python=) || { rm -f $@; exit 1; }
 
 .venv/.runtime: pyproject.toml constraints.txt | $(BIN)/python
 	$(call install,-e .)
@@ -88,6 +103,11 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(call install,-e '.[dev]')
 	@touch $@ .venv/.runtime
+
+.venv-torch/.ready: BIN := .venv-torch/bin
+.venv-torch/.ready: pyproject.toml constraints.txt | $(TORCH)
+	$(call install,-e '.[torch]' psutil pytest pytest-xdist)
+	@touch $@
 
 .venv/.native: Makefile $(RUST) | .venv/.runtime
 	@test -n "$(NATIVE)" || { echo "The native prover needs Rust 1.89 or later: see docs/native.md."; exit 1; }
