@@ -12,6 +12,7 @@ from functools import partial
 
 import uvicorn
 from eth_account.signers.local import LocalAccount
+from fastapi import FastAPI
 
 from marvel_relayer.config import Config
 from marvel_relayer.database.connection import Database
@@ -96,22 +97,7 @@ def serve(config: Config, account: LocalAccount, announce: Callable[[str], None]
     with _listen(config.host, config.port) as listener:
         relayer = Relayer(config, account)
         relayer.checker.warm_up()
-        server = uvicorn.Server(
-            uvicorn.Config(
-                relayer.app,
-                log_config=None,
-                log_level=logging.ERROR,  # its warnings are about clients, and date their requests
-                access_log=False,
-                proxy_headers=False,
-                server_header=False,
-                backlog=_BACKLOG,
-                lifespan="off",
-                http=bounded_protocol(),
-                h11_max_incomplete_event_size=MAX_HEADERS,
-                ws="none",
-                timeout_graceful_shutdown=_GRACE,
-            )
-        )
+        server = http_server(relayer.app)
         stop = threading.Event()
         thread = threading.Thread(target=relayer.dispatcher.run, args=[stop], daemon=True)
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -128,6 +114,25 @@ def serve(config: Config, account: LocalAccount, announce: Callable[[str], None]
             stop.set()
             thread.join(_GRACE)
             relayer.close()
+
+
+def http_server(app: FastAPI) -> uvicorn.Server:
+    return uvicorn.Server(
+        uvicorn.Config(
+            app,
+            log_config=None,
+            log_level=logging.ERROR,  # its warnings are about clients, and date their requests
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            backlog=_BACKLOG,
+            lifespan="off",
+            http=bounded_protocol(),
+            h11_max_incomplete_event_size=MAX_HEADERS,
+            ws="none",
+            timeout_graceful_shutdown=_GRACE,
+        )
+    )
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -56,11 +56,44 @@ def test_urls_stay_out_of_the_repr(load):
         ("", {"RPC_URLS": ""}, "rpc_urls"),
         ("poll = 20", {}, "three times"),
         ('min_tip = "1 ether"', {}, "greater than 'min_tip'"),
+        ("store_capacity = 20", {}, "store_capacity.*unit"),
+        ('store_job_limit = "-1 GiB"', {}, "store_job_limit.*unit"),
+        ("store_price = 0.1", {}, "store_price.*unit"),
+        ('store = "ftp://host/folder"', {}, "s3://bucket/prefix"),
+        ('store = "s3://bucket/../other"', {}, "s3://bucket/prefix"),
+        ('store = "here"\nstore_endpoint = "http://s3.invalid"', {}, "set 'store' to s3://"),
+        ('store = "s3://bucket"\nstore_endpoint = "s3.invalid"', {}, "endpoint must be a URL"),
     ],
 )
 def test_a_wrong_setting_is_refused_by_name(load, text, environment, cause):
     with pytest.raises(InputError, match=cause):
         load(text, **environment)
+
+
+def test_a_store_is_off_until_it_has_a_folder_or_a_bucket(load, tmp_path):
+    assert not load().store
+    assert not load('store = "files"', STORE="").store
+    assert load('store = "files"').store == str(tmp_path / "files")
+    assert load('store = "s3://bucket/a/b"').store == "s3://bucket/a/b"
+
+
+def test_sizes_have_units(load):
+    config = load('store_capacity = "1.5 GiB"', STORE_JOB_LIMIT="20mb", STORE_RESERVE="0 B")
+    assert config.store_capacity == 3 << 29
+    assert (config.store_job_limit, config.store_reserve) == (20_000_000, 0)
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"STORE": "s3://me:hunter2@bucket"},
+        {"STORE": "s3://bucket", "STORE_ENDPOINT": "https://me:hunter2@s3.invalid"},
+    ],
+)
+def test_credentials_in_a_stores_url_are_refused_and_not_repeated(load, variables):
+    with pytest.raises(InputError, match="credentials") as caught:
+        load(**variables)
+    assert "hunter2" not in str(caught.value)
 
 
 def test_a_missing_setting_is_named_with_its_variable():
@@ -73,7 +106,7 @@ def test_the_example_file_loads():
 
 
 def test_the_manual_names_every_setting_code_and_metric():
-    manual = (ROOT / "docs" / "relayer.md").read_text()
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ("relayer.md", "store.md"))
     ledger = (ROOT / "privacy_marvel" / "chain" / "ledger" / "statements.py").read_text()
     metrics = [family.name for family in Metrics().registry.collect()]
     names = [

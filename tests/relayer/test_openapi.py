@@ -15,7 +15,7 @@ CHECKS = (
 
 
 def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(world, serve, tmp_path):
-    relayer = serve()
+    relayer = serve(store="store")
     document = relayer.get("/openapi.json").json()
     # Random addresses would all be turned away at the first check.
     reachable = {"relayer": world.relayer, "chain_id": world.node.chain_id}
@@ -41,3 +41,4 @@ def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(world, se
         )
         assert run.returncode == 0, run.stdout + run.stderr
     assert 'refusals_total{code="unknown_job"}' in relayer.get("/metrics").text
+    assert 'refusals_total{code="wrong_store"}' in relayer.get("/metrics").text

@@ -11,6 +11,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 
 MAX_CONNECTIONS = 768  # leaves room under the usual limit of 1024 open files
 MAX_HEADERS = 16 * 1024
+_READ = 32 * 1024  # asyncio would read 256 KiB from each, before any request is asked for it
 
 
 class Connection(NamedTuple):
@@ -36,6 +37,7 @@ def bounded_protocol(limit: int = MAX_CONNECTIONS) -> type[asyncio.Protocol]:
             self.app_state = self.app_state | {
                 "connection": Connection(self._renew, transport.abort)
             }
+            transport.max_size = _READ  # type: ignore[attr-defined]
             oldest_first[self] = transport
             if len(oldest_first) > limit:
                 oldest_first.pop(next(iter(oldest_first))).abort()

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import fsspec
+import fsspec  # type: ignore[import-untyped]
 
 from marvel_relayer.store.storage import StorageFailed
 from privacy_marvel.errors import InputError
@@ -44,9 +44,9 @@ class Bucket:
             except FileNotFoundError:
                 return None
 
-    def write(self, key: str, data: bytes) -> None:
+    def write(self, key: str, data: bytes | bytearray) -> None:
         with _translated():
-            self._s3.pipe_file(self._path(key), data)
+            self._s3.pipe_file(self._path(key), bytes(data))
 
     def sizes(self, folder: str) -> dict[str, int]:
         prefix = f"{self._prefix}{folder}/"

@@ -103,7 +103,7 @@ class Desk:
             await self._verify(shelf, int(name, 16), digest_of(hashes), announcement.proof)
         return await self._change(shelf, partial(self._files.announce, shelf, name, hashes))
 
-    async def put(self, job: int, name: str, index: int, piece: bytes) -> None:
+    async def put(self, job: int, name: str, index: int, piece: bytearray) -> None:
         shelf = await self._shelf(job, _kind_of(name), writing=True)
         await self._change(shelf, partial(self._files.put, shelf, name, index, piece))
 

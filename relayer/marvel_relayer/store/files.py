@@ -63,7 +63,7 @@ class Files:
         self._storage.delete([f"{folder}/{old.stem}.{i}" for old in earlier for i in old.pieces])
         return _state(shelf, hashes, ())
 
-    def put(self, shelf: Shelf, name: str, index: int, piece: bytes) -> None:
+    def put(self, shelf: Shelf, name: str, index: int, piece: bytearray) -> None:
         _check_index(shelf, index)
         if len(piece) != (size := piece_size(shelf.file_size, index)):
             raise Refusal("wrong_size", f"Piece {index} has {size:,} bytes, not {len(piece):,}.")

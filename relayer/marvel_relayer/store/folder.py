@@ -42,7 +42,7 @@ class Folder:
             with os.fdopen(descriptor, "rb") as file:
                 return file.read()
 
-    def write(self, key: str, data: bytes) -> None:
+    def write(self, key: str, data: bytes | bytearray) -> None:
         if len(data) > self.free():
             raise disk_full()
         path = self._root / key
@@ -89,7 +89,7 @@ class Folder:
         return [self._root / parent for parent in Path(key).parents]
 
 
-def _create(path: Path, data: bytes) -> None:
+def _create(path: Path, data: bytes | bytearray) -> None:
     with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
         file.write(data)
         file.flush()

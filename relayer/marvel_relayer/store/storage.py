@@ -12,7 +12,7 @@ class Storage(Protocol):
 
     def read(self, key: str) -> bytes | None: ...
 
-    def write(self, key: str, data: bytes) -> None:
+    def write(self, key: str, data: bytes | bytearray) -> None:
         """All of it or nothing, and durably."""
 
     def sizes(self, folder: str) -> dict[str, int]:

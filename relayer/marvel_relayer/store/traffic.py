@@ -40,22 +40,29 @@ class _Transfer:
 class Traffic:
     """One direction. A sender is charged for bytes as they come, so it reserves nothing free."""
 
-    def __init__(self, budget: int = BUDGET, patience: float = PATIENCE, stall: float = _STALL):
+    def __init__(
+        self, budget: int = BUDGET, patience: float = PATIENCE, stall: float = _STALL
+    ) -> None:
         self._free, self._patience, self._stall = budget, patience, stall
         self._transfers: set[_Transfer] = set()
 
     @asynccontextmanager
-    async def receive(self, request: Request) -> AsyncIterator[bytes]:
+    async def receive(self, request: Request) -> AsyncIterator[bytearray]:
         _check_size(int(request.headers.get("content-length", 0)))
         async with self._transfer(request.scope, _OVERHEAD) as transfer:
-            yield await self._read(request, transfer)
+            body = bytearray()
+            try:
+                await self._read(request, transfer, body)
+                yield body
+            except Refusal:
+                body.clear()  # or its traceback would hold it until the garbage is collected
+                raise
 
     def send(self, read: Callable[[], Awaitable[bytes]]) -> Response:
         """`read` is called once there is room for what it gives."""
         return _Piece(self, read)
 
-    async def _read(self, request: Request, transfer: _Transfer) -> bytes:
-        body = bytearray()
+    async def _read(self, request: Request, transfer: _Transfer, body: bytearray) -> None:
         try:
             async with asyncio.timeout(self._patience):
                 async for chunk in request.stream():
@@ -66,7 +73,6 @@ class Traffic:
         except (TimeoutError, ClientDisconnect):
             raise Refusal("too_slow", f"Send a piece within {self._patience:g} s.") from None
         transfer.progressed = None
-        return bytes(body)
 
     async def _write(self, read: Callable[[], Awaitable[bytes]], scope: Scope, send: Send) -> None:
         async with self._transfer(scope, PIECE) as transfer:

@@ -91,6 +91,10 @@ def test_the_routes_are_those_of_version_1(idle):
         "/v1/snapshot": ["get"],
         "/healthz": ["get"],
         "/metrics": ["get"],
+        "/v1/store": ["get"],
+        "/v1/store/{job}": ["get"],
+        "/v1/store/{job}/{name}": ["post", "get"],
+        "/v1/store/{job}/{name}/{index}": ["post", "get"],
     }
 
 
