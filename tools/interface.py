@@ -13,6 +13,7 @@ import typer
 from marvel_relayer import cli as relayer_cli
 from marvel_relayer.config import Config
 from marvel_relayer.intake.api import create_app
+from marvel_relayer.store.routes import add_store
 from privacy_marvel.artifacts import load_contract
 from privacy_marvel.cli.app import app
 from tools import ROOT
@@ -115,7 +116,9 @@ def _command(name: str, command: Any) -> Iterator[str]:
 
 def _routes() -> Iterator[str]:
     unused: Any = None  # describing the routes calls none of their parts
-    document = create_app(*[unused] * 5).openapi()
+    app = create_app(*[unused] * 5)
+    add_store(app, None)
+    document = app.openapi()
     for path, methods in document["paths"].items():
         for method, operation in methods.items():
             yield from (f"route {method.upper()} {path} {code}" for code in operation["responses"])

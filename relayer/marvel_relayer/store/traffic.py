@@ -15,11 +15,12 @@ from starlette.types import Receive, Scope, Send
 from marvel_relayer.intake.connections import Connection, connection_of
 from marvel_relayer.intake.refusals import Refusal
 from privacy_marvel.protocol.large.pieces import PIECE
+from privacy_marvel.protocol.schedule import transfer_seconds
 
 BUDGET = 32 * PIECE  # each way
 PATIENCE = 120.0  # seconds for a piece, which is 9 KiB a second
 _STRIDE = 16 << 10  # what counts as progress, so that dripping bytes is none
-_STALL = 5.0  # seconds without progress, after which a transfer makes way for another
+_STALL = 3.0  # seconds behind the protocol's pace, after which a transfer makes way for another
 _OVERHEAD = 8 << 10
 
 
@@ -32,8 +33,10 @@ class _Transfer:
 
     def advance(self, size: int) -> None:
         before, self.moved = self.moved, self.moved + size
+        if self.progressed is not None:  # each byte buys only its share of time
+            bought = transfer_seconds(size, local=False)
+            self.progressed = min(time.monotonic(), self.progressed + bought)
         if self.moved // _STRIDE > before // _STRIDE:
-            self.progressed = time.monotonic()
             self.connection.renew()
 
 

@@ -1,6 +1,7 @@
 """Slow and greedy clients, against the real HTTP server."""
 
 import socket
+import time
 from contextlib import ExitStack
 from functools import partial
 
@@ -82,6 +83,17 @@ def test_pieces_in_flight_are_bounded_and_a_stalled_one_makes_way(open_to, hoard
     for each in hoarders:
         each.close()
     eventually(lambda: len(traffic._transfers) <= 1)
+
+
+def test_a_sender_that_keeps_moving_far_below_the_pace_makes_way_too(open_to):
+    connect = open_to(traffic := Traffic(PIECE + PIECE // 2, stall=0.5))
+    slow = connect(post() + bytes(PIECE * 3 // 4))
+    eventually(lambda: traffic._free < PIECE * 3 // 4)
+    for _ in range(3):
+        time.sleep(0.4)
+        slow.sendall(bytes(16 << 10))
+    assert status(connect(GET)) == 200
+    assert is_cut(slow)
 
 
 def test_headers_alone_reserve_next_to_nothing(open_to):
