@@ -8,20 +8,24 @@ from privacy_marvel.chain import reverts
 from privacy_marvel.chain.ledger.records import ResponseRecord
 from privacy_marvel.crypto.envelopes import Envelopes, Opening
 from tests.contracts.actors import RIGHT
-from tests.contracts.harness import WINDOWS
+from tests.contracts.harness import WINDOWS, in_store
 
 PARTIAL = {0: RIGHT, 1: RIGHT}
 ENVELOPES = Envelopes((1, 2), (), (0, 0))
+STRIKE = (0, b"", (1, 2), Opening((1, 2), (0, 0)), [], bytes(32), 0, b"", [])
 # Each function's arguments after the job, and the phases that let it past its first check.
 PRIVATE_STEPS = {
     "draw": ((b"",), "requested"),
-    "expire": ((), "requested"),
+    "expire": ((), "requested sharing uploading"),
+    "share": (((1, 2), []), "sharing"),
+    "accept": (([], bytes(32)), "uploading"),
+    "strike": (([], STRIKE), "drawn"),
     "respond": (([],), "drawn"),
     "decline": ((0,), "drawn"),
     "reveal": ((bytes(32), (0, False), ENVELOPES), "drawn"),
     "contest": (((0, (1, 2), ENVELOPES, Opening((1, 2), (0, 0)), [], b""),), "revealed convicted"),
     "contestRoot": (([],), "revealed"),
-    "notice": ((), "requested drawn closed"),
+    "notice": ((), "requested sharing uploading drawn closed"),
     "close": (([],), "drawn revealed convicted"),
     "claim": (([],), "closed"),
     "release": (([], []), "closed"),
@@ -31,7 +35,7 @@ PRIVATE_STEPS = {
 }
 PUBLIC_STEPS = {
     name: PRIVATE_STEPS[name]
-    for name in ("draw", "expire", "decline", "notice", "slash", "compensate")
+    for name in ("draw", "expire", "share", "decline", "notice", "slash", "compensate")
 } | {"respond": ((0, b""), "drawn"), "finalize": ((0, [], b""), "drawn"), "close": (([],), "drawn")}
 
 
@@ -60,6 +64,27 @@ def test_a_step_is_refused_in_every_phase_but_its_own(world, public, phase):
     steps = PUBLIC_STEPS if public else PRIVATE_STEPS
     expected = {name for name, (_, phases) in steps.items() if phase in phases.split()}
     assert open_steps(world, world.calls.jobs(job.terms), job.id, steps) == expected
+
+
+@pytest.mark.parametrize(
+    ("public", "phase"), [(False, "sharing"), (False, "uploading"), (True, "sharing")]
+)
+def test_a_job_that_waits_for_its_requester_is_not_taken_for_one_that_has_ended(
+    world, public, phase
+):
+    """These two phases have the highest numbers."""
+    stored = in_store(world.anyone, numbers=600 * (not public), inputs=9)
+    world.draw(job := world.request(public=public, **stored))
+    if phase == "uploading":
+        world.share(job)
+
+    steps = PUBLIC_STEPS if public else PRIVATE_STEPS
+    expected = {name for name, (_, phases) in steps.items() if phase in phases.split()}
+    assert open_steps(world, world.calls.jobs(job.terms), job.id, steps) == expected
+    for seat in job.seats:
+        world.excuse(seat.address)
+    with pytest.raises(reverts.TooEarly):
+        world.lapse(job)
 
 
 def test_a_job_of_the_other_kind_or_of_none_takes_no_step(world):
