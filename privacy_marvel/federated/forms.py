@@ -66,6 +66,11 @@ class Form:
         """As training sees it. Else the rounding to bfloat16 would pass for an update."""
         return [_to_bfloat16(a) if i in self.bfloat16 else a for i, a in enumerate(model)]
 
+    def mended(self, model: Model) -> Model:
+        """Noise or momentum can take BatchNorm's variance below zero, where every output is NaN."""
+        variances = {i for i, name in enumerate(self.names or ()) if name.endswith("running_var")}
+        return [a.clip(min=0) if i in variances else a for i, a in enumerate(model)]
+
     def _value(self, index: int, array: NDArray[Any]) -> Any:
         if index not in self.tensors:
             return array

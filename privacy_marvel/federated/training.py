@@ -213,7 +213,7 @@ class Training:
         except NoResult:
             self._close(job, state.after_failure())
             raise
-        steps = None
+        model, steps = self._form.mended(model), None
         if terms.target == "agreement":
             steps = with_step(_steps(state), state.model, model, self._history)
         self._close(job, state.after_round(model, steps, kept))

@@ -94,6 +94,24 @@ def test_a_run_that_dies_at_every_step_pays_once_and_keeps_its_escrow(scene, mon
     assert_same(done.model, shifted(2))
 
 
+def test_a_model_keeps_its_names_and_no_variance_turns_negative(scene):
+    names = ("weight", "norm.running_var", "norm.num_batches_tracked")
+
+    def downhill(model, trained):
+        assert len(trained) == 2  # all but the poisoner's
+        return {name: array - 5 for name, array in model.items()}
+
+    training = scene.start(dict(zip(names, small_model(), strict=True)), strategy=downhill)
+    scene.answer(training.request())
+
+    model = training.step().model
+
+    assert [(name, array.max()) for name, array in model.items()] == [
+        *zip(names, (-5, 0, 7), strict=True)
+    ]
+    assert_same(read_model(scene.path).values(), model.values())
+
+
 def test_a_request_that_is_still_pending_is_not_sent_again(still, monkeypatch):
     node = still.network.node
     node.request("evm_setAutomine", [False])
