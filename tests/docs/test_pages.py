@@ -42,7 +42,7 @@ def test_the_readme_lists_every_page():
 
 def test_the_security_page_names_a_real_test_for_each_rule():
     rows = re.findall(r"^\| (\d+) \|.*\| (.*) \|$", text("docs/security.md"), re.MULTILINE)
-    assert [int(number) for number, _ in rows] == [*range(1, 38)]
+    assert [int(number) for number, _ in rows] == [*range(1, 45)]
     sources = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
     for number, cell in rows:
         names = re.findall(r"`(test_\w+)`", cell)
