@@ -88,7 +88,8 @@ class Transfers:
         ):
             return
         check()
-        transfer = self._transfer("downloading", check, paced=paced)
+        doing = "fetching its upload again" if job.uploads else "downloading"
+        transfer = self._transfer(doing, check, paced=paced)
         try:
             if job.uploads:
                 self._upload = self._upload or io.BytesIO()
