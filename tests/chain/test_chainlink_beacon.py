@@ -82,10 +82,10 @@ def test_a_requester_draws_late_instead_of_losing_its_rewards(local, coordinator
     network.mine(job.terms.windows.draw)
     computers[0].notice(job)
 
-    def answer_and_reveal(job, reveal=requester.reveal):
+    def answer_and_reveal(job, reveal=requester.reveal, **options):
         for computer in computers:
             computer.abstain(job)
-        return reveal(job)
+        return reveal(job, **options)
 
     requester.reveal = answer_and_reveal
     with pytest.raises(NoResult, match="3 abstained"):

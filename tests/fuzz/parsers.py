@@ -118,7 +118,7 @@ class Parsers:
         status, pause, body = [*data.split(b"\n", 2), b"", b""][:3]
         code = int(status) if status.isdigit() and len(status) == 3 else 200
         answer = Reply(code, httpx.Headers([(b"Retry-After", pause)]), body)
-        with patch.object(client, "exchange", lambda *_: answer):
+        with patch.object(client, "exchange", lambda *_, **__: answer):
             self._client.submit(sample_messages.CLAIM) if code == 202 else self._client.status()
 
     def task(self, data):
