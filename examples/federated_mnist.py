@@ -24,7 +24,6 @@ os.environ["FLWR_TELEMETRY_ENABLED"] = "0"
 if not all(map(find_spec, ("torch", "flwr", "mlxtend", "matplotlib"))):
     sys.exit("Error: it needs PyTorch. Run `make mnist`, or pip install 'privacy-marvel[torch]'.")
 
-import torch
 from federated_mnist_app import accuracy, app, initial_weights, train
 from flwr.app import Array, Context, Message
 from flwr.clientapp import ClientApp
@@ -101,11 +100,9 @@ def daemons(network: Network, seed: int, executor: Executor | None) -> Iterator[
 
 
 def learn(seed: int, rounds: int, executor: Executor | None) -> Iterator[Row]:
-    # A devnet soon gives up on seats that stay silent, so load the data and the optimiser first.
-    evaluate(seed, 0, initial_weights(seed))
-    torch.optim.SGD([torch.zeros(1)])
     # The relayer sends a batch once it is full, and a slow machine should not split one.
     with devnet(batch_wait=20) as network, daemons(network, seed, executor) as computers:
+        network.patience = 600  # seconds; ten seats on one machine can be silent for long
         training = Training(
             network,
             network.wallet(),

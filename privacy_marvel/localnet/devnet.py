@@ -47,6 +47,8 @@ class DevnetError(MarvelError):
 class Devnet(Network):
     """On a chain that mines on demand, a step that must wait for a window mines through it."""
 
+    patience: float = 0  # the least seconds that it first gives seats that stay silent
+
     def __init__(
         self, node: Node, deployment_path: Path, rpc_url: str, relayer_url: str | None
     ) -> None:
@@ -76,6 +78,7 @@ class Devnet(Network):
         self, block: Callable[[], int], unless: Callable[[], bool] | None = None, idle: float = 0
     ) -> None:
         if self.node.request("anvil_getAutomine"):
+            idle = max(idle, self.patience)
             if unless and self._wait_while_busy(
                 lambda: unless() or self.ledger.head + 1 >= block(), max(idle, _IDLE_SECONDS)
             ):
