@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import logging
-import math
 import secrets
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any, Unpack
 
 from privacy_marvel.chain import reverts
@@ -23,32 +20,26 @@ from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.envelopes import seal_envelopes
 from privacy_marvel.errors import InputError, NoResult, WrongStep
 from privacy_marvel.network.job import Job
-from privacy_marvel.network.participant import Participant, deployment_context
-from privacy_marvel.protocol.large.columns import Words
+from privacy_marvel.network.participant import deployment_context
 from privacy_marvel.protocol.large.targets import find_large_target
-from privacy_marvel.protocol.rating import Rating, method_for, tie_order
+from privacy_marvel.protocol.rating import Rating, method_for
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.relay import RelayerError
-from privacy_marvel.relay.store import persist
 from privacy_marvel.requester import cautions
-from privacy_marvel.requester.collecting import Collector
 from privacy_marvel.requester.offers import Offer, last_round, quote
 from privacy_marvel.requester.private_inputs import PrivateInputs
 from privacy_marvel.requester.refunds import draw_or_expire
-from privacy_marvel.requester.uploads import Uploads, upload_secret
+from privacy_marvel.requester.store_steps import StoreSteps, idle_seconds, order_of
+from privacy_marvel.requester.uploads import upload_secret
 from privacy_marvel.tasks import Task
 from privacy_marvel.tasks.description import Outline
 from privacy_marvel.tasks.results import result_type
 
-_LOCAL_PATIENCE = 600.0  # seconds for a store, where there may be no blocks to end a wait
-_IDLE_SECONDS = 45.0
 _log = logging.getLogger(__name__)
 
 
-class Requester(Participant):
+class Requester(StoreSteps):
     """Pays for jobs and rates their responses. Its phrase is all that it needs to finish one."""
-
-    _last_uploads: tuple[bytes, Uploads] | None = None
 
     def quote(self, task: Task, **offer: Unpack[Offer]) -> Terms:
         """The full terms that `request` would use now. Their `deposit` is what it would lock up.
@@ -92,44 +83,10 @@ class Requester(Participant):
                     raise
                 time.sleep(self._network.poll)
 
-    def draw(self, job: Job | int) -> None:
-        """Draws the committee, and gives it the key to any private arguments of this wallet's."""
-        super().draw(job)
-        if (record := self._watch(job))().requester == self.address:
-            self._share(record)
-
-    def accept(self, job: Job | int) -> None:
-        """Downloads a large job's uploads until all are in or their time is over, and lists them.
-
-        That opens the job to responses. With no upload the job expires, and its rewards are burnt.
-        """
-        record = self._watch(job)
-        self.key(job)
-        self._share(record)
-        if record().phase != "uploading":
-            return
-        uploads, calls = self._uploads(record), self._network.calls
-        collector = Collector(self._network, record, uploads)
-        collector.collect(_idle_seconds(record()))
-        if roots := uploads.roots:
-            salt = secrets.token_bytes(32)
-            self._take(record, lambda r: calls.accept(r, roots, salt), lambda r: not r.is_preparing)
-        elif collector.failure and record().phase == "uploading":
-            raise collector.failure
-        elif record().phase == "uploading":
-            self.expire(job)
-
     def jobs(self) -> list[Job]:
         """This requester's jobs, oldest first."""
         self._network.sync()
         return [Job(self._network, job) for job in self._network.ledger.requested_by(self.address)]
-
-    def key(self, job: Job | int) -> int:
-        """The job's decryption key. Whoever has it can read every response."""
-        record = self._watch(job)()
-        if record.requester != self.address:
-            raise InputError(f"Job {record.id} belongs to {record.requester}, not to this wallet.")
-        return self._wallet.job_key(deployment_context(self._network) + record.key_salt)
 
     def rate(self, job: Job | int) -> Rating:
         """Opens and rates the responses so far. Nothing is sent."""
@@ -148,7 +105,7 @@ class Requester(Participant):
         self.accept(job)
         _check_not_expired(record())
         self._network.wait_for_block(
-            lambda: record().deadline + 1, lambda: not _is_open(record()), _idle_seconds(record())
+            lambda: record().deadline + 1, lambda: not _is_open(record()), idle_seconds(record())
         )
         if strike and record().terms.is_large:
             try:
@@ -193,7 +150,7 @@ class Requester(Participant):
         if record().terms.is_large:
             return [unpack(each.astype(">i4").tobytes()) for each in self._whole_results(record)]
         rated, layout = self.rate(job).responses, record().terms.format
-        vectors = (rated[index].vector for index in _tie_order(record(), self.key(job)))
+        vectors = (rated[index].vector for index in order_of(record(), self.key(job)))
         return [unpack(layout.pack(vector)) for vector in vectors if vector is not None]
 
     def _request(self, task: Task, offer: Offer, tag: bytes = b"") -> Job:
@@ -233,50 +190,6 @@ class Requester(Participant):
         # The beacon's fee may rise before this is mined; what it does not take comes back.
         fee = 2 * network.deployment.contract(network.node, "Beacon").read("fee")
         return network.calls.request(*job, fee)
-
-    def _share(self, record: Callable[[], JobRecord]) -> None:
-        if record().phase != "sharing":
-            return
-        network, calls = self._network, self._network.calls
-        inputs = PrivateInputs(network, self._wallet, record().key_salt)
-
-        def send() -> None:
-            network.sync()
-            if record().phase == "sharing":
-                inputs.send(record())
-
-        persist(record().id, send, _LOCAL_PATIENCE if network.node.is_local else math.inf)
-        self._take(
-            record, lambda r: calls.share(r, inputs.copies(r)), lambda r: r.phase != "sharing"
-        )
-        inputs.discard()
-
-    def _uploads(self, record: Callable[[], JobRecord]) -> Uploads:
-        """The last job's are remembered, since opening them takes seconds."""
-        name, uploads = self._last_uploads or (None, None)
-        if uploads is None or name != record().key_salt + record().seed:
-            uploads = Uploads(self._network, self._wallet, record)
-            self._last_uploads = record().key_salt + record().seed, uploads
-        return uploads
-
-    def _strike(self, record: Callable[[], JobRecord], key: int) -> None:
-        """A strike costs gas, so it stops once the verdict is what striking all would make it."""
-        uploads = self._uploads(record)
-        while record().phase == "drawn":
-            job, opened = record(), uploads.open(key)
-            false = {index for index, each in opened.items() if each.result is None}
-            now, fair = job.rate(key), replace(job, struck=job.struck | false).rate(key)
-            if (now.good, now.earns_reputation) == (fair.good, fair.earns_reputation):
-                return
-            index = min(false, key=lambda index: index not in now.good)
-            strike = partial(uploads.strike, key, index, opened[index])
-            self._take(record, strike, partial(_is_struck, index))
-
-    def _whole_results(self, record: Callable[[], JobRecord]) -> list[Words]:
-        key = self.key(record().id)
-        opened = self._uploads(record).open(key)
-        results = (opened[index].result for index in _tie_order(record(), key) if index in opened)
-        return [result for result in results if result is not None]
 
     def _answered(self, job: Job | int) -> Callable[[], JobRecord]:
         record = self._watch(job)
@@ -346,10 +259,6 @@ def _is_open(record: JobRecord) -> bool:
     return record.phase == "drawn" and not record.is_full
 
 
-def _is_struck(response: int, job: JobRecord) -> bool:
-    return response in job.struck
-
-
 def _check_not_expired(job: JobRecord) -> None:
     if job.expired and not job.seats:
         raise NoResult(f"Job {job.id} was not drawn in time, and has been refunded.")
@@ -359,19 +268,6 @@ def _check_not_expired(job: JobRecord) -> None:
             "rewards are burnt, and the rest is refunded. Computers upload only to a store that is "
             "among their relayers."
         )
-
-
-def _idle_seconds(job: JobRecord) -> float:
-    """For a devnet. Files move and tasks run without a block to show for it."""
-    if job.terms.booking is None:
-        return 0
-    with suppress(InputError):
-        return _IDLE_SECONDS + (Task.decode(job.task, job.terms.format).time_limit or 0)
-    return _IDLE_SECONDS
-
-
-def _tie_order(job: JobRecord, key: int) -> list[int]:
-    return tie_order(job.tie_seed, key, [response.author for response in job.responses])
 
 
 def _unpacker(job: JobRecord) -> Callable[[bytes], Any]:
