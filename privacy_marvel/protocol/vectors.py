@@ -72,10 +72,10 @@ class VectorFormat:
     def to_fixed(self, numbers: Iterable[float | Fraction | Decimal]) -> Vector:
         """Rounds to the nearest step, ties to even. A scale of 0 takes whole numbers only."""
         return tuple(
-            self.fix_one(number, index) for index, number in enumerate(self._numbers(numbers))
+            self._fix_one(number, index) for index, number in enumerate(self._numbers(numbers))
         )
 
-    def fix_one(self, number: object, index: int) -> int:
+    def _fix_one(self, number: object, index: int) -> int:
         """`to_fixed` for one number. Errors name it by `index`."""
         scaled = _as_fraction(number, f"Number {index} of the result") * (1 << self.scale)
         if not self.scale and scaled.denominator != 1:

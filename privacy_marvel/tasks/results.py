@@ -88,7 +88,7 @@ class Numbers:
         if is_float and not layout.scale:
             suspects.append((array != np.rint(array)).argmax())
         for index in map(int, suspects):
-            layout.fix_one((float if is_float else int)(array[index]), index)
+            layout._fix_one((float if is_float else int)(array[index]), index)
         if is_float:
             fixed = np.rint(array.astype(np.float64) * 2.0**layout.scale)
         else:
