@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -93,6 +94,7 @@ def report() -> Report:
 def _run(
     network: Devnet, wallets: list[Wallet], seats: int, size: int, *, false_sketch: bool = False
 ) -> Run:
+    Path(f"/proc/{_store()}/clear_refs").write_text("5")  # resets its peak, which its keystore set
     buyer, first = network.wallet(), network.node.block_number() + 1
     requester, rewarded = Requester(network, buyer), seats if false_sketch else (seats + 1) // 2
     task = Task("numbers", returns=f"int32[{size}]")
@@ -114,7 +116,7 @@ def _run(
         paid = sum(map(bool, pool.map(lambda computer: computer.settle(job), computers)))
     if paid != rewarded - false_sketch:
         raise RuntimeError(f"{paid} seats were paid, so this is not the job to measure.")
-    return Run(_gas_since(network, first), *json.loads(child.stdout), _store_peak())
+    return Run(_gas_since(network, first), *json.loads(child.stdout), _peak(_store()))
 
 
 def _as_requester() -> None:
@@ -156,15 +158,14 @@ def _gas_since(network: Devnet, first: int) -> Counter[str]:
     return gas
 
 
-def _store_peak() -> int:
-    children = psutil.Process().children()
-    return _peak(next(each for each in children if "marvel_relayer" in each.cmdline()).pid)
+def _store() -> int:
+    return next(p.pid for p in psutil.Process().children() if "marvel_relayer" in p.cmdline())
 
 
 def _peak(pid: int) -> int:
     """In MiB, on Linux. `getrusage` would start from the size of the parent."""
-    with open(f"/proc/{pid}/status") as status:  # noqa: PTH123
-        return next(int(line.split()[1]) >> 10 for line in status if line.startswith("VmHWM"))
+    status = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) >> 10 for line in status if line.startswith("VmHWM"))
 
 
 def _terms(target: str, size: int, seats: int = 10) -> Terms:
