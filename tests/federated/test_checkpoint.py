@@ -69,6 +69,13 @@ def test_a_version_1_file_still_loads():
     assert_same(saved.model, small_model())
 
 
+def test_a_cohorts_file_that_is_all_json_still_loads(path):
+    path.write_text(json.dumps(json.loads(VERSION_1.read_text()) | {"version": 2, "cohort": 5}))
+    saved = STATE.resumed_from(path)
+    assert (saved.rounds, saved.cohort) == (4, 5)
+    assert_same(saved.model, small_model())
+
+
 def test_a_failed_write_leaves_the_last_round(path, monkeypatch):
     def full_disk(_descriptor):
         raise OSError(28, "No space left on device")
