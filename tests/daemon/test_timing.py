@@ -1,7 +1,7 @@
 import pytest
 
 from privacy_marvel.chain.node import Node
-from privacy_marvel.computer.daemon import responder, timing
+from privacy_marvel.computer.daemon import computation, timing
 from privacy_marvel.computer.daemon.timing import (
     BlockClock,
     contest_turn,
@@ -26,7 +26,9 @@ def test_a_slow_task_shows_its_duration_only_to_a_factor_of_two(ready, leaves):
 
 def test_a_finished_result_is_held_until_its_departure(town, monkeypatch):
     planned = []
-    monkeypatch.setattr(responder, "next_departure", lambda *times: planned.append(times) or 10**6)
+    monkeypatch.setattr(
+        computation, "next_departure", lambda *times: planned.append(times) or 10**6
+    )
     town.start(0, delay=1000)
     job = town.draw()
     eventually(lambda: planned)

@@ -56,6 +56,7 @@ def test_all_abstain_if_one_seats_copy_of_the_key_is_junk(market, monkeypatch):
     abstains_at_no_cost(market, market.draw(DIGEST))
 
 
+@pytest.mark.slow
 def test_all_abstain_if_the_inputs_hold_another_task_than_the_chain_shows(market, monkeypatch):
     harmless = Outline("harmless", "bytes32", None)
     for index in range(3):
@@ -89,6 +90,7 @@ def test_all_abstain_from_inputs_that_the_store_spoils(market, fault):
     abstains_at_no_cost(market, market.draw(DIGEST))
 
 
+@pytest.mark.slow
 def test_inputs_that_the_store_lacks_are_sent_from_where_the_job_was_requested(market, caplog):
     market.proxy.before = lambda seen: seen.route[2:] == ("1",) and (503, b"")
     job = market.requester.request(DIGEST, committee=3, rewarded=3)
@@ -104,6 +106,7 @@ def test_inputs_that_the_store_lacks_are_sent_from_where_the_job_was_requested(m
     assert not list(market.net.deployment_path.parent.glob("files/*/*.inputs"))
 
 
+@pytest.mark.slow
 def test_a_store_that_drips_costs_a_computer_that_responds_by_hand_no_stake(market):
     job = market.draw(DIGEST)
     network, asked = market.connect(), []

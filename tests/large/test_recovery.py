@@ -15,6 +15,7 @@ from tests.large.market import NUMBERS, RAMP, Market, open_market
 from tests.support.relayer_process import eventually
 
 
+@pytest.mark.slow
 def test_both_sides_finish_with_only_their_phrases_at_every_step(market):
     calls = []
     task = Task("numbers", {"data": bytes(200_000)}, returns=NUMBERS.returns)

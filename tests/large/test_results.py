@@ -152,6 +152,7 @@ def test_no_upload_leaves_before_the_tasks_stated_time(market):
     assert min(each.time for each in named) > began + 6
 
 
+@pytest.mark.slow
 def test_a_seat_that_is_left_out_abstains_and_the_requester_saves_nothing(market, monkeypatch):
     every = Uploads.roots.fget
     monkeypatch.setattr(Uploads, "roots", property(lambda self: every(self)[:1]))
@@ -216,6 +217,7 @@ def test_bytes_come_back_whole_from_computers_that_respond_by_hand(market):
     assert [computer.settle(job) for computer in computers] == [REWARD] * 3
 
 
+@pytest.mark.slow
 def test_a_store_cannot_change_the_numbers_that_no_sketch_covers(market):
     def spoil(seen, body):
         """One upload's last byte, with its piece's hash to match."""
