@@ -6,7 +6,7 @@ from unittest.mock import patch
 from marvel_relayer.config import Config
 from privacy_marvel.chain.node import endpoint, failover, heads
 from privacy_marvel.computer import departure, task_runner
-from privacy_marvel.computer.daemon import responder, step_runner
+from privacy_marvel.computer.daemon import context, step_runner
 
 SCALE = 1 / 12  # a block takes a second, so its timestamp is as exact as on Ethereum
 DELAY = SCALE * departure.DELAY
@@ -24,7 +24,7 @@ _CONSTANTS = [
     (endpoint, "_DISTRUST_SECONDS", SCALE),
     (failover, "_ALLOWANCE", _NODE_SCALE),
     (heads, "_SURVEY_GAP", _NODE_SCALE),
-    (responder, "_LEAST_SECONDS", SCALE),
+    (context, "_LEAST_SECONDS", SCALE),
     (step_runner, "_FIRST_PAUSE", SCALE),
     (task_runner, "LEAST_TIME", SCALE),
 ]
