@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -68,7 +69,7 @@ class _Function(Mean):
         return _as_next(found, state.model, self._form), None
 
 
-class _Flower(Mean):
+class _Flower(Mean, ABC):
     """Every reply counts as one example and has no metrics, since trainers send neither."""
 
     def __init__(self, strategy: Any, form: Form, committee: int) -> None:
@@ -131,11 +132,11 @@ class _Flower(Mean):
             ) from None
         self._at, self._configured = state.rounds, None
 
-    def _configure(self, number: int, model: Model, config: Config) -> object:
-        raise NotImplementedError
+    @abstractmethod
+    def _configure(self, number: int, model: Model, config: Config) -> object: ...
 
-    def _aggregate(self, number: int, trained: list[Model]) -> object:
-        raise NotImplementedError
+    @abstractmethod
+    def _aggregate(self, number: int, trained: list[Model]) -> object: ...
 
 
 class _Messages(_Flower):

@@ -106,7 +106,7 @@ def atomic_file(path: FilePath, mode: int = 0o644, overwrite: bool = True) -> It
                 _publish_once(draft, target)
         finally:
             draft.unlink(missing_ok=True)
-        _flush_folder(target.parent)
+        flush_folder(target.parent)
     except OSError as error:
         raise InputError(f"Cannot write {printable(path)}: {_cause(error)}.") from None
 
@@ -151,7 +151,7 @@ def _publish_once(draft: Path, target: Path) -> None:
         ) from None
 
 
-def _flush_folder(folder: Path) -> None:
+def flush_folder(folder: Path) -> None:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)

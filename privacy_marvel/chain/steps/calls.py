@@ -197,14 +197,14 @@ class Calls:
             booking = (booked.store, booked.price, *files, booked.upload_key)
             function, arguments = f"requestStored{kind}", (job, booking)
         call = self.jobs(terms).call(function, *arguments, *more, value=terms.deposit + fee)
-        return replace(call, step="request")
+        return _renamed(call)
 
     def _step(self, job: JobRecord, function: str, *args: Any) -> Call:
         return self.jobs(job.terms).call(function, job.id, *args)
 
 
 def _renamed(call: Call) -> Call:
-    return replace(call, step=STEP_NAMES[call.step])
+    return replace(call, step=STEP_NAMES.get(call.step, call.step))
 
 
 def _entries(job: JobRecord) -> list[tuple[int, int, str, bytes]]:

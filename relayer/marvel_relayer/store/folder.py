@@ -13,6 +13,7 @@ from pathlib import Path
 from marvel_relayer.store.storage import StorageFailed, disk_full
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import printable
+from privacy_marvel.inputs.files import flush_folder
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _UNSEEN = getattr(os, "O_NOATIME", 0)  # or the file would note when it was read
@@ -60,7 +61,7 @@ class Folder:
                 for folder in folders:
                     os.utime(folder, _NO_TIME)
             for folder in folders if is_new else folders[:1]:
-                _flush(folder)
+                flush_folder(folder)
 
     def sizes(self, folder: str) -> dict[str, int]:
         with _translated():
@@ -95,14 +96,6 @@ def _create(path: Path, data: bytes | bytearray) -> None:
         file.flush()
         os.utime(file.fileno(), _NO_TIME)
         os.fsync(file.fileno())
-
-
-def _flush(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 def _walk(folder: Path, prefix: str = "") -> Iterator[tuple[str, int]]:
