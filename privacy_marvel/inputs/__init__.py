@@ -6,15 +6,20 @@ from privacy_marvel.inputs.tables import reject_unknown_keys, require, suggest
 from privacy_marvel.inputs.text import printable, quoted
 from privacy_marvel.inputs.values import (
     format_amount,
+    format_deadline,
+    format_duration,
     parse_address,
     parse_amount,
     parse_hex,
     parse_share,
+    rounded_amount,
 )
 
 __all__ = [
     "decode_text",
     "format_amount",
+    "format_deadline",
+    "format_duration",
     "parse_address",
     "parse_amount",
     "parse_hex",
@@ -29,6 +34,7 @@ __all__ = [
     "read_toml",
     "reject_unknown_keys",
     "require",
+    "rounded_amount",
     "suggest",
     "write_atomically",
 ]

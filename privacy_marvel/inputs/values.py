@@ -9,6 +9,7 @@ from privacy_marvel.inputs.text import quoted
 
 _DECIMALS = {"ether": 18, "eth": 18, "gwei": 9, "wei": 0}
 _LENGTH_LIMIT = 120
+_SIGNIFICANT = 4
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
 _NUMBER = rf"(?:{_DIGITS}(?:\.{_DIGITS})?|\.{_DIGITS})(?:e[+-]?[0-9]{{1,2}})?"
 _AMOUNT = re.compile(rf"({_NUMBER})\s*([a-z]*)")
@@ -32,10 +33,32 @@ def parse_amount(amount: object) -> int:
 def format_amount(wei: int) -> str:
     """The exact amount in the unit that reads best. `parse_amount` reads it back."""
     size = abs(wei)
-    unit = "ether" if size >= 10**13 or size == 0 else "gwei" if size >= 10**6 else "wei"
+    unit = _unit_for(size)
     whole, part = divmod(size, 10 ** _DECIMALS[unit])
     number = f"{whole}.{part:0{_DECIMALS[unit]}d}".rstrip("0").rstrip(".")
     return f"{'-' if wei < 0 else ''}{number} {unit}"
+
+
+def rounded_amount(wei: int) -> str:
+    """For people to read: four significant digits, and never less than whole units."""
+    unit = _unit_for(abs(wei))
+    digits = min(max(len(str(abs(wei))) - _SIGNIFICANT, 0), _DECIMALS[unit])
+    return format_amount(round(wei, -digits))
+
+
+def format_duration(seconds: float) -> str:
+    """Such as '40 s', '12 min', '3.5 h' or '2 days'."""
+    for limit, size, unit in ((90, 1, "s"), (120 * 60, 60, "min"), (48 * 3600, 3600, "h")):
+        if seconds < limit:
+            return f"{round(seconds / size, unit == 'h'):g} {unit}"
+    return f"{round(seconds / 86400, 1):,g} days"
+
+
+def format_deadline(block: int, next_block: int, block_time: float) -> str:
+    """Such as 'block 420 (in about 12 min)'. One that has passed gets no time."""
+    if block < next_block:
+        return f"block {block}"
+    return f"block {block} (in about {format_duration((block + 1 - next_block) * block_time)})"
 
 
 def parse_share(share: str) -> Fraction:
@@ -87,6 +110,10 @@ def parse_hex(text: object, what: str = "The value", size: int | None = None) ->
     if size is not None and len(data) != size:
         raise InputError(f"{what} must be {size} bytes long, not {len(data)}.")
     return data
+
+
+def _unit_for(size: int) -> str:
+    return "ether" if size >= 10**13 or size == 0 else "gwei" if size >= 10**6 else "wei"
 
 
 def _wei_from_text(text: str) -> int:

@@ -1,12 +1,14 @@
 """The Python functions that an operator chose to serve. A requester can only name one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar, overload
 
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import printable, quoted
+from privacy_marvel.inputs.files import FilePath
 from privacy_marvel.tasks.description import WASM, check_name
 from privacy_marvel.tasks.primes import count_primes
+from privacy_marvel.tasks.scripts import import_script
 
 ENTRY_POINT_GROUP = "privacy_marvel.tasks"
 
@@ -53,6 +55,22 @@ def installed_tasks() -> dict[str, Function]:
         if entry.attr and found.setdefault(entry.name, loaded) is not loaded:
             raise InputError(f"Two packages install the task {quoted(entry.name)}. Remove one.")
     return {"count-primes": count_primes} | found | _decorated
+
+
+def load_tasks(paths: Iterable[FilePath] = ()) -> dict[str, Function]:
+    """The installed tasks, and those that these scripts mark with `@task`. It runs the scripts."""
+    for path in paths:
+        before = dict(_decorated)
+        import_script(path)
+        if _decorated == before:
+            raise InputError(
+                f"{printable(path)} defines no task. Put `@task`, from privacy_marvel.tasks, "
+                "above each function to serve."
+            )
+        for name in before:
+            if before[name] is not _decorated[name]:
+                raise InputError(f"{printable(path)} defines the task '{name}' again. Rename one.")
+    return installed_tasks()
 
 
 def check_function(name: str, function: object) -> None:

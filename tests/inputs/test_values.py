@@ -5,7 +5,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from privacy_marvel.errors import InputError
-from privacy_marvel.inputs import format_amount, parse_address, parse_amount, parse_hex, parse_share
+from privacy_marvel.inputs import (
+    format_amount,
+    format_deadline,
+    parse_address,
+    parse_amount,
+    parse_hex,
+    parse_share,
+    rounded_amount,
+)
 
 EIP_55 = [
     "0x5aAeb6053F3E94C9b9A09f33669435E7Ef1BeAed",
@@ -96,3 +104,26 @@ def test_key_pasted_in_the_wrong_place_is_not_echoed(parse, key):
 
 def test_hex_is_read_with_or_without_its_prefix():
     assert parse_hex(" 0XAb01 ") == parse_hex("ab 01") == b"\xab\x01"
+
+
+@pytest.mark.parametrize(
+    ("wei", "shown"),
+    [
+        (0, "0 ether"),
+        (123_456, "123456 wei"),
+        (1_234_567, "0.001235 gwei"),
+        (123_456_789_012_345_678, "0.1235 ether"),
+        (12_345_678 * 10**15, "12346 ether"),
+        (-99_999 * 10**13, "-1 ether"),
+    ],
+)
+def test_amounts_are_rounded_for_people(wei, shown):
+    assert rounded_amount(wei) == shown
+
+
+def test_a_deadline_is_given_in_time_as_well_as_blocks():
+    assert format_deadline(159, 100, 12) == "block 159 (in about 12 min)"
+    assert format_deadline(100, 100, 2) == "block 100 (in about 2 s)"
+    assert format_deadline(1149, 100, 12) == "block 1149 (in about 3.5 h)"
+    assert format_deadline(14_499, 100, 12) == "block 14499 (in about 2 days)"
+    assert format_deadline(99, 100, 12) == "block 99"
