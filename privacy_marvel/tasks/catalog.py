@@ -67,8 +67,8 @@ def load_tasks(paths: Iterable[FilePath] = ()) -> dict[str, Function]:
                 f"{printable(path)} defines no task. Put `@task`, from privacy_marvel.tasks, "
                 "above each function to serve."
             )
-        for name in before:
-            if before[name] is not _decorated[name]:
+        for name, function in before.items():
+            if function is not _decorated[name]:
                 raise InputError(f"{printable(path)} defines the task '{name}' again. Rename one.")
     return installed_tasks()
 
