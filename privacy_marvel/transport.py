@@ -67,6 +67,10 @@ def parse_proxy(text: str) -> httpx.URL:
     return parse_url(text, "proxy", ("socks5", "socks5h"), "socks5://127.0.0.1:9050")
 
 
+def is_onion(url: str | httpx.URL) -> bool:
+    return httpx.URL(url).host.rstrip(".").endswith(".onion")
+
+
 def system_proxy(url: httpx.URL) -> str | None:
     """The proxy that HTTPS_PROXY and its like name for a URL. Loopback never has one."""
     if re.fullmatch(r"localhost|::1|127[\d.]+", url.host) or proxy_bypass(url.host):

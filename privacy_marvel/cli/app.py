@@ -22,6 +22,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 app.command()(demo.demo)
 app.command()(devnet.devnet)
+app.command()(devnet.faucet)
 app.add_typer(wallet.app, name="wallet")
 app.add_typer(computer.app, name="computer")
 app.add_typer(job.app, name="job")

@@ -29,7 +29,9 @@ _OPTIONS = {
     "config": _option(Path, "--config", "A file of these settings, which the options override."),
     "deployment": _option(str, "--deployment", "The deployment file; by default deployment.json."),
     "rpc_urls": _option(list[str], "--rpc-url", "The chain's node; repeat it for failover."),
-    "relayers": _option(list[str], "--relayer", "A relayer's URL; repeat it for failover."),
+    "relayers": _option(
+        list[str], "--relayer", "URL, ACCOUNT=URL, listed or none; repeat it for failover."
+    ),
     "proxy": _option(
         str, "--proxy", "SOCKS5 for relayers, stores, drand: socks5://127.0.0.1:9050."
     ),
@@ -55,7 +57,12 @@ def connected(command: Callable[..., None]) -> Callable[..., None]:
 
         given = {name: arguments.pop(name) for name in _OPTIONS}
         settings = ConnectionSettings.load(given.pop("config"), **given)
-        with _logging_to_stderr():
+        if "wallet" in arguments:
+            named = arguments["wallet"], arguments.get("password_file")
+            arguments["wallet"], password_file = settings.credentials(*named)
+            if "password_file" in arguments:
+                arguments["password_file"] = password_file
+        with logging_to_stderr():
             command(settings, **arguments)
 
     parameters = list(inspect.signature(command).parameters.values())[1:] + [
@@ -73,7 +80,7 @@ class _Printable(logging.Formatter):
 
 
 @contextmanager
-def _logging_to_stderr() -> Iterator[None]:
+def logging_to_stderr() -> Iterator[None]:
     library, handler = logging.getLogger("privacy_marvel"), logging.StreamHandler()
     handler.setFormatter(_Printable("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
     library.addHandler(handler)

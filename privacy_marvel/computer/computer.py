@@ -14,9 +14,11 @@ from privacy_marvel.computer.daemon.loop import Daemon
 from privacy_marvel.computer.daemon.step_runner import Step
 from privacy_marvel.computer.steps import ComputerSteps
 from privacy_marvel.computer.task_runner import TaskRunner
+from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.errors import InputError, WrongStep
 from privacy_marvel.inputs import printable
 from privacy_marvel.network.job import Job
+from privacy_marvel.relay.choice import how_to_get_one
 from privacy_marvel.tasks.description import WASM
 
 NO_PROXY = (
@@ -40,7 +42,7 @@ def lack_of_tasks(listed: Sequence[str], served: Collection[str]) -> str | None:
 
 
 class Computer(ComputerSteps):
-    """Answers jobs anonymously. It stores nothing: its phrase is enough to finish any job.
+    """Answers jobs anonymously. It stores nothing: its wallet is enough to finish any job.
 
     `tasks` maps names to the functions that it serves, by default the installed ones; it serves
     `wasm` too, and any requester unless given `requesters`. It abstains when a reward does not
@@ -69,6 +71,8 @@ class Computer(ComputerSteps):
         """Serves every seat, from its draw to its reward, until `stop` is set."""
         if self.standing == "unregistered":
             raise WrongStep(f"{self.address} is not a computer here; register it first.")
+        if mismatch := self._other_secret():
+            raise WrongStep(mismatch)
         for caution in self._cautions(DaemonSettings.of(options, self.address, self._network)):
             _log.warning("%s", caution)
         self._daemon(self._task_runner, options).run(stop or threading.Event())
@@ -98,6 +102,19 @@ class Computer(ComputerSteps):
             self.settle_all()
         return [Job(self._network, job.id) for job in holding_jobs(ledger, self.address)]
 
+    def _other_secret(self) -> str | None:
+        """A phrase and the key of one of its accounts give one address, but different notes."""
+        record = self._registration
+        if record is None or record.status in ("left", "slashed"):
+            return None
+        if tuple(record.public_key) == tuple(public_key(self._envelope_secret)):
+            return None
+        return (
+            f"{self.address} registered under another secret, such as the phrase of this key, so "
+            "this wallet cannot serve its seats. Restore that one, or keep the stake with "
+            "`computer excuse` and `computer leave`."
+        )
+
     def _lack_of_tasks(self) -> str | None:
         tasks = self._task_runner
         served = [*tasks.runner._functions, *[WASM] * tasks.serves_wasm]
@@ -108,7 +125,8 @@ class Computer(ComputerSteps):
         if lack := self._lack_of_tasks():
             yield lack
         if network.relayers is None:
-            yield "No relayer is configured, so every private job will be declined."
+            advice = how_to_get_one(network.deployment)
+            yield f"No relayer is configured, so every private job will be declined. {advice}"
         elif not network.relayers.has_proxy:
             yield NO_PROXY
         for store in network.deployment.stores:

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Literal
 
 from privacy_marvel.artifacts.manifest import PACKAGED, Manifest
-from privacy_marvel.chain.deployment.stores import Store
+from privacy_marvel.chain.deployment.services import Service
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.computer.computer import lack_of_tasks
@@ -24,6 +24,7 @@ from privacy_marvel.network import Network
 from privacy_marvel.network.connection import ConnectionSettings
 from privacy_marvel.protocol.large.pieces import PIECE
 from privacy_marvel.relay import RelayerClient
+from privacy_marvel.relay.choice import how_to_get_one
 from privacy_marvel.tasks.catalog import installed_tasks
 from privacy_marvel.tasks.description import WASM
 from privacy_marvel.zk import Keys, Prover, Statement, Verifier
@@ -65,10 +66,7 @@ def check_up(settings: ConnectionSettings, address: Callable[[], str]) -> Iterat
         network = next(iter(opened), None)
         if network:
             yield from _contracts(network)
-        for url in settings.relayers:
-            yield _check("relayer", partial(_relayer, url, settings.proxy, network))
-        if not settings.relayers:
-            yield Check("relayer", "warning", "None is set. A computer needs one: use --relayer.")
+        yield from _relayers(settings, network)
         if network:
             for store in network.deployment.stores:
                 yield _check("store", partial(_store, network, store))
@@ -150,6 +148,18 @@ def _gas_prices(network: Network) -> str:
     return "The deployment allows for them."
 
 
+def _relayers(settings: ConnectionSettings, network: Network | None) -> Iterator[Check]:
+    if network is None:  # the other ways to name a relayer need the deployment
+        names = [name for name in settings.relayers if "://" in name]
+    else:
+        names = network.relayers.names if network.relayers else []
+    for name in names:
+        yield _check("relayer", partial(_relayer, name, settings.proxy, network))
+    if not names and (network or not settings.relayers):
+        advice = how_to_get_one(network.deployment if network else None)
+        yield Check("relayer", "warning", f"None is set. A computer needs one. {advice}")
+
+
 def _relayer(url: str, proxy: str | None, network: Network | None) -> str:
     client = RelayerClient(url, proxy, timeout=3 * _PROBE_SECONDS)
     status = client.status()
@@ -164,7 +174,7 @@ def _relayer(url: str, proxy: str | None, network: Network | None) -> str:
     return f"{client.url} answers, and has {status.queue} messages waiting."
 
 
-def _store(network: Network, store: Store) -> str:
+def _store(network: Network, store: Service) -> str:
     client = network._stores.for_computer(store.address)
     if network.relayers and client is None:  # a computer contacts no other host than its relayers
         raise _Caution(

@@ -1,4 +1,4 @@
-"""A throwaway local chain with the limits of a live one."""
+"""A local chain with the limits of a live one."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from privacy_marvel.chain.node import Node, NodeError
 from privacy_marvel.toolchain import anvil_binary, spawn
@@ -25,16 +26,24 @@ def anvil(
     timestamp: int | None = None,
     chain_id: int | None = None,
     history: bool = True,
+    port: int = 0,
+    state: Path | None = None,
 ) -> Iterator[str]:
     """Yields the URL of a new anvil, which mines at once or every `block_time` seconds.
 
     Without `history` it keeps logs but no old states, and so stays quick over thousands of blocks.
+    It goes on from `state`, a chain that was saved.
     """
-    options = {"--block-time": block_time, "--timestamp": timestamp, "--chain-id": chain_id}
+    options = {
+        "--block-time": block_time,
+        "--timestamp": timestamp,
+        "--chain-id": chain_id,
+        "--load-state": state,
+    }
     with tempfile.TemporaryDirectory(
         prefix="privacy-marvel-anvil-", ignore_cleanup_errors=True
     ) as old_states:
-        argv = [str(anvil_binary()), "--host", "127.0.0.1", "--port", "0", "--color", "never"]
+        argv = [str(anvil_binary()), "--host", "127.0.0.1", "--port", str(port), "--color", "never"]
         argv += [
             "--enable-tx-gas-limit",
             "--gas-limit",
@@ -55,7 +64,7 @@ def anvil(
         reader = threading.Thread(target=_watch, args=(process.stdout, news), daemon=True)
         reader.start()
         try:
-            url = _await_url(news)
+            url = _await_url(news, _START_PATIENCE * (10 if state else 1))
             with Node(url) as node:
                 node.request("anvil_setLoggingEnabled", [False])
             yield url
@@ -77,11 +86,11 @@ def _watch(output: Iterable[str], news: queue.SimpleQueue[str]) -> None:
     news.put(" ".join(last))
 
 
-def _await_url(news: queue.SimpleQueue[str]) -> str:
+def _await_url(news: queue.SimpleQueue[str], patience: float) -> str:
     try:
-        line = news.get(timeout=_START_PATIENCE)
+        line = news.get(timeout=patience)
     except queue.Empty:
-        raise NodeError(f"anvil did not start within {_START_PATIENCE:g} s.") from None
+        raise NodeError(f"anvil did not start within {patience:g} s.") from None
     if not line.startswith(_LISTENING):
         raise NodeError(f"anvil did not start: {line}")
     return "http://" + line.removeprefix(_LISTENING)

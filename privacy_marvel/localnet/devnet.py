@@ -2,34 +2,39 @@
 
 from __future__ import annotations
 
-import json
-import os
-import secrets
-import subprocess
-import sys
-import tempfile
+import socket
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from httpx import URL
+
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.deployment.deploy import deploy
-from privacy_marvel.chain.deployment.stores import Store
-from privacy_marvel.chain.node import Node
+from privacy_marvel.chain.deployment.market import read_tasks
+from privacy_marvel.chain.node import Node, NodeError
 from privacy_marvel.chain.sending.sender import Sender
+from privacy_marvel.crypto.field import as_integer
 from privacy_marvel.crypto.notes import Scheme
-from privacy_marvel.errors import InputError, MarvelError
+from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import parse_address, parse_amount, printable
+from privacy_marvel.inputs.files import FilePath
 from privacy_marvel.localnet.anvil import anvil
+from privacy_marvel.localnet.computers import registered, serving
+from privacy_marvel.localnet.config import WALLET, make_room, published
+from privacy_marvel.localnet.faucet import top_up
+from privacy_marvel.localnet.folder import MOST_COMPUTERS, DevnetError, Folder, open_folder
+from privacy_marvel.localnet.relayer import local_relayer
+from privacy_marvel.localnet.saving import saving
 from privacy_marvel.network.network import LOCAL_POLL, Network
 from privacy_marvel.protocol.terms import ETHER, Parameters, Windows
 from privacy_marvel.relay import Relayers
-from privacy_marvel.toolchain import packages, spawn
+from privacy_marvel.tasks.catalog import Function, installed_tasks
+from privacy_marvel.tasks.description import WASM
 from privacy_marvel.wallet import Wallet
 from privacy_marvel.zk import Keys
-from privacy_marvel.zk.native import uses_native
 
 LOCAL_PARAMETERS = Parameters(
     shortest=Windows(draw=10, respond=20, reveal=20, contest=15, claim=20),
@@ -37,17 +42,13 @@ LOCAL_PARAMETERS = Parameters(
 )
 
 _IDLE_SECONDS = 15.0
-_LISTENING = "listening on "
-
-
-class DevnetError(MarvelError):
-    """A part of the local network did not start."""
 
 
 class Devnet(Network):
     """On a chain that mines on demand, a step that must wait for a window mines through it."""
 
     patience: float = 0  # the least seconds that it first gives seats that stay silent
+    computers: tuple[str, ...] = ()  # the addresses of those that it runs itself
 
     def __init__(
         self, node: Node, deployment_path: Path, rpc_url: str, relayer_url: str | None
@@ -108,6 +109,10 @@ def devnet(
     relayer: bool = True,
     batch_wait: float = 1.0,
     tasks: Iterable[str] = (),
+    computers: int = 0,
+    serve: Mapping[str, Function] | None = None,
+    folder: FilePath | None = None,
+    config: FilePath | None = None,
 ) -> Iterator[Devnet]:
     """Starts a local chain and a relayer with a store, deploys the contracts, and stops it all.
 
@@ -115,76 +120,131 @@ def devnet(
     timer in seconds, not on demand. `keys` from a ceremony replace the development keys of
     `scheme`. The relayer sends a batch when it is full, or `batch_wait` seconds after it last grew.
     `tasks` makes it a market for those names.
+
+    It runs as many `computers`. They serve WebAssembly and the functions in `serve`, by default
+    the installed ones. A `folder` keeps everything for the next run. While it runs, the file
+    `config` gives the commands its settings and a funded wallet.
     """
     keys = keys or Keys.development(scheme)
+    market = read_tasks({"tasks": [tasks] if isinstance(tasks, str) else [*tasks]}, "The devnet")
+    if rpc_url and folder is not None:
+        raise InputError("A devnet keeps only a chain of its own. Drop `rpc_url` or `folder`.")
+    config_file = None if config is None else make_room(config)
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="privacy-marvel-")))
-        url = rpc_url or stack.enter_context(anvil(block_time))
+        home = stack.enter_context(open_folder(folder))
+        kept = _kept_deployment(home, keys, parameters)
+        market = market or (kept.tasks if kept else ())
+        count = _headcount(home, computers)
+        served = _served(serve, market) if count else {}
+
+        # Setting up goes faster on demand. Once anvil runs, it takes only whole seconds as a timer.
+        timer = int(block_time) if block_time and block_time % 1 == 0 and not rpc_url else None
+        url = rpc_url or _start_chain(stack, home, None if timer else block_time)
         node = stack.enter_context(Node(url))
         if not node.is_anvil:
             raise InputError("A devnet runs only on anvil. For a live chain, use `connect`.")
-        deployer, path = Wallet.generate(), folder / "deployment.json"
-        node.fund(deployer.address, 10 * ETHER)
-        sender = Sender(node, deployer.account)
-        made = deploy(
-            sender,
-            keys,
-            parameters,
-            "blockhash",
-            path=path,
-            allow_development_keys=True,
-            tasks=tasks,
-        )
-        relayer_url = None
+        if kept:
+            kept.check(node, keys, allow_development_keys=True)
+        made = replace(kept or _deploy(home, node, keys, parameters), tasks=market)
+        if block_time and not parameters.block_time_ms and (count or kept or config_file):
+            made = _with_block_time(made, block_time)
+        if home.is_kept:
+            stack.enter_context(saving(url, home.chain))
+            home.remember(has_chain=True)
+
+        services = []
         if relayer:
-            account, relayer_url = stack.enter_context(_relayer(folder, node, url, batch_wait))
-            replace(made, stores=(Store(address=account, urls=(relayer_url,)),)).save(path)
-        yield Devnet(node, path, url, relayer_url)
+            port = _if_free(home.record.relayer_port)
+            services.append(stack.enter_context(local_relayer(home, node, url, port, batch_wait)))
+            home.remember(relayer_port=URL(services[0].urls[0]).port or 0)
+        replace(made, stores=(*services,), relayers=(*services,)).save(home.deployment)
+        network = Devnet(node, home.deployment, url, services[0].urls[0] if services else None)
+        staff = stack.enter_context(registered(home, url, count, served)) if count else []
+        network.computers = tuple(computer.address for computer in staff)
+        if config_file:
+            top_up(node, home.wallet(WALLET).address, 100 * ETHER)
+        if timer:
+            node.request("evm_setIntervalMining", [timer])
+        stack.enter_context(serving(staff))
+        if config_file:  # last, so that a script can wait for the file
+            stack.enter_context(published(config_file, home, url))
+        yield network
 
 
-@contextmanager
-def _relayer(
-    folder: Path, node: Node, rpc_url: str, batch_wait: float
-) -> Iterator[tuple[str, str]]:
-    """Gives its account and its URL."""
-    if not uses_native():
-        packages("prover")  # here, where the user sees the line about a first use
-    wallet, password = Wallet.generate(), secrets.token_hex(16)
-    node.fund(wallet.address, 100 * ETHER)
-    wallet.save(folder / "relayer.json", password)
-    settings = {
-        "keystore": "relayer.json",
-        "deployment": "deployment.json",
-        "database": "relayer.sqlite",
-        "rpc_urls": [rpc_url],
-        "allow_development_keys": True,
-        "host": "127.0.0.1",
-        "port": 0,
-        "poll": LOCAL_POLL,
-        "confirmations": 1,
-        "quiet": batch_wait,
-        "hold": max(60.0, batch_wait),
-        "store": "store",
-    }
-    config, log = folder / "relayer.toml", folder / "relayer.log"
-    config.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items()))
-    # The user's own relayer settings must not leak into this one.
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("MARVEL_RELAYER_")}
-    with (
-        log.open("wb") as errors,
-        spawn(
-            [sys.executable, "-P", "-m", "marvel_relayer", "serve", "--config", config],
-            env=environment | {"MARVEL_RELAYER_PASSWORD": password},
-            stdout=subprocess.PIPE,
-            stderr=errors,
-            text=True,
-        ) as process,
-    ):
-        try:
-            line = process.stdout.readline().strip() if process.stdout else ""
-            if not line.startswith(_LISTENING):
-                output = printable(log.read_text(errors="replace")[-500:])
-                raise DevnetError(f"The relayer did not start: {output}")
-            yield wallet.address, line.removeprefix(_LISTENING)
-        finally:
-            process.kill()
+def _kept_deployment(home: Folder, keys: Keys, parameters: Parameters) -> Deployment | None:
+    if not home.record.has_chain:
+        return None
+    kept, shown = Deployment.load(home.deployment), printable(home.path)
+    if kept.scheme != keys.scheme:
+        raise InputError(
+            f"The devnet in {shown} uses {kept.scheme}. Ask for that scheme, or use another folder."
+        )
+    asked = {name: value for name, value in vars(parameters).items() if value is not None}
+    asked.pop("block_time_ms", None)  # no contract knows it
+    if replace(kept.parameters, **asked) != kept.parameters:
+        raise InputError(f"The devnet in {shown} has other parameters. Use another folder.")
+    return kept
+
+
+def _headcount(home: Folder, asked: int) -> int:
+    """Computers that are registered must go on serving, or their seats would stay silent."""
+    if not 0 <= as_integer(asked, "`computers`") <= MOST_COMPUTERS:
+        raise InputError(f"A devnet runs up to {MOST_COMPUTERS} computers, not {asked}.")
+    if 0 < asked < home.record.computers:
+        raise InputError(
+            f"The devnet in {printable(home.path)} has {home.record.computers} computers. "
+            "Ask for at least as many, or use another folder."
+        )
+    return asked or home.record.computers
+
+
+def _served(serve: Mapping[str, Function] | None, market: Sequence[str]) -> Mapping[str, Function]:
+    served = installed_tasks() if serve is None else serve
+    if missing := [name for name in market if name not in (*served, WASM)]:
+        raise InputError(
+            f"The devnet is a market for {', '.join(missing)}, which its computers lack. "
+            "Give them a script with --tasks, or in Python the functions in `serve`."
+        )
+    return served
+
+
+def _start_chain(stack: ExitStack, home: Folder, block_time: float | None) -> str:
+    state = home.chain if home.record.has_chain else None
+    try:
+        url = stack.enter_context(
+            anvil(block_time, port=_if_free(home.record.rpc_port), state=state)
+        )
+    except NodeError as error:
+        if state is None:
+            raise
+        raise DevnetError(
+            f"The chain in {printable(state)} cannot be loaded. Restore that file, or use another "
+            f"folder. {error}"
+        ) from None
+    home.remember(rpc_port=URL(url).port or 0)
+    return url
+
+
+def _deploy(home: Folder, node: Node, keys: Keys, parameters: Parameters) -> Deployment:
+    """From a new account, so that no cache or folder of an earlier devnet has these addresses."""
+    deployer = Wallet.generate()
+    node.fund(deployer.address, 10 * ETHER)
+    sender = Sender(node, deployer.account)
+    made = deploy(sender, keys, parameters, "blockhash", allow_development_keys=True)
+    made.save(home.deployment)
+    return made
+
+
+def _with_block_time(made: Deployment, seconds: float) -> Deployment:
+    """So that windows leave a task its stated time, and deadlines are told in true minutes."""
+    parameters = replace(made.parameters, block_time_ms=max(1, round(1000 * seconds)))
+    return replace(made, parameters=parameters)
+
+
+def _if_free(port: int) -> int:
+    """The port of the last run, so that clients find the devnet again; or else any."""
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError:
+        return 0
+    return port

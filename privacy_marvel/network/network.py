@@ -9,6 +9,8 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Self
 
+from eth_account.signers.local import LocalAccount
+from platformdirs import user_data_path
 from web3 import Web3
 
 from privacy_marvel.chain.contracts import Call
@@ -17,14 +19,17 @@ from privacy_marvel.chain.ledger import Ledger
 from privacy_marvel.chain.node import Node, NodeError, NodeUnavailable
 from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.chain.profiles import ChainProfile, gas_price, profile_of
+from privacy_marvel.chain.sending.payments import Payer, Payment
 from privacy_marvel.chain.sending.sender import Sender
 from privacy_marvel.chain.steps.calls import Calls
-from privacy_marvel.inputs import parse_address
+from privacy_marvel.errors import InputError
+from privacy_marvel.inputs import parse_address, parse_amount
 from privacy_marvel.inputs.files import existing_file, expand
 from privacy_marvel.network.job import Job
 from privacy_marvel.network.polling import LedgerPoller
 from privacy_marvel.network.snapshots import offered
 from privacy_marvel.relay import Relayers
+from privacy_marvel.relay.choice import choose_relayers
 from privacy_marvel.relay.stores import Progress, Stores
 from privacy_marvel.wallet import Wallet
 from privacy_marvel.zk import Prover
@@ -87,6 +92,30 @@ class Network(LedgerPoller):
     def balance(self, address: str) -> int:
         return self.node.balance(parse_address(str(address).lower()))
 
+    def pay(
+        self,
+        wallet: Wallet | LocalAccount,
+        to: str,
+        amount: int | str,
+        *,
+        keep: int | str = 0,
+        dry_run: bool = False,
+    ) -> Payment:
+        """Sends an amount, or "all" but `keep`, and returns once that is mined.
+
+        If a call is cut short, the same call again goes on with that payment and makes no second.
+        """
+        to, wei = parse_address(to), None if is_all(amount) else parse_amount(amount)
+        for name, address in self.deployment.addresses.items():
+            if address.lower() == to.lower():
+                raise InputError(
+                    f"{to} is the deployment's {name} contract, which takes no plain payment. "
+                    "A stake goes in with `computer register`, and a deposit with `job submit`."
+                )
+        account = wallet.account if isinstance(wallet, Wallet) else wallet
+        payer = Payer(self.node, account, user_data_path("privacy-marvel") / "payments")
+        return (payer.preview if dry_run else payer.pay)(to, wei, parse_amount(keep))
+
     def gas_price(self) -> int:
         """The base fee and the usual tip, in wei."""
         return gas_price(self.node)
@@ -135,6 +164,10 @@ class Network(LedgerPoller):
         self.wait_until(lambda: self.ledger.head + 1 >= block() or bool(unless and unless()))
 
 
+def is_all(amount: int | str) -> bool:
+    return isinstance(amount, str) and amount.strip().lower() == "all"
+
+
 def connect(
     deployment: str | Path,
     rpc_url: str | Sequence[str],
@@ -155,15 +188,21 @@ def connect(
     is 30 s, and events count after 2 `confirmations`; on a local anvil, both are 0. `cache` is a
     file that keeps the events between runs, and an empty one starts from the `snapshot` file.
     `files` is the folder for encrypted inputs and results; by default, in the user's data folder.
+
+    A relayer is a URL, ACCOUNT=URL, the account of one that the file lists, "listed" for all of
+    those, or "none". If none is named, the listed ones are used, on a live chain only with a proxy.
     """
     found = Deployment.load(deployment)
     node = Node(rpc_url)
     found.check(node, found.keys(), allow_development_keys=allow_development_keys)
     delay, depth, poll = (0, 0, LOCAL_POLL) if node.is_local else (30, 2, 1.0)
     carriers = None
-    if relayers:
+    has_proxy = proxy is not None
+    if chosen := choose_relayers(
+        relayers or (), found, has_proxy=has_proxy, is_local=node.is_local
+    ):
         delay_asked = delay if max_delay is None else max_delay
-        carriers = Relayers(relayers, proxy, delay_asked, deployment=found, poll=poll, shuffle=True)
+        carriers = Relayers(chosen, proxy, delay_asked, deployment=found, poll=poll, shuffle=True)
     return Network(
         node,
         found,

@@ -10,11 +10,11 @@ from httpx import URL
 from pydantic import BaseModel, ValidationError
 
 from privacy_marvel.errors import InputError
-from privacy_marvel.inputs import printable
+from privacy_marvel.inputs import parse_address, printable
 from privacy_marvel.protocol.messages import Message
 from privacy_marvel.relay import wire
 from privacy_marvel.relay.errors import RelayerError
-from privacy_marvel.transport import NoAnswer, Reply, exchange, parse_proxy, parse_url
+from privacy_marvel.transport import NoAnswer, Reply, exchange, is_onion, parse_proxy, parse_url
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -37,7 +37,7 @@ class Endpoint:
     def __init__(self, url: str, proxy: str | None = None, *, timeout: float = 60.0) -> None:
         self._url = parse_url(url, self.role, ("http", "https"), "https://relayer.example")
         self._proxy = None if proxy is None else parse_proxy(proxy)
-        if proxy is None and self._url.host.rstrip(".").endswith(".onion"):
+        if proxy is None and is_onion(self._url):
             raise InputError("An onion address needs a proxy, such as socks5://127.0.0.1:9050.")
         self._timeout = timeout
         self.url = plain_url(url)
@@ -80,10 +80,22 @@ class RelayerClient(Endpoint):
     """`proxy` is a SOCKS5 URL, such as Tor's socks5://127.0.0.1:9050. It resolves the names too.
 
     There is no method that asks after a message: the question would link its asker to it.
+    Written as ACCOUNT=URL, the relayer is refused if it states another account.
     """
 
+    def __init__(self, url: str, proxy: str | None = None, *, timeout: float = 60.0) -> None:
+        self.name, self._account = url, None
+        if isinstance(url, str) and url[:2].lower() == "0x" and "=" in url:
+            account, _, url = url.partition("=")
+            self._account = parse_address(account, "A relayer's account")
+        super().__init__(url, proxy, timeout=timeout)
+
     def status(self) -> wire.RelayerStatus:
-        return self._ask("/v1/status", None, wire.RelayerStatus)
+        status = self._ask("/v1/status", None, wire.RelayerStatus)
+        if self._account and status.address.lower() != self._account.lower():
+            reason = f"has the account {status.address}, not {self._account}"
+            raise self._error(reason, "wrong_account")
+        return status
 
     def submit(self, message: Message) -> str:
         """Returns the message's id. Submitting twice is harmless."""

@@ -79,6 +79,10 @@ class Relayers:
     def has_proxy(self) -> bool:
         return self._proxy is not None
 
+    @property
+    def names(self) -> list[str]:
+        return [client.name for client in self._clients]
+
     def _reach(self, urls: Sequence[str]) -> tuple[str, str | None] | None:
         """The first of these URLs that is one of its relayers', and the proxy to go through."""
         own = {client.url for client in self._clients}
@@ -92,7 +96,7 @@ class Relayers:
         shorter._patience = min(self._patience, turn / 2)
         timeout = min(self._timeout, max(_SHORTEST_TIMEOUT, turn / 8))
         shorter._clients = [
-            RelayerClient(c.url, self._proxy, timeout=timeout) for c in self._clients
+            RelayerClient(c.name, self._proxy, timeout=timeout) for c in self._clients
         ]
         return shorter
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 
-from httpx import URL
 from platformdirs import user_data_path
 
 from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.relay.relayers import Relayers
 from privacy_marvel.relay.store import StoreClient
+from privacy_marvel.transport import is_onion
 
 Progress = Callable[[str, int, int], object]
 
@@ -41,11 +41,7 @@ class Stores:
         return StoreClient(*way) if way else None
 
     def for_requester(self, account: str) -> StoreClient | None:
-        urls = [
-            url
-            for url in self._urls.get(account, ())
-            if self._proxy or not URL(url).host.rstrip(".").endswith(".onion")
-        ]
+        urls = [url for url in self._urls.get(account, ()) if self._proxy or not is_onion(url)]
         return StoreClient(urls[0], self._proxy) if urls else None
 
     def report(self, label: str, done: int, total: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from privacy_marvel import Computer, Requester, Task, devnet
-from privacy_marvel.chain.deployment.stores import Store
+from privacy_marvel.chain.deployment.services import Service
 from privacy_marvel.cli import output
 from privacy_marvel.demo.actors import sketch_falsely
 from privacy_marvel.inputs import format_amount
@@ -208,7 +208,7 @@ def test_the_doctor_checks_each_store(market, cli, tmp_path, monkeypatch):
 
     with closed_port() as port:
         urls = (true.urls[0], f"http://127.0.0.1:{port}", f"http://{'a' * 56}.onion")
-        others = [Store(address=f"0x{n:040x}", urls=(url,)) for n, url in enumerate(urls, 1)]
+        others = [Service(address=f"0x{n:040x}", urls=(url,)) for n, url in enumerate(urls, 1)]
         replace(market.network.deployment, stores=(true, *others)).save(path)
         alone, relayed = checked(code=1), checked("--relayer", true.urls[0], code=1)
 

@@ -10,7 +10,7 @@ import httpx
 import numpy as np
 
 from privacy_marvel import Requester, Task, Wallet, devnet
-from privacy_marvel.chain.deployment.stores import Store
+from privacy_marvel.chain.deployment.services import Service
 from privacy_marvel.localnet.devnet import Devnet
 from tests.daemon.town import Town, _registered
 from tests.support.relayer_process import RelayerProcess, save_keystore
@@ -92,7 +92,7 @@ def open_market(folder, **settings):
         relayer = RelayerProcess(folder, rpc_urls=[bare.rpc_url], store="store", **settings)
         stack.enter_context(relayer)
         proxy = stack.enter_context(StoreProxy(lambda: relayer.url))
-        store, path = Store(address=carrier.address, urls=[proxy.url]), folder / "deployment.json"
+        store, path = Service(address=carrier.address, urls=[proxy.url]), folder / "deployment.json"
         replace(bare.deployment, stores=(store,)).save(path)
         net = Devnet(bare.node, path, bare.rpc_url, proxy.url)
         yield net, _registered(net), proxy, relayer

@@ -25,7 +25,12 @@ from privacy_marvel.chain.deployment.plan import (
     created_address,
 )
 from privacy_marvel.chain.deployment.reuse import reusable
-from privacy_marvel.chain.deployment.stores import Store, read_stores, stores_from_words
+from privacy_marvel.chain.deployment.services import (
+    Role,
+    Service,
+    read_services,
+    services_from_words,
+)
 from privacy_marvel.chain.deployment.suitability import check_suitable
 from privacy_marvel.chain.deployment.timing import (
     Choices,
@@ -54,7 +59,8 @@ class Settings(TypedDict):
     parameters: Table
     beacon: Table
     tasks: Sequence[str]
-    stores: Sequence[Store]
+    stores: Sequence[Service]
+    relayers: Sequence[Service]
 
 
 def read_settings(
@@ -62,20 +68,26 @@ def read_settings(
     beacon: str | None = None,
     tasks: Sequence[str] = (),
     stores: Sequence[str] = (),
+    relayers: Sequence[str] = (),
 ) -> Settings:
-    """A config file, checked, under a beacon's name, tasks, and stores as ADDRESS=URL."""
+    """A config file, checked, under a beacon's name, tasks, and services as ADDRESS=URL."""
     table = read_document(path) if path else {}
     source = printable(path) if path else "The deployment (see --config)"
-    reject_unknown_keys(table, ["parameters", "beacon", "tasks", "stores"], source)
+    reject_unknown_keys(table, ["parameters", "beacon", "tasks", "stores", "relayers"], source)
     chosen = require(table, "beacon", dict, source, {}) | ({"name": beacon} if beacon else {})
     parameters = require(table, "parameters", dict, source, {})
     Choices(parameters, chosen, source).for_block_time(None)
-    given = {"tasks": list(tasks), "stores": stores_from_words(stores)}
+
+    def services(words: Sequence[str], role: Role) -> Sequence[Service]:
+        given = {f"{role}s": services_from_words(words, role)}
+        return read_services(given, role, "the command") or read_services(table, role, source)
+
     return {
         "parameters": parameters,
         "beacon": chosen,
-        "tasks": read_tasks(given, "The command") or read_tasks(table, source),
-        "stores": read_stores(given, "the command") or read_stores(table, source),
+        "tasks": read_tasks({"tasks": list(tasks)}, "The command") or read_tasks(table, source),
+        "stores": services(stores, "store"),
+        "relayers": services(relayers, "relayer"),
     }
 
 
@@ -89,7 +101,8 @@ def deploy(
     allow_development_keys: bool = False,
     progress: Progress | None = None,
     tasks: Iterable[str] = (),
-    stores: Iterable[Store | Table] = (),
+    stores: Iterable[Service | Table] = (),
+    relayers: Iterable[Service | Table] = (),
     reuse: Deployment | str | Path | None = None,
 ) -> Deployment:
     """Deploys every contract, and writes the deployment file if given a `path`.
@@ -98,13 +111,18 @@ def deploy(
     With a path, the same call resumes a deployment that was cut short, or returns a finished one.
     `progress` hears of each contract that it creates, by name.
 
-    `tasks` makes it a market for those names, and each of `stores` has an "address" and "urls".
-    Only the file holds either. `reuse` is another deployment on this chain, or its file, whose
-    stateless contracts are checked and then shared.
+    `tasks` makes it a market for those names, and each of `stores` and `relayers` has an "address"
+    and "urls". Only the file holds these three. `reuse` is another deployment on this chain, or its
+    file, whose stateless contracts are checked and then shared.
     """
     node, source = sender.node, KeySource.of(keys)
     choices = Choices(parameters or {}, {"name": beacon} if isinstance(beacon, str) else beacon)
-    listed = _listed(tasks, stores)
+    names = [tasks] if isinstance(tasks, str) else list(tasks)
+    listed: dict[str, Any] = {
+        "tasks": read_tasks({"tasks": names}, "The deployment"),
+        "stores": _services(stores, "store"),
+        "relayers": _services(relayers, "relayer"),
+    }
     other = reuse if reuse is None or isinstance(reuse, Deployment) else Deployment.load(reuse)
     if keys.is_development and not allow_development_keys:
         refuse_development_keys(node)
@@ -130,17 +148,11 @@ def deploy(
     return deployment
 
 
-def _listed(tasks: Iterable[str], stores: Iterable[Store | Table]) -> dict[str, Any]:
-    if isinstance(stores, str | Store | Mapping):
-        raise InputError("`stores` is a list of tables, each with an 'address' and 'urls'.")
-    table = {
-        "tasks": [tasks] if isinstance(tasks, str) else list(tasks),
-        "stores": [each.to_table() if isinstance(each, Store) else each for each in stores],
-    }
-    return {
-        "tasks": read_tasks(table, "The deployment"),
-        "stores": read_stores(table, "the deployment"),
-    }
+def _services(given: Iterable[Service | Table], role: Role) -> tuple[Service, ...]:
+    if isinstance(given, str | Service | Mapping):
+        raise InputError(f"`{role}s` is a list of tables, each with an 'address' and 'urls'.")
+    tables = [each.to_table() if isinstance(each, Service) else each for each in given]
+    return read_services({f"{role}s": tables}, role, "the deployment")
 
 
 class _Builder:

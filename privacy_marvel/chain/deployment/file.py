@@ -25,7 +25,7 @@ from privacy_marvel.chain.deployment.plan import (
     artifact_name,
     names_in,
 )
-from privacy_marvel.chain.deployment.stores import Store, read_stores
+from privacy_marvel.chain.deployment.services import Service, read_services
 from privacy_marvel.chain.logs import Event, EventDecoder
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.node.receipts import Receipt
@@ -47,7 +47,7 @@ from privacy_marvel.zk import Keys
 
 _DEVELOPMENT = "development"
 _KEYS = ("version", "chain_id", "scheme", "keys", "beacon", "parameters", "contracts")
-_LISTS = ("stores", "tasks")  # which version 1 lacks, and which anyone may edit
+_LISTS = ("stores", "tasks", "relayers")  # which version 1 lacks, and which anyone may edit
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,9 @@ class Deployment:
     parameters: Parameters = field(repr=False)
     creations: Mapping[str, Creation] = field(repr=False)
     version: int = VERSION  # of the contracts, and so of the file
-    stores: tuple[Store, ...] = ()  # those that every computer is expected to use
+    stores: tuple[Service, ...] = ()  # those that every computer is expected to use
     tasks: tuple[str, ...] = ()  # those that every computer is expected to serve
+    relayers: tuple[Service, ...] = ()  # those that a client uses if its operator names none
 
     @property
     def beacon(self) -> str:
@@ -135,6 +136,7 @@ class Deployment:
             "parameters": parameters.to_table(self.parameters),
             "contracts": {name: asdict(creation) for name, creation in self.creations.items()},
             **({"stores": [store.to_table() for store in self.stores]} if self.stores else {}),
+            **({"relayers": [each.to_table() for each in self.relayers]} if self.relayers else {}),
             **({"tasks": list(self.tasks)} if self.tasks else {}),
         }
 
@@ -167,8 +169,9 @@ class Deployment:
             parameters.from_file(require(table, "parameters", dict, source), source, version),
             {name: _creation(contracts, name, source) for name in names},
             version,
-            read_stores(table, source),
+            read_services(table, "store", source),
             read_tasks(table, source),
+            read_services(table, "relayer", source),
         )
 
 

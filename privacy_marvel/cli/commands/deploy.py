@@ -37,7 +37,7 @@ def deploy(
         str | None, typer.Option(help="drand (the default), chainlink or blockhash.")
     ] = None,
     config: Annotated[
-        Path | None, typer.Option(help="TOML or JSON: parameters, beacon, tasks and stores.")
+        Path | None, typer.Option(help="TOML or JSON: parameters, beacon, tasks, stores, relayers.")
     ] = None,
     task: Annotated[
         list[str] | None,
@@ -46,6 +46,10 @@ def deploy(
     store: Annotated[
         list[str] | None,
         typer.Option(metavar="ADDRESS=URL", help="A store for large jobs; repeat it for more."),
+    ] = None,
+    relayer: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ADDRESS=URL", help="A relayer for clients; repeat it for more."),
     ] = None,
     reuse: Annotated[
         Path | None,
@@ -68,7 +72,7 @@ def deploy(
     from privacy_marvel.chain.sending.sender import Sender
     from privacy_marvel.zk import Keys
 
-    settings = read_settings(config, beacon, task or (), store or ())
+    settings = read_settings(config, beacon, task or (), store or (), relayer or ())
     other = Deployment.load(reuse) if reuse else None
     chosen = Keys.load(keys) if keys else Keys.development(scheme or "poseidon")
     if scheme and scheme != chosen.scheme:
@@ -102,6 +106,7 @@ def _lists(deployment: "Deployment", other: "Deployment | None") -> dict[str, st
     lists = {
         "tasks": deployment.tasks,
         "stores": [store.urls[0] for store in deployment.stores],
+        "relayers": [relayer.urls[0] for relayer in deployment.relayers],
         "reused": [name for name, address in deployment.addresses.items() if address in shared],
     }
     return {name: ", ".join(entries) for name, entries in lists.items() if entries}
