@@ -46,7 +46,7 @@ class Cache:
     def __init__(self, path: Path | None, deployment: Deployment) -> None:
         self._decoder, self.start = deployment.decoder, deployment.block
         self.identity = f"{deployment.chain_id} {self.start} {' '.join(self._decoder.addresses)}"
-        self._database = Database(path, self.identity)
+        self.path, self._database = path, Database(path, self.identity)
         self._rows = self._database.rows
 
     def refresh(self) -> None:
@@ -149,6 +149,10 @@ class Cache:
         """The newest such event, if there is one."""
         rows = self._rows(f"{_TAGGED} DESC LIMIT 1", tag, _end(after), _end(block))
         return self._decoder.decode(self._whole(*row[1:]) for row in rows)
+
+    def first_block(self, tag: str) -> int | None:
+        position = self._one("min(position) FROM tags WHERE tag = ?", tag)
+        return None if position is None else position >> _INDEX_BITS
 
     def last_value(self, tag: str, block: int, index: int | None = None) -> int:
         """Zero if there is none. With `index`, only up to that log within the block."""

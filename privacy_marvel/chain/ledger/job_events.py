@@ -53,6 +53,8 @@ def apply(
     _until_reveal(job, event)
     _until_close(job, event)
     _from_close(job, event)
+    if event.name in ("Revealed", "Finalized"):
+        job.decided_at = event.block
     if event.name in _NEW_PHASE:
         job.grace_end = 0
     elif event.name == "Noticed":

@@ -12,13 +12,14 @@ from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.events.cache import Cache
 from privacy_marvel.chain.events.database import CacheFailed
 from privacy_marvel.chain.events.snapshots import write_snapshot
-from privacy_marvel.chain.events.tags import task_tag
+from privacy_marvel.chain.events.tags import spent_tag, task_tag
 from privacy_marvel.chain.ledger.checker import can_advance
 from privacy_marvel.chain.ledger.pools import Pool
 from privacy_marvel.chain.ledger.records import ComputerRecord, JobRecord
 from privacy_marvel.chain.ledger.state import State
 from privacy_marvel.chain.ledger.statements import Refused, is_spent, statement_of
 from privacy_marvel.chain.ledger.sync import Snapshots, Synchronizer
+from privacy_marvel.chain.logs import Event
 from privacy_marvel.chain.node import Node
 from privacy_marvel.errors import InputError
 from privacy_marvel.protocol.messages import Message, Response, Settlement
@@ -108,6 +109,16 @@ class Ledger:
         return self._state.computers
 
     @property
+    def cache(self) -> Cache:
+        """The events themselves. Only those up to `head` count."""
+        return self._cache
+
+    @property
+    def revision(self) -> tuple[int, int]:
+        """For `Cache.lowest_change`, which later tells how far back a reorg reached."""
+        return self._state.revision
+
+    @property
     def registrations(self) -> int:
         return len(self._state.members)
 
@@ -142,6 +153,20 @@ class Ledger:
             members = [n for n, each in state.members.items() if each.address == address]
         found = (self._cache.values(f"seat {member}", self.head, having) for member in members)
         return sorted({job for jobs in found for job in jobs})
+
+    def events_of(self, job: int) -> list[Event]:
+        return list(self._cache.tagged(f"job {job}", self.head))
+
+    def membership_of(self, address: str) -> list[Event]:
+        """An account's registrations, rests and departures."""
+        with self._locked() as state:
+            members = {n for n, each in state.members.items() if each.address == address}
+        events = self._cache.tagged("membership", self.head) if members else ()
+        return [event for event in events if event.args["member"] in members]
+
+    def pool_claim(self, nullifier: int, pool: int) -> Event | None:
+        """The claim of a reward or of reputation that spent this nullifier."""
+        return next(iter(self._cache.last_tagged(spent_tag(nullifier, pool), self.head)), None)
 
     def is_spent(self, nullifier: int, pool: int) -> bool:
         return self._state.is_spent(nullifier, pool)

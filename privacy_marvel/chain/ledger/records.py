@@ -98,6 +98,7 @@ class JobRecord:
     round: int = 1
     drawn_at: int = 0  # the block that gave it a committee
     opened_at: int = 0  # the block that opened it to uploads, and then that to responses
+    decided_at: int = 0  # the block of its reveal or finalize
     seed: bytes = b""
     seats: tuple[Seat, ...] = ()
     root: int = 0
