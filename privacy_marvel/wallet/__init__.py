@@ -1,4 +1,4 @@
-"""One BIP-39 phrase, from which every account, note and key derives."""
+"""One BIP-39 phrase or private key, from which every account, note and key derives."""
 
 from privacy_marvel.wallet.keystore import WrongPassword
 from privacy_marvel.wallet.wallet import Wallet

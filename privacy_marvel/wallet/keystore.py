@@ -1,8 +1,9 @@
-"""The phrase at rest, under scrypt and AES-256-GCM. docs/wallet.md has the format."""
+"""A wallet's secret at rest, under scrypt and AES-256-GCM. docs/wallet.md has the format."""
 
 import json
 import secrets
 import unicodedata
+from dataclasses import dataclass
 from typing import Any
 
 from Crypto.Cipher import AES
@@ -12,23 +13,26 @@ from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import (
     parse_address,
     parse_hex,
+    parse_json,
     printable,
     quoted,
-    read_json,
+    read_text,
     reject_unknown_keys,
     require,
     write_atomically,
 )
 from privacy_marvel.inputs.files import FilePath
+from privacy_marvel.wallet.kinds import refuse_other_kinds
 
 FORMAT = "privacy-marvel-keystore"
-VERSION = 1
+VERSION = 2  # a bare phrase is still written as version 1, which every release opens
+SIZE_LIMIT = 1 << 14
 
 _COST = 1 << 17  # 128 MiB
 _ACCEPTED_COSTS = tuple(1 << bits for bits in range(14, 20))  # at most 512 MiB
 _BLOCK_SIZE, _LANES = 8, 1
 _PADDED_SIZE = 216  # holds any phrase, so that the file does not tell the words' lengths
-_SIZE_LIMIT = 1 << 14
+_SIZES = {"phrase": _PADDED_SIZE, "phrase and passphrase": _PADDED_SIZE + 64, "key": 32}
 _KEYS = ("format", "version", "address", "account", "scrypt", "nonce", "ciphertext", "tag")
 
 
@@ -36,15 +40,39 @@ class WrongPassword(InputError):
     """The password does not open the keystore, or the keystore was altered."""
 
 
-def write_keystore(path: FilePath, password: str, phrase: str, account: int, address: str) -> None:
+@dataclass(frozen=True, repr=False)
+class Secret:
+    """A phrase, with the seed that a passphrase gave it if it has one; or else a private key."""
+
+    phrase: str = ""
+    seed: bytes = b""
+    key: bytes = b""
+
+    @property
+    def kind(self) -> str:
+        return "key" if self.key else "phrase and passphrase" if self.seed else "phrase"
+
+    def pack(self) -> bytes:
+        return self.key or self.phrase.encode().ljust(_PADDED_SIZE) + self.seed
+
+    @classmethod
+    def unpack(cls, kind: str, packed: bytes) -> "Secret":
+        if kind == "key":
+            return cls(key=packed)
+        return cls(packed[:_PADDED_SIZE].decode().rstrip(), packed[_PADDED_SIZE:])
+
+
+def write_keystore(
+    path: FilePath, password: str, secret: Secret, account: int, address: str
+) -> None:
     if not password:
         raise InputError("The wallet's password cannot be empty.")
     salt, nonce = secrets.token_bytes(32), secrets.token_bytes(12)
-    cipher = _cipher(password, salt, _COST, nonce, account, address)
-    ciphertext, tag = cipher.encrypt_and_digest(phrase.encode().ljust(_PADDED_SIZE))
+    cipher = _cipher(password, salt, _COST, nonce, _label(secret.kind, account, address))
+    ciphertext, tag = cipher.encrypt_and_digest(secret.pack())
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        **({"version": 1} if secret.kind == "phrase" else {"version": 2, "secret": secret.kind}),
         "address": address,
         "account": account,
         "scrypt": {"n": _COST, "r": _BLOCK_SIZE, "p": _LANES, "salt": salt.hex()},
@@ -55,19 +83,19 @@ def write_keystore(path: FilePath, password: str, phrase: str, account: int, add
     write_atomically(path, json.dumps(document, indent=2) + "\n", 0o600, overwrite=False)
 
 
-def read_keystore(path: FilePath, password: str) -> tuple[str, int]:
-    """The phrase and the account index."""
+def read_keystore(path: FilePath, password: str) -> tuple[Secret, int]:
+    """The secret and the account index."""
     document, source = _read(path), printable(path)
-    account = require(document, "account", int, source)
+    account, kind = require(document, "account", int, source), _kind(document, source)
     address = parse_address(require(document, "address", str, source), f"The address in {source}")
     cost, salt = _scrypt_parameters(require(document, "scrypt", dict, source), source)
     nonce, ciphertext, tag = (
         parse_hex(require(document, key, str, source), f"The {key} in {source}", size)
-        for key, size in (("nonce", 12), ("ciphertext", _PADDED_SIZE), ("tag", 16))
+        for key, size in (("nonce", 12), ("ciphertext", _SIZES[kind]), ("tag", 16))
     )
-    cipher = _cipher(password, salt, cost, nonce, account, address)
+    cipher = _cipher(password, salt, cost, nonce, _label(kind, account, address))
     try:
-        return cipher.decrypt_and_verify(ciphertext, tag).decode().rstrip(), account
+        return Secret.unpack(kind, cipher.decrypt_and_verify(ciphertext, tag)), account
     except ValueError:
         raise WrongPassword(f"The password is wrong, or {source} was altered.") from None
 
@@ -80,19 +108,36 @@ def stated_address(path: FilePath) -> tuple[str, int]:
 
 
 def _read(path: FilePath) -> dict[str, Any]:
-    document, source = read_json(path, _SIZE_LIMIT), printable(path)
-    if require(document, "format", str, source, default="") != FORMAT:
+    text, source = read_text(path, SIZE_LIMIT), printable(path)
+    refuse_other_kinds(text, "wallet", source)
+    document = parse_json(text, source)
+    if not isinstance(document, dict) or require(document, "format", str, source, "") != FORMAT:
         raise InputError(
             f"{source} is not a Privacy Marvel keystore. "
-            "Make one with `privacy-marvel wallet new` or `privacy-marvel wallet restore`."
+            "Make one with `privacy-marvel wallet new`, `wallet restore` or `wallet import`."
         )
-    if (version := require(document, "version", int, source)) != VERSION:
+    if not 1 <= (version := require(document, "version", int, source)) <= VERSION:
         raise InputError(
-            f"{source} has version {quoted(version)}, but this release reads version {VERSION}. "
-            "Upgrade privacy-marvel."
+            f"{source} has version {quoted(version)}, but this release reads versions up to "
+            f"{VERSION}. Upgrade privacy-marvel."
         )
-    reject_unknown_keys(document, _KEYS, source)
+    reject_unknown_keys(document, _KEYS + ("secret",) * (version > 1), source)
     return document
+
+
+def _kind(document: dict[str, Any], source: str) -> str:
+    if document["version"] == 1:
+        return "phrase"
+    if (kind := require(document, "secret", str, source)) == "phrase" or kind not in _SIZES:
+        raise InputError(f"The 'secret' in {source} must be 'key' or 'phrase and passphrase'.")
+    return kind
+
+
+def _label(kind: str, account: int, address: str) -> str:
+    """What the tag vouches for, beside the secret."""
+    if kind == "phrase":
+        return f"{FORMAT}/1/{account}/{address}"
+    return f"{FORMAT}/2/{account}/{address}/{kind}"
 
 
 def _scrypt_parameters(table: dict[str, Any], source: str) -> tuple[int, bytes]:
@@ -106,10 +151,10 @@ def _scrypt_parameters(table: dict[str, Any], source: str) -> tuple[int, bytes]:
     return cost, parse_hex(require(table, "salt", str, source), f"The salt in {source}", 32)
 
 
-def _cipher(password: str, salt: bytes, cost: int, nonce: bytes, account: int, address: str) -> Any:
+def _cipher(password: str, salt: bytes, cost: int, nonce: bytes, label: str) -> Any:
     # Keyboards disagree on whether an accent is one code point or two.
     secret: Any = unicodedata.normalize("NFKC", password).encode(errors="surrogatepass")
     key: Any = scrypt(secret, salt, 32, cost, _BLOCK_SIZE, _LANES)  # type: ignore[arg-type]
     cipher = AES.new(key, AES.MODE_GCM, nonce=nonce)
-    cipher.update(f"{FORMAT}/{VERSION}/{account}/{address}".encode())
+    cipher.update(label.encode())
     return cipher

@@ -1,16 +1,15 @@
 """English BIP-39 phrases as people write them down. No error repeats a word."""
 
 import re
-import unicodedata
 
 from eth_account.hdaccount.mnemonic import Mnemonic
 
 from privacy_marvel.errors import InputError
+from privacy_marvel.wallet.kinds import plain, refuse_other_kinds
 
 _LENGTHS = (12, 15, 18, 21, 24)
 _CHARACTER_LIMIT = 2000
 _WORD = re.compile(r"([0-9]+[.):]?\s*)?([^\s,;]+)")  # perhaps after its number in a list
-_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u2060\ufeff"))
 
 _english = Mnemonic()
 # Four letters identify a word, and metal backups hold no more.
@@ -23,10 +22,11 @@ def generate_phrase() -> str:
 
 def tidy_phrase(phrase: str) -> str:
     """The canonical phrase, whatever its capitals, spaces, commas, line breaks and numbering."""
+    if isinstance(phrase, str):
+        refuse_other_kinds(phrase, "phrase")
     if not isinstance(phrase, str) or len(phrase) > _CHARACTER_LIMIT:
         raise InputError(f"A recovery phrase is text of at most {_CHARACTER_LIMIT} characters.")
-    text = unicodedata.normalize("NFKC", phrase).translate(_INVISIBLE).lower()
-    typed = _in_order(_WORD.findall(text.strip().strip("\"'\u201c\u201d").removesuffix(".")))
+    typed = _in_order(_WORD.findall(plain(phrase).removesuffix(".")))
     if len(typed) not in _LENGTHS:
         raise InputError(
             f"A recovery phrase has 12, 15, 18, 21 or 24 words, but this one has {len(typed)}."
@@ -46,8 +46,12 @@ def tidy_phrase(phrase: str) -> str:
     return tidy
 
 
-def phrase_seed(tidy: str) -> bytes:
-    return Mnemonic.to_seed(tidy)
+def phrase_seed(tidy: str, passphrase: str = "") -> bytes:
+    """Every passphrase gives some seed, so none is tidied beyond BIP-39's own NFKD."""
+    is_text = isinstance(passphrase, str) and not re.search("[\ud800-\udfff]", passphrase)
+    if not is_text or len(passphrase) > _CHARACTER_LIMIT:
+        raise InputError(f"A passphrase is Unicode text of at most {_CHARACTER_LIMIT} characters.")
+    return Mnemonic.to_seed(tidy, passphrase)
 
 
 def _in_order(entries: list[tuple[str, str]]) -> list[str]:

@@ -42,9 +42,9 @@ def test_keystore_opens_after_an_editor_and_another_keyboard(saved):
 
 
 def test_longest_words_fit(saved):
-    phrase = " ".join(["abstract"] * 24)
-    keystore.write_keystore(saved.with_name("long"), PASSWORD, phrase, 0, ADDRESSES[0])
-    assert keystore.read_keystore(saved.with_name("long"), PASSWORD) == (phrase, 0)
+    secret = keystore.Secret(" ".join(["abstract"] * 24))
+    keystore.write_keystore(saved.with_name("long"), PASSWORD, secret, 0, ADDRESSES[0])
+    assert keystore.read_keystore(saved.with_name("long"), PASSWORD) == (secret, 0)
 
 
 def test_keystore_is_never_overwritten(saved):
@@ -86,7 +86,10 @@ def test_altered_keystore_does_not_open(saved, change):
         ({"address": "0x"}, "The address in .*wallet.json"),
         ({"salt": ""}, "32 bytes"),
         ({"nonce": "zz"}, "hex digits"),
-        ({"version": 2}, "Upgrade"),
+        ({"version": 3}, "Upgrade"),
+        ({"version": 2}, "lacks the key 'secret'"),
+        ({"version": 2, "secret": "phrase"}, "must be 'key' or"),
+        ({"secret": "key"}, "unknown key"),
         ({"format": "other"}, "not a Privacy Marvel keystore"),
         ({"adress": ""}, "Did you mean 'address'"),
         ({"tag": "00" * 10_000}, "larger than"),
