@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import getpass
 import os
+import stat
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from platformdirs import user_data_path
 
+from privacy_marvel.cli import output
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import decode_text, printable, read_text
 from privacy_marvel.inputs.files import expand
@@ -19,7 +22,11 @@ if TYPE_CHECKING:
     from privacy_marvel.wallet import Wallet
 
 PASSWORD_VARIABLE = "PRIVACY_MARVEL_PASSWORD"  # noqa: S105
-_SECRET_LIMIT = 1 << 13
+_SECRET_LIMIT = 1 << 14
+_NO_ARGUMENT = (
+    "No secret goes on the command line, where other users and the shell's history see it: "
+    "use a file, a pipe or the prompt."
+)
 
 WalletPath = Annotated[
     Path | None,
@@ -42,14 +49,15 @@ PasswordFile = Annotated[
 
 
 def wallet_path(path: Path | None) -> Path:
-    return expand(path) if path else user_data_path("privacy-marvel") / "wallet.json"
+    return expand(_not_a_secret(path)) if path else user_data_path("privacy-marvel") / "wallet.json"
 
 
 def existing_wallet_path(path: Path | None) -> Path:
     if not (found := wallet_path(path)).exists():
         raise InputError(
             f"There is no wallet at {printable(found)}. Make one with "
-            "`privacy-marvel wallet new` or `wallet restore`, or name yours with --wallet."
+            "`privacy-marvel wallet new`, `wallet restore` or `wallet import`, or name yours "
+            "with --wallet."
         )
     return found
 
@@ -70,7 +78,7 @@ def open_wallet(path: Path | None, password_file: Path | None) -> Wallet:
     return Wallet.load(found, password)
 
 
-def read_password(file: Path | None, *, new: bool = False) -> str:
+def read_password(file: Path | None, *, new: bool = False, prompt: str = "Password: ") -> str:
     if file:
         return read_text(file, _SECRET_LIMIT).strip("\n")  # spaces may belong to a password
     if password := os.environ.get(PASSWORD_VARIABLE):
@@ -80,18 +88,66 @@ def read_password(file: Path | None, *, new: bool = False) -> str:
             "There is no terminal to ask for the wallet's password. "
             f"Use --password-file, or set {PASSWORD_VARIABLE}."
         )
-    password = _ask("New password: " if new else "Password: ")
+    password = _ask("New password: " if new else prompt)
     if new and _ask("Repeat it: ") != password:
         raise InputError("The two passwords differ. Nothing was saved.")
     return password
 
 
 def read_phrase(file: Path | None) -> str:
+    return read_secret(file, "recovery phrase")
+
+
+def read_secret(file: Path | None, what: str) -> str:
+    """From a file, a pipe or a prompt."""
     if file:
-        return read_text(file, _SECRET_LIMIT)
+        return read_text(_not_a_secret(file), _SECRET_LIMIT)
     if sys.stdin.isatty():
-        return _ask("Recovery phrase, on one line (hidden): ")
-    return decode_text(sys.stdin.buffer.read(_SECRET_LIMIT), "The recovery phrase")
+        return _ask(f"{what.capitalize()}, on one line (hidden): ")
+    return decode_text(sys.stdin.buffer.read(_SECRET_LIMIT), f"The {what}")
+
+
+def read_passphrase(file: Path | None, *, ask: bool) -> str:
+    """Any passphrase opens some wallet, so whatever looks like a slip is refused."""
+    if not (file or ask):
+        return ""
+    if file:
+        passphrase = read_text(file, _SECRET_LIMIT).strip("\n")
+    elif not (sys.stdin.isatty() or sys.stderr.isatty()):
+        raise InputError("There is no terminal to ask for the passphrase. Use --passphrase-file.")
+    elif (passphrase := _ask("BIP-39 passphrase (hidden): ")) != _ask("Repeat it: "):
+        raise InputError("The two passphrases differ. Nothing was saved.")
+    if not passphrase or "\n" in passphrase:
+        raise InputError("A passphrase is one line, and not empty. Without one, omit the option.")
+    return passphrase
+
+
+def refuse_arguments(arguments: Sequence[str]) -> None:
+    """For a command that takes a secret. The parser's own complaint would repeat them."""
+    if arguments:
+        raise InputError(f"This command got words that it does not take. {_NO_ARGUMENT}")
+
+
+def keep_output_private() -> None:
+    """Before a secret is printed: a shell's `>` makes a file that everybody can read."""
+    try:
+        status = os.fstat(descriptor := sys.stdout.fileno())
+    except (OSError, ValueError):
+        return
+    if stat.S_ISREG(status.st_mode) and status.st_mode & 0o077:
+        try:
+            os.fchmod(descriptor, stat.S_IMODE(status.st_mode) & 0o700)
+        except OSError:
+            output.warn("Other users can read the file that this secret is printed to.")
+
+
+def _not_a_secret(path: Path) -> Path:
+    """Errors repeat a path, so one that is really a secret is stopped here."""
+    from privacy_marvel.wallet.kinds import kind_of, name_of
+
+    if not os.path.lexists(expand(path)) and (kind := kind_of(str(path))):
+        raise InputError(f"Where a file's name belongs, there is {name_of(kind)}. {_NO_ARGUMENT}")
+    return path
 
 
 def _ask(prompt: str) -> str:

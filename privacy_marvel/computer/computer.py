@@ -16,7 +16,7 @@ from privacy_marvel.computer.steps import ComputerSteps
 from privacy_marvel.computer.task_runner import TaskRunner
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.errors import InputError, WrongStep
-from privacy_marvel.inputs import printable
+from privacy_marvel.inputs import format_size, printable
 from privacy_marvel.network.job import Job
 from privacy_marvel.relay.choice import how_to_get_one
 from privacy_marvel.tasks.description import WASM
@@ -34,7 +34,7 @@ def lack_of_tasks(listed: Sequence[str], served: Collection[str]) -> str | None:
         return None
     fixes = ["Leave WebAssembly switched on."] * (WASM in missing)
     if missing != [WASM]:
-        fixes.append("Install each task's package, or in Python pass its function in `tasks`.")
+        fixes.append("Install each task's package, or serve its script with --tasks (`tasks`).")
     return (
         f"This deployment is a market for {', '.join(listed)}. This computer does not serve "
         f"{', '.join(missing)}, so it would take seats and abstain. {' '.join(fixes)}"
@@ -45,9 +45,10 @@ class Computer(ComputerSteps):
     """Answers jobs anonymously. It stores nothing: its wallet is enough to finish any job.
 
     `tasks` maps names to the functions that it serves, by default the installed ones; it serves
-    `wasm` too, and any requester unless given `requesters`. It abstains when a reward does not
-    cover its `cost` for one computation, and when terms could leave it hidden among fewer than
-    `min_hiding_set`. If a set turns out smaller than `min_claim_set`, it makes no direct claim.
+    `wasm` too, within `memory_limit` bytes, and any requester unless given `requesters`.
+    It abstains when a reward does not cover its `cost` for one computation, and when terms could
+    leave it hidden among fewer than `min_hiding_set`. If a set turns out smaller than
+    `min_claim_set`, it makes no direct claim.
     On a live chain it abstains from a target other than mode that rewards under half of the seats,
     unless `noisy_minority` is true.
 
@@ -75,6 +76,7 @@ class Computer(ComputerSteps):
             raise WrongStep(mismatch)
         for caution in self._cautions(DaemonSettings.of(options, self.address, self._network)):
             _log.warning("%s", caution)
+        _log.info("%s", self._what_it_serves())
         self._daemon(self._task_runner, options).run(stop or threading.Event())
 
     def retire(self, *, wait: bool = False) -> list[Job]:
@@ -113,6 +115,20 @@ class Computer(ComputerSteps):
             f"{self.address} registered under another secret, such as the phrase of this key, so "
             "this wallet cannot serve its seats. Restore that one, or keep the stake with "
             "`computer excuse` and `computer leave`."
+        )
+
+    def _what_it_serves(self) -> str:
+        runner = self._task_runner.runner
+        names = [
+            f"{name} (private data)" if name in runner.private else name
+            for name in sorted(runner._functions)
+        ]
+        wasm = "It runs no WebAssembly."
+        if self._task_runner.serves_wasm:
+            wasm = f"It runs WebAssembly, in up to {format_size(runner.memory_limit)} of memory."
+        return (
+            f"Its tasks are: {', '.join(names) or 'none'}. {wasm} "
+            f"A task may take {runner.time_limit:g} s."
         )
 
     def _lack_of_tasks(self) -> str | None:

@@ -13,9 +13,9 @@ from functools import lru_cache, partial
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.chain.sending.sender import InsufficientFunds
-from privacy_marvel.computer.seat import Action, Answer, HeldSeat
+from privacy_marvel.computer.seat import Action, Answer, Content, HeldSeat
 from privacy_marvel.errors import MarvelError
-from privacy_marvel.inputs import format_amount
+from privacy_marvel.inputs import rounded_amount
 from privacy_marvel.network import Network
 from privacy_marvel.network.participant import Participant
 from privacy_marvel.protocol.gas.budget import least_pooled_reward
@@ -42,8 +42,9 @@ class SealedResponse:
     def __init__(self, seat: HeldSeat, answer: Answer | None, *, is_private: bool = False) -> None:
         self.seat, self.seed = seat, seat.job.seed + seat.job.sketch_seed
         self.is_result, self.ciphertext = answer is not None, seat.seal(answer)
-        private_result = is_private and self.is_result
-        response = partial(seat.response, self.ciphertext, private_result=private_result)
+        result: Content = "private data" if is_private else ""
+        content = result if self.is_result else "abstention"
+        response = partial(seat.response, self.ciphertext, content=content)
         self.addressed_to = lru_cache(32)(response)
 
     @property
@@ -101,13 +102,13 @@ class Delivery(Participant):
             fee, cost = relayer.fees["reward_claim"], self._network.message_cost()
             if fee > _MOST_MARKUP * cost:
                 raise RelayerError(
-                    f"A relayer wants {format_amount(fee)} for gas that costs at most "
-                    f"{format_amount(cost)}. The pool keeps the reward: use another relayer.",
+                    f"A relayer wants {rounded_amount(fee)} for gas that costs at most "
+                    f"{rounded_amount(cost)}. The pool keeps the reward: use another relayer.",
                     "fee_too_high",
                 )
             if seat.job.terms.reward < least_pooled_reward(fee):
                 raise RelayerError(
-                    f"A relayer wants {format_amount(fee)}, which is over half of the reward. "
+                    f"A relayer wants {rounded_amount(fee)}, which is over half of the reward. "
                     "The pool keeps it: claim when gas is cheaper.",
                     "fee_too_high",
                 )

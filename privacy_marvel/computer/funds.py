@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from privacy_marvel.chain.profiles import ChainProfile, profile_of
-from privacy_marvel.inputs import format_amount
+from privacy_marvel.inputs import rounded_amount
 from privacy_marvel.network import Network
 from privacy_marvel.protocol.gas.budget import MARGIN, tree_height
 from privacy_marvel.protocol.terms import Terms
@@ -20,11 +20,9 @@ def shortfall(network: Network, address: str) -> str | None:
         network.gas_price(),
         profile_of(network.node),
     )
-    dearest = max(profile.contest_cost(terms, price) for terms in _contestable(network, address))
-    record = network.ledger.computers.get(address)
-    resting = record is not None and record.status == "resting"
+    resting = _is_resting(network, address)
     least = least_balance(network, profile, price, resting=resting)
-    needed = least + network.deployment.parameters.contest_bond + MARGIN * dearest
+    needed = least + _contest_reserve(network, address, profile, price)
     if balance >= needed:
         return None
     if balance and balance >= least:
@@ -36,9 +34,16 @@ def shortfall(network: Network, address: str) -> str | None:
     else:
         risk = "a decline, so it loses its stake if relayers fail"
     return (
-        f"{address} holds {format_amount(balance)} and cannot pay for {risk}. "
-        f"Send it at least {format_amount(needed - balance)}."
+        f"{address} holds {rounded_amount(balance)} and cannot pay for {risk}. "
+        f"Send it at least {rounded_amount(needed - balance, up=True)}."
     )
+
+
+def working_balance(network: Network, address: str) -> int:
+    """Enough for no `shortfall`, even if the price of gas doubles."""
+    price, profile = 2 * network.gas_price(), profile_of(network.node)
+    least = least_balance(network, profile, price, resting=_is_resting(network, address))
+    return least + _contest_reserve(network, address, profile, price)
 
 
 def least_balance(network: Network, profile: ChainProfile, price: int, *, resting: bool) -> int:
@@ -62,8 +67,18 @@ def spare_slots(network: Network) -> int:
     return 2 * tree_height(network.ledger.registrations)
 
 
-def _contestable(network: Network, address: str) -> list[Terms]:
+def _is_resting(network: Network, address: str) -> bool:
     network.sync()
+    record = network.ledger.computers.get(address)
+    return record is not None and record.status == "resting"
+
+
+def _contest_reserve(network: Network, address: str, profile: ChainProfile, price: int) -> int:
+    dearest = max(profile.contest_cost(terms, price) for terms in _contestable(network, address))
+    return network.deployment.parameters.contest_bond + MARGIN * dearest
+
+
+def _contestable(network: Network, address: str) -> list[Terms]:
     held = [
         job.terms
         for job in network.ledger.busy_jobs()

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.chain.profiles import ChainProfile
-from privacy_marvel.inputs import format_amount
+from privacy_marvel.inputs import rounded_amount
 from privacy_marvel.protocol.anonymity import smallest_hiding_set
 from privacy_marvel.protocol.economics import minimum_reward
 from privacy_marvel.protocol.gas.budget import PLAIN_RESPONSE, relay_gas
@@ -49,7 +49,7 @@ class Policy:
         if terms.pooled and self.cost:
             least += self._claim_fee(terms)
         if terms.reward < least:
-            return f"the reward is below the {format_amount(least)} that covers its cost"
+            return f"the reward is below the {rounded_amount(least, up=True)} that covers its cost"
         return None
 
     def _claim_fee(self, terms: Terms) -> int:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from privacy_marvel.chain.ledger.pools import Pool
 from privacy_marvel.chain.ledger.records import JobRecord
+from privacy_marvel.chain.logs import Event
 from privacy_marvel.computer.disputes import Faults, find_faults, open_rating, posted_false_root
 from privacy_marvel.computer.notes import RegistryNotes
 from privacy_marvel.crypto import MerkleTree, Note
@@ -33,7 +34,11 @@ from privacy_marvel.zk.circuits import Size
 
 M = TypeVar("M", Response, Settlement, RewardClaim, ReputationClaim)
 Action = Literal["claim", "release"]
+# What a response holds. Its note derives from this, so the wallet alone can tell it afterwards.
+Content = Literal["", "private data", "abstention"]
 Answer = Vector | NDArray[Any] | Sketch  # a small result, a large one, or a large one's sketch
+
+_MARKED: tuple[Content, ...] = ("private data", "abstention")
 
 
 def envelope_secret(network: Network, wallet: Wallet) -> int:
@@ -96,8 +101,24 @@ class HeldSeat:
 
     @property
     def gave_private_result(self) -> bool:
-        index, note = self.response_index, self._note_for(private_result=True)
-        return index is not None and self.job.responses[index].reg_id == self._commit(note)
+        return self._has_sent("private data")
+
+    @property
+    def has_abstained(self) -> bool | None:
+        """None for a public response until its job's key is out, since that has no note."""
+        if (index := self.response_index) is None:
+            return False
+        if self._has_sent("abstention"):
+            return True
+        if (rating := self.rating) is None:
+            return None if self.job.terms.public else False
+        return rating.responses[index].status == "abstained"
+
+    @property
+    def has_secrets(self) -> bool:
+        """False if the account took this seat under another phrase or key."""
+        job = self.job
+        return job.terms.public or self._notes.find(job.seats[self.index].reg_id) is not None
 
     @property
     def rating(self) -> Rating | None:
@@ -224,9 +245,16 @@ class HeldSeat:
         is_open = self._can_gain_a_point and self._is_unspent(pool, pool.ref.reputation_scope)
         return is_open and not self.claim_exposes
 
+    def pool_claim(self, of: Literal["reward", "reputation"]) -> Event | None:
+        """The claim that took this seat's reward or point out of its pool."""
+        if (pool := self.pool) is None:
+            return None
+        scope = pool.ref.reward_scope if of == "reward" else pool.ref.reputation_scope
+        return self._network.ledger.pool_claim(self._response_note.nullifier(scope), pool.ref.id)
+
     @property
     def fresh_payout(self) -> str:
-        """An address for this job's pooled reward, which only the phrase links to the computer."""
+        """An address for this job's pooled reward, which only the wallet links to the computer."""
         return self._wallet.payout_account(self.job.ref.context).address
 
     def find_faults(self) -> Faults:
@@ -247,15 +275,13 @@ class HeldSeat:
         path = self._path(job.committee_tree(), note)
         return list(self._network.prover.prove("job", note, path, *statement).words)
 
-    def response(
-        self, ciphertext: bytes, relayer: str, *, private_result: bool = False
-    ) -> Response:
+    def response(self, ciphertext: bytes, relayer: str, content: Content = "") -> Response:
         """Offers the whole relay fee, as every seat does, so that fees tell nobody apart."""
         job = self.job
         message = Response(
             job=job.ref,
             nullifier=self.author,
-            reg_id=self._commit(self._note_for(private_result=private_result)),
+            reg_id=self._commit(self._note_for(content)),
             ciphertext=ciphertext,
             relayer=relayer,
             fee=job.terms.relay_fee,
@@ -322,16 +348,24 @@ class HeldSeat:
         """The seat holds the regID as it was at the request, which may be superseded by now."""
         reg_id = self.job.seats[self.index].reg_id
         if (note := self._notes.find(reg_id)) is None:
-            raise NoSeat(f"The seat's regID on job {self._job_id} is not from this phrase.")
+            raise NoSeat(
+                f"The seat's regID on job {self._job_id} is not from this wallet's secret."
+            )
         return note
 
     @property
     def _response_note(self) -> Note:
-        return self._note_for(private_result=self.gave_private_result)
+        marked = (each for each in _MARKED if self._has_sent(each))
+        return self._note_for(next(marked, ""))
 
-    def _note_for(self, *, private_result: bool) -> Note:
+    def _has_sent(self, content: Content) -> bool:
+        if self.job.terms.public or (index := self.response_index) is None:
+            return False
+        return bool(self.job.responses[index].reg_id == self._commit(self._note_for(content)))
+
+    def _note_for(self, content: Content) -> Note:
         context = self.job.ref.context + words(self.job.root)
-        return self._wallet.response_note(context + b"private data" * private_result)
+        return self._wallet.response_note(context + content.encode())
 
     def _is_unspent(self, pool: Pool, scope: int) -> bool:
         return not self._network.ledger.is_spent(self._response_note.nullifier(scope), pool.ref.id)

@@ -4,37 +4,35 @@ from __future__ import annotations
 
 import logging
 import threading
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal
 
 from privacy_marvel.chain.ledger.records import ComputerRecord, JobRecord, Status
 from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.computer.cohorts import Cohorts
-from privacy_marvel.computer.delivery import Delivery, SealedResponse
+from privacy_marvel.computer.delivery import SealedResponse
 from privacy_marvel.computer.departure import ByHand
 from privacy_marvel.computer.disputes import Finding
 from privacy_marvel.computer.funds import spare_slots
-from privacy_marvel.computer.notes import RegistryNotes
 from privacy_marvel.computer.policy import Policy
-from privacy_marvel.computer.seat import Action, Answer, HeldSeat, envelope_secret
+from privacy_marvel.computer.seat import Answer, HeldSeat, envelope_secret
+from privacy_marvel.computer.settling import SettlingSteps
 from privacy_marvel.computer.task_runner import TaskRunner
 from privacy_marvel.computer.transfers import Transfers, discard_files
 from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.crypto.envelopes import prove_opening
 from privacy_marvel.crypto.field import as_integer
-from privacy_marvel.errors import AnonymityWarning, InputError, MarvelError, SetTooSmall, WrongStep
+from privacy_marvel.errors import InputError, MarvelError, WrongStep
 from privacy_marvel.inputs import parse_address, parse_amount
 from privacy_marvel.network import Network
 from privacy_marvel.network.job import Job
-from privacy_marvel.network.participant import Participant
 from privacy_marvel.protocol.anonymity import SMALLEST_SAFE_SET, smallest_hiding_set
 from privacy_marvel.protocol.reputation import UNIT
 from privacy_marvel.relay import Undelivered
+from privacy_marvel.tasks.description import DEFAULT_MEMORY_LIMIT
 from privacy_marvel.tasks.runner import PausingRunner
 from privacy_marvel.wallet import Wallet
 
@@ -44,7 +42,7 @@ _MOST_LAPSES = 16  # beyond them, time frees the stake at no cost
 _log = logging.getLogger(__name__)
 
 
-class ComputerSteps(Participant):
+class ComputerSteps(SettlingSteps):
     """What a computer can do by hand. The daemon takes the same steps when they are due."""
 
     def __init__(
@@ -55,6 +53,7 @@ class ComputerSteps(Participant):
         *,
         executor: Executor | None = None,
         time_limit: float = 60,
+        memory_limit: int = DEFAULT_MEMORY_LIMIT,
         cost: int | str = 0,
         min_hiding_set: int = SMALLEST_SAFE_SET,
         public_jobs: bool = True,
@@ -65,8 +64,8 @@ class ComputerSteps(Participant):
         min_claim_set: int | None = None,
         allow_no_proxy: bool | None = None,
     ) -> None:
-        super().__init__(network, wallet)
-        runner, is_local = PausingRunner(tasks, executor, time_limit), network.node.is_local
+        runner = PausingRunner(tasks, executor, time_limit, memory_limit=memory_limit)
+        is_local = network.node.is_local
         policy = Policy(
             cost=parse_amount(cost),
             min_hiding_set=min_hiding_set,
@@ -83,10 +82,8 @@ class ComputerSteps(Participant):
         for name, count in (("max_cohorts", max_cohorts), ("min_claim_set", min_claim_set)):
             if count is not None and as_integer(count, f"`{name}`") < 1:
                 raise InputError(f"`{name}` must be at least 1, not {count}.")
-        self._notes, self._lapses = RegistryNotes(network, wallet), 0
-        self._held = partial(
-            HeldSeat, network, wallet, notes=self._notes, min_claim_set=min_claim_set
-        )
+        super().__init__(network, wallet, min_claim_set)
+        self._lapses = 0
         has_proxy = network.relayers is not None and network.relayers.has_proxy
         lacks_proxy = not (has_proxy or (is_local if allow_no_proxy is None else allow_no_proxy))
         cohorts = Cohorts(
@@ -95,7 +92,6 @@ class ComputerSteps(Participant):
         self._task_runner = TaskRunner(
             network, runner, policy, cohorts, wasm, lacks_proxy, self._transfers
         )
-        self._delivery = Delivery(network, wallet, self._send)
 
     # Membership
 
@@ -222,72 +218,6 @@ class ComputerSteps(Participant):
             )
         return finding != "right"
 
-    # Getting paid
-
-    def settle(self, job: Job | int, payout: str | None = None) -> int:
-        """Claims, releases or does nothing, as the closed job calls for. Returns the wei paid.
-
-        It forgoes a reward whose claim would name an author among fewer than `min_claim_set`.
-        """
-        seat = self._final(job)
-        action = seat.settlement_needed
-        return self._settle(seat, action, payout) if action else 0
-
-    def settle_all(self, payout: str | None = None) -> dict[int, int]:
-        """Settles every job that still takes a claim or release. Returns the wei paid, by job."""
-        self._network.sync()
-        due = [seat.job.id for seat in self._busy_seats() if seat.settlement_due]
-        return {job: self.settle(job, payout) for job in due}
-
-    def claim(self, job: Job | int, payout: str | None = None) -> int:
-        """Takes a good result's reward and reputation, and changes the regID. Returns the wei."""
-        seat = self._final(job)
-        if not seat.can_claim:
-            raise WrongStep(f"This computer has no reward to claim from job {seat.job.id} itself.")
-        if seat.claim_exposes:
-            warning = f"A claim from job {seat.job.id} can name the author of a result."
-            warnings.warn(AnonymityWarning(warning), stacklevel=2)
-        return self._settle(seat, "claim", payout)
-
-    def release(self, job: Job | int, payout: str | None = None) -> int:
-        """Shows that this seat responded, which keeps its stake, and changes the regID.
-
-        It is needed only if some seat did not respond. If the requester forfeited, it pays.
-        """
-        seat = self._final(job)
-        if seat.job.terms.public or not seat.has_responded:
-            raise WrongStep(f"This computer has no anonymous response in job {seat.job.id}.")
-        return self._settle(seat, "release", payout)
-
-    def claim_pooled_reward(
-        self, job: Job | int, payout: str | None = None, *, min_set: int = SMALLEST_SAFE_SET
-    ) -> str:
-        """Takes the reward out of its pool through a relayer, which may keep up to half.
-
-        Returns where it went: by default a fresh address, whose key `payout_account` gives.
-        """
-        seat = self._pooled(job, min_set)
-        to = parse_address(payout) if payout else seat.fresh_payout
-        if not seat.has_pooled_reward:
-            raise WrongStep(f"The pooled reward of job {seat.job.id} was claimed already.")
-
-        self._delivery.claim_pooled_reward(seat, to)
-        return to
-
-    def claim_pooled_reputation(self, job: Job | int, *, min_set: int = SMALLEST_SAFE_SET) -> None:
-        """Takes the point out of its pool. That names the computer, so no relayer is needed."""
-        seat = self._pooled(job, min_set)
-        if not seat.has_pooled_reputation:
-            raise WrongStep(
-                f"Job {seat.job.id} left no reputation to claim, or this computer can gain none, "
-                "or the claim would name an author among fewer than `min_claim_set`."
-            )
-        self._delivery.claim_pooled_reputation(seat)
-
-    def payout_account(self, job: Job | int) -> Any:
-        """The eth-account `LocalAccount` that a job's pooled reward goes to by default."""
-        return self._wallet.payout_account(self._seat(job).job.ref.context)
-
     @property
     def _registration(self) -> ComputerRecord | None:
         self._network.sync()
@@ -312,13 +242,6 @@ class ComputerSteps(Participant):
         self._lapse(record)
         self._lapses += 1
         return True
-
-    def _seat(self, job: Job | int) -> HeldSeat:
-        return self._held(self._watch(job)().id)
-
-    def _busy_seats(self) -> list[HeldSeat]:
-        busy = self._network.ledger.busy_jobs()
-        return [self._held(job.id) for job in busy if job.seat_of(self.address) is not None]
 
     def _transfers(self, job: int, is_private: bool) -> Transfers:
         return Transfers(self._network, self._wallet, self._held(job), is_private)
@@ -356,23 +279,6 @@ class ComputerSteps(Participant):
         if self._network.next_block > seat.job.deadline or seat.job.phase != "drawn":
             raise WrongStep(f"Job {seat.job.id} takes no more responses.")
 
-    def _final(self, job: Job | int) -> HeldSeat:
-        seat = self._seat(job)
-        if not seat.job.is_final:
-            raise WrongStep(f"The outcome of job {seat.job.id} is not final; close it first.")
-        return seat
-
-    def _pooled(self, job: Job | int, min_set: int) -> HeldSeat:
-        seat = self._final(job)
-        if seat.pool is None:
-            raise WrongStep(f"This computer has no pooled reward from job {seat.job.id}.")
-        if (cover := seat.pool_cover) < min_set:
-            raise SetTooSmall(
-                f"The pool holds {cover} rewards, fewer than {min_set}, that are recent and "
-                "unspent; wait for more."
-            )
-        return seat
-
     def _answer(self, seat: HeldSeat, answer: Answer | None, is_private: bool) -> Outcome:
         try:
             self._delivery.respond(SealedResponse(seat, answer, is_private=is_private))
@@ -383,17 +289,6 @@ class ComputerSteps(Participant):
             self.decline(seat.job.id)
             return "declined"
         return "abstained" if answer is None else "responded"
-
-    def _settle(self, seat: HeldSeat, action: Action, payout: str | None) -> int:
-        record, to = seat.job, parse_address(payout or self.address)
-        if seat.is_settled:
-            raise WrongStep(f"This computer has settled job {record.id} already.")
-        if record.is_later_round and action == "release" and not record.pays_releases:
-            raise WrongStep(f"Job {record.id} is a later round of a cohort, and needs no release.")
-        if not seat.is_in_time(action):
-            raise WrongStep(f"The claim window of job {record.id} has passed.")
-        self._delivery.settle(seat, action, to)
-        return seat.job.settlements[seat.index].reward
 
 
 def _as_requesters(addresses: Iterable[str] | None) -> frozenset[str] | None:

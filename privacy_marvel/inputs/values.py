@@ -8,6 +8,11 @@ from privacy_marvel.inputs.tables import suggest
 from privacy_marvel.inputs.text import quoted
 
 _DECIMALS = {"ether": 18, "eth": 18, "gwei": 9, "wei": 0}
+_BYTES = {"b": 1, "bytes": 1} | {
+    prefix + suffix: base**power
+    for power, prefix in enumerate("kmg", 1)
+    for suffix, base in (("", 1024), ("ib", 1024), ("b", 1000))
+}
 _LENGTH_LIMIT = 120
 _SIGNIFICANT = 4
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
@@ -39,11 +44,14 @@ def format_amount(wei: int) -> str:
     return f"{'-' if wei < 0 else ''}{number} {unit}"
 
 
-def rounded_amount(wei: int) -> str:
-    """For people to read: four significant digits, and never less than whole units."""
+def rounded_amount(wei: int, *, up: bool = False) -> str:
+    """For people to read: four significant digits, and never less than whole units.
+
+    Round `up` what somebody is asked to pay in.
+    """
     unit = _unit_for(abs(wei))
     digits = min(max(len(str(abs(wei))) - _SIGNIFICANT, 0), _DECIMALS[unit])
-    return format_amount(round(wei, -digits))
+    return format_amount(wei + -wei % 10**digits if up else round(wei, -digits))
 
 
 def format_duration(seconds: float) -> str:
@@ -59,6 +67,20 @@ def format_deadline(block: int, next_block: int, block_time: float) -> str:
     if block < next_block:
         return f"block {block}"
     return f"block {block} (in about {format_duration((block + 1 - next_block) * block_time)})"
+
+
+def parse_size(text: str) -> int:
+    """Bytes, from text such as '512 MiB' or '2 GB'."""
+    match = _AMOUNT.fullmatch(text.strip().lower()) if len(text) <= _LENGTH_LIMIT else None
+    if not match or match[2] not in _BYTES:
+        raise InputError(f"{quoted(text)} is not a size. Write it like '512 MiB' or '2 GiB'.")
+    return int(Fraction(match[1]) * _BYTES[match[2]])
+
+
+def format_size(size: int) -> str:
+    if size < 1 << 10:
+        return f"{size:,} bytes"
+    return f"{size / (1 << 10):,.1f} KiB" if size < 1 << 20 else f"{size / (1 << 20):,.1f} MiB"
 
 
 def parse_share(share: str) -> Fraction:

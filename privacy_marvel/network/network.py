@@ -30,12 +30,14 @@ from privacy_marvel.network.polling import LedgerPoller
 from privacy_marvel.network.snapshots import offered
 from privacy_marvel.relay import Relayers
 from privacy_marvel.relay.choice import choose_relayers
+from privacy_marvel.relay.directory import RelayerSurvey, Surveyor
 from privacy_marvel.relay.stores import Progress, Stores
 from privacy_marvel.wallet import Wallet
 from privacy_marvel.zk import Prover
 
 LOCAL_POLL = 0.25  # seconds; any faster, and idle processes take the cores from the provers
 _PRICE_SECONDS = 600.0
+_KEYLESS = 1 << 16  # below it: the zero address, the precompiles and 0xdEaD
 
 
 class Network(LedgerPoller):
@@ -62,6 +64,7 @@ class Network(LedgerPoller):
         self.relayers = relayers
         self.confirmations = confirmations
         self._stores = Stores(deployment, relayers, proxy, files)
+        self._surveyor = Surveyor(node, deployment, ledger)
         self.calls = Calls(node, deployment, proxy)
         self.prover = Prover(deployment.keys())
         self._prices, self._prices_due = (ChainProfile(), 0), -math.inf
@@ -85,6 +88,14 @@ class Network(LedgerPoller):
         self.sync()
         return [Job(self, job) for job in self.ledger.jobs]
 
+    def find_relayers(self) -> RelayerSurvey:
+        """The listed and the announced relayers, with their records. It contacts none of them.
+
+        Anybody can announce any URL, and a record can be bought.
+        """
+        self.sync()
+        return self._surveyor.survey()
+
     def on_transfer(self, progress: Progress | None) -> None:
         """Has `progress` called with a label, the bytes done and all bytes, as a file moves."""
         self._stores.progress = progress
@@ -105,16 +116,22 @@ class Network(LedgerPoller):
 
         If a call is cut short, the same call again goes on with that payment and makes no second.
         """
-        to, wei = parse_address(to), None if is_all(amount) else parse_amount(amount)
-        for name, address in self.deployment.addresses.items():
-            if address.lower() == to.lower():
+        to, wei = self._payee(to), None if is_all(amount) else parse_amount(amount)
+        account = wallet.account if isinstance(wallet, Wallet) else wallet
+        payer = Payer(self.node, account, user_data_path("privacy-marvel") / "payments")
+        return (payer.preview if dry_run else payer.pay)(to, wei, parse_amount(keep))
+
+    def _payee(self, address: str) -> str:
+        to = parse_address(address, "The address to pay")
+        if int(to, 16) < _KEYLESS:
+            raise InputError(f"Nobody has the key of {to}, so money sent there would be lost.")
+        for name, contract in self.deployment.addresses.items():
+            if contract.lower() == to.lower():
                 raise InputError(
                     f"{to} is the deployment's {name} contract, which takes no plain payment. "
                     "A stake goes in with `computer register`, and a deposit with `job submit`."
                 )
-        account = wallet.account if isinstance(wallet, Wallet) else wallet
-        payer = Payer(self.node, account, user_data_path("privacy-marvel") / "payments")
-        return (payer.preview if dry_run else payer.pay)(to, wei, parse_amount(keep))
+        return to
 
     def gas_price(self) -> int:
         """The base fee and the usual tip, in wei."""

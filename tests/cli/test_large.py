@@ -189,7 +189,9 @@ def test_a_daemon_logs_its_downloads_and_only_if_asked_its_uploads(cli, monkeypa
                 computer._network._stores.report(label, done << 20, 8 << 20)
 
     monkeypatch.setattr(Computer, "run", move)
-    monkeypatch.setattr("privacy_marvel.cli.commands.computer.interrupt_on_stop_signals", bool)
+    monkeypatch.setattr(
+        "privacy_marvel.cli.commands.computer.serving.interrupt_on_stop_signals", bool
+    )
     try:
         log = cli("computer", "run", *flags)[1]
     finally:

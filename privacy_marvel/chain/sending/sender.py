@@ -19,7 +19,7 @@ from privacy_marvel.chain.sending.engine import PendingTransaction, TransactionE
 from privacy_marvel.chain.sending.fees import SENDER_RISE, Fees, GasMarket
 from privacy_marvel.chain.sending.nonces import is_displaced
 from privacy_marvel.errors import MarvelError
-from privacy_marvel.inputs import format_amount
+from privacy_marvel.inputs import rounded_amount
 
 Remember = Callable[[str], None]
 
@@ -90,18 +90,23 @@ class Sender:
         )
 
     def send_at(
-        self, call: Call, nonce: int, earlier: Sequence[str], remember: Remember
+        self,
+        call: Call,
+        nonce: int,
+        earlier: Sequence[str],
+        remember: Remember,
+        quote: tuple[int, Fees] | None = None,
     ) -> Receipt:
         """Sends at one nonce only, or raises NonceTaken.
 
         `remember` gets each hash before the node does. With those as `earlier`, another process
-        can carry on.
+        can carry on. A `quote` fixes the gas limit and the first fees.
         """
         block = self.node.block()
         sent = _Sent(nonce, call, 0, hashes=tuple(earlier), signed_block=block.number)
         if self.node.nonce(self.address, block.number) > nonce:
             return self._checked(call, self._earlier_receipt(sent))
-        gas, fees = self._quote(call, None, block)
+        gas, fees = quote or self._quote(call, None, block)
         sent = self._engine.sign(replace(sent, gas=gas), fees)
         remember(sent.hashes[-1])
         with self._lock:
@@ -140,9 +145,9 @@ class Sender:
         needed, held = self._engine.funds_needed(call, gas, fees), self.node.balance(self.address)
         if held < needed:
             raise InsufficientFunds(
-                f"{self.address} holds {format_amount(held)}, but {call.title} needs "
-                f"{format_amount(needed)} {'with' if gas else 'before'} its gas. "
-                f"Send it at least {format_amount(needed - held)} more."
+                f"{self.address} holds {rounded_amount(held)}, but {call.title} needs "
+                f"{rounded_amount(needed, up=True)} {'with' if gas else 'before'} its gas. "
+                f"Send it at least {rounded_amount(needed - held, up=True)} more."
             )
 
     def _broadcast(self, sent: _Sent) -> None:

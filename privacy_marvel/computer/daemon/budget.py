@@ -15,7 +15,7 @@ from privacy_marvel.chain.sending.engine import TransactionEngine
 from privacy_marvel.chain.sending.sender import InsufficientFunds, Sender
 from privacy_marvel.computer.delivery import Halted
 from privacy_marvel.computer.funds import excuse_reserve
-from privacy_marvel.inputs import format_amount
+from privacy_marvel.inputs import rounded_amount
 from privacy_marvel.network import Network
 from privacy_marvel.wallet import Wallet
 
@@ -117,7 +117,7 @@ class GasBudget:
     def _check_budget(self) -> None:
         if self.lost > self._daily:
             raise InsufficientFunds(
-                f"The gas budget of {format_amount(self._daily)} a day is spent. "
+                f"The gas budget of {rounded_amount(self._daily)} a day is spent. "
                 "Wait, or raise it with --gas-budget."
             )
 

@@ -23,7 +23,7 @@ from privacy_marvel.computer.delivery import PATIENCE
 from privacy_marvel.computer.disputes import Faults
 from privacy_marvel.computer.seat import Action, HeldSeat
 from privacy_marvel.computer.transfers import discard_files
-from privacy_marvel.inputs import format_amount
+from privacy_marvel.inputs import format_deadline, rounded_amount
 
 _BLOCKS_TO_LAND = 3
 _log = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ class SeatWorker:
             yield from self._closing(job)
         elif job.phase == "drawn" and in_window:
             if self._responder is None:
-                _log.info("Job %d: drawn, to be answered by block %d.", job.id, job.deadline)
+                _log.info("Job %d: drawn, to be answered by %s.", job.id, self._deadline())
                 self._responder = Responder(self._context, self.seat)
             yield from self._responder.due()
         elif job.is_final:
@@ -73,7 +73,7 @@ class SeatWorker:
     def _uploading(self, job: JobRecord) -> Iterator[Step]:
         if job.phase == "uploading" and (task_runner := self._context.task_runner):
             if self._uploader is None:
-                _log.info("Job %d: drawn, to be uploaded by block %d.", job.id, job.deadline)
+                _log.info("Job %d: drawn, to be uploaded by %s.", job.id, self._deadline())
                 self._uploader = Uploader(self._context, task_runner, self.seat)
             yield from self._uploader.due()
 
@@ -144,6 +144,11 @@ class SeatWorker:
             claim = partial(delivery.claim_pooled_reputation, seat)
             yield Step(job.id, "pooled reputation", math.inf, claim)
 
+    def _deadline(self) -> str:
+        network = self._context.network
+        block_time = network.deployment.parameters.block_time
+        return format_deadline(self.seat.job.deadline, network.next_block, block_time)
+
     def _has_waited(self, name: str, seconds: float, block: float = math.inf) -> bool:
         """Whether a step's wait is over. The wait starts at the first call for that step."""
         key = (name, self.seat.job.deadline)
@@ -167,7 +172,7 @@ class SeatWorker:
         blocks = seat.last_call - context.network.next_block
         within = min(PATIENCE, context.clock.seconds(blocks)) if blocks > 0 else PATIENCE
         context.delivery.settle(seat, action, context.settings.payout, within)
-        reward = format_amount(seat.job.settlements[seat.index].reward)
+        reward = rounded_amount(seat.job.settlements[seat.index].reward)
         _log.info("Job %d: settled for %s, with a new regID.", seat.job.id, reward)
 
     def _claim_reward(self) -> None:

@@ -1,4 +1,4 @@
-"""A computer, as its operator sees it. Only its balance is asked of the RPC node."""
+"""A computer's standing, totals and seats."""
 
 from __future__ import annotations
 
@@ -7,31 +7,46 @@ from typing import Any
 from privacy_marvel.computer import Computer
 from privacy_marvel.computer.daemon.leaving import holding_jobs
 from privacy_marvel.computer.funds import shortfall
-from privacy_marvel.computer.hiding import Hiding, HidingSets
+from privacy_marvel.computer.report.earnings import Earnings, payout_of
+from privacy_marvel.computer.report.gas import GasBill
+from privacy_marvel.computer.report.hiding import Hiding, HidingSets
 from privacy_marvel.computer.seat import HeldSeat
 from privacy_marvel.network import Network
 from privacy_marvel.network.report import awaits
 from privacy_marvel.wallet import Wallet
 
 
-def computer_report(network: Network, wallet: Wallet) -> dict[str, Any]:
-    computer, address = Computer(network, wallet, {}), wallet.address
+def computer_report(network: Network, wallet: Wallet, newest: int | None = None) -> dict[str, Any]:
+    """The totals cover every seat. With `newest`, an older one is listed only if it needs a step,
+    since listing a seat opens every response of its job."""
+    computer, address, ledger = Computer(network, wallet, {}), wallet.address, network.ledger
     with network.following():  # or the node could count the seats' steps
         balance, warning = network.balance(address), shortfall(network, address)
         staked = computer.standing in ("active", "resting", "leaving")
-        seats = [computer._held(job.id) for job in computer.jobs()]
+        earnings, gas = Earnings(), GasBill(network, address)
         sets, block = HidingSets(network, wallet), network.next_block
-        return {
+        jobs, seats = ledger.seats_of(address), []
+        for later, seat in enumerate(map(computer._held, reversed(jobs))):
+            earnings.add(seat, ledger)
+            gas.add(seat)
+            is_new = newest is None or later < newest
+            if seat.has_secrets and (is_new or (_may_need_a_step(seat) and _to_do(seat, block))):
+                seats.append(_seat_report(computer, seat, sets.of(seat), block))
+        report = {
             "address": address,
             "standing": computer.standing,
             "reputation": computer.reputation,
             "stake": str(network.deployment.parameters.stake if staked else 0),
-            "stake_held_by": [job.id for job in holding_jobs(network.ledger, address)],
+            "stake_held_by": [job.id for job in holding_jobs(ledger, address)],
             **_waits(network, address),
             "balance": str(balance),
-            "warning": warning,
-            "seats": [_seat_report(computer, seat, sets.of(seat), block) for seat in seats],
+            "warning": computer._other_secret() or warning,
+            "next_block": block,
+            "earnings": earnings.report(),
+            "seats_held": len(jobs),
+            "seats": seats[::-1],
         }
+    return report | {"gas": gas.report()}
 
 
 def withheld_claims(computer: Computer) -> list[int]:
@@ -51,11 +66,10 @@ def _waits(network: Network, address: str) -> dict[str, int | None]:
 
 def _seat_report(computer: Computer, seat: HeldSeat, hiding: Hiding, block: int) -> dict[str, Any]:
     job, pool = seat.job, seat.pool
-    answer = "responded" if seat.has_responded else "none"
     return {
         "job": job.id,
         "awaits": awaits(job, block),
-        "answer": "declined" if seat.index in job.declined else answer,
+        "answer": _answer(seat),
         "to_do": _to_do(seat, block),
         "notice_until": _notice_until(seat),
         "paid": str(job.terms.reward if computer.address in job.paid else 0),
@@ -63,8 +77,29 @@ def _seat_report(computer: Computer, seat: HeldSeat, hiding: Hiding, block: int)
         "hidden_among": hiding.size,
         "shrunk_by": hiding.causes,
         "claim_withheld": seat.withholds_claim,
-        "pool": pool and {"size": pool.size, "cover": seat.pool_cover, "payout": seat.fresh_payout},
+        "pool": pool
+        and {
+            "size": pool.size,
+            "cover": seat.pool_cover,
+            "payout": seat.fresh_payout,
+            "claimed": payout_of(seat),
+        },
     }
+
+
+def _answer(seat: HeldSeat) -> str:
+    if seat.index in seat.job.declined:
+        return "declined"
+    if not seat.has_responded:
+        return "none"
+    return {True: "abstained", False: "responded", None: "sealed"}[seat.has_abstained]
+
+
+def _may_need_a_step(seat: HeldSeat) -> bool:
+    """Tells most old seats apart without hashing their notes."""
+    job = seat.job
+    is_open = not seat.is_settled and (job.unclaimed or job.holds_stakes)
+    return bool(not job.is_final or is_open or job.pool is not None)
 
 
 def _notice_until(seat: HeldSeat) -> int | None:
