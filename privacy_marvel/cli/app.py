@@ -11,8 +11,10 @@ from privacy_marvel.cli.commands import (
     deploy,
     devnet,
     doctor,
+    explore,
     job,
     plan,
+    relayers,
     simulate,
     snapshot,
     wallet,
@@ -26,6 +28,8 @@ app.command()(devnet.faucet)
 app.add_typer(wallet.app, name="wallet")
 app.add_typer(computer.app, name="computer")
 app.add_typer(job.app, name="job")
+app.add_typer(relayers.app, name="relayers")
+app.command()(explore.explore)
 app.command()(doctor.doctor)
 app.command()(snapshot.snapshot)
 app.add_typer(ceremony.app, name="ceremony")

@@ -34,7 +34,7 @@ class DevnetError(MarvelError):
 class Record(Settings):
     version: int = _VERSION
     has_chain: bool = False
-    computers: int = Field(0, ge=0, le=MOST_COMPUTERS)
+    computers: int = Field(default=0, ge=0, le=MOST_COMPUTERS)
     rpc_port: Port = 0
     relayer_port: Port = 0
 

@@ -27,6 +27,9 @@ app = typer.Typer(
 key = typer.Typer(help="Make the relayer's encrypted keystore.", no_args_is_help=True)
 app.add_typer(key, name="key")
 
+ConfigFile = Annotated[
+    Path | None, typer.Option(help="A TOML file. MARVEL_RELAYER_* variables override it.")
+]
 Keystore = Annotated[Path, typer.Argument(help="The file to write. It must not exist yet.")]
 PasswordFile = Annotated[
     Path | None, typer.Option(help=f"Read the password here, not from {PASSWORD} or a prompt.")
@@ -34,11 +37,7 @@ PasswordFile = Annotated[
 
 
 @app.command()
-def serve(
-    config: Annotated[
-        Path | None, typer.Option(help="A TOML file. MARVEL_RELAYER_* variables override it.")
-    ] = None,
-) -> None:
+def serve(config: ConfigFile = None) -> None:
     """Run the relayer until it is interrupted."""
     settings = load_config(config, os.environ)
     password = _password(settings.password_file, new=False)
@@ -49,6 +48,28 @@ def serve(
     logging.getLogger("marvel_relayer").setLevel(logging.INFO)
     account = Wallet.load(settings.keystore, password).account
     service.serve(settings, account, lambda url: typer.echo(f"listening on {url}"))
+
+
+@app.command()
+def announce(
+    urls: Annotated[
+        list[str] | None, typer.Argument(metavar="URL...", help="Up to four, such as an onion's.")
+    ] = None,
+    withdraw: Annotated[bool, typer.Option("--withdraw", help="Take it back instead.")] = False,
+    config: ConfigFile = None,
+) -> None:
+    """Say on chain where this relayer is, in place of what it said before."""
+    if bool(urls) == withdraw:
+        raise InputError("Give either the URLs at which others reach the relayer, or --withdraw.")
+    settings = load_config(config, os.environ)
+    password = _password(settings.password_file, new=False)
+    from marvel_relayer import announcing
+    from privacy_marvel.wallet import Wallet
+
+    account = Wallet.load(settings.keystore, password).account
+    receipt = announcing.announce(settings, account, urls or ())
+    done = "Withdrew the announcement of" if withdraw else "Announced"
+    typer.echo(f"{done} {account.address} in block {receipt.block}: {receipt.hash}")
 
 
 @key.command()
