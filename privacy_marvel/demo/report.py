@@ -9,12 +9,12 @@ from typing import cast
 from eth_utils.abi import function_abi_to_4byte_selector
 from web3.types import TxData
 
-from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.chain.steps.calls import STEP_NAMES
 from privacy_marvel.demo.costs import Cost, read_cost
 from privacy_marvel.demo.scenarios import DemoRun
 from privacy_marvel.demo.survey import Accuracy
+from privacy_marvel.explorer.observer import can_tell, cannot_tell
 from privacy_marvel.network import Network
 from privacy_marvel.network.job import Job
 
@@ -69,7 +69,9 @@ def read_report(demo: DemoRun, job: Job, first_block: int) -> Report:
     large = None
     if accuracy and (booking := record.terms.booking):
         large = LargeOutcome(accuracy, len(record.struck), booking.price)
-    return Report(result, computers, transactions, _visible(record), _hidden(record), cost, large)
+    return Report(
+        result, computers, transactions, can_tell(record), cannot_tell(record), cost, large
+    )
 
 
 def transactions_since(network: Network, first_block: int) -> Iterator[Receipt]:
@@ -85,41 +87,3 @@ def transactions_since(network: Network, first_block: int) -> Iterator[Receipt]:
             step = steps.get(data[:4], "other" if data else "fund") if sent["to"] else "deploy"
             if receipt := node.receipt(sent["hash"].to_0x_hex(), step):
                 yield receipt
-
-
-def _visible(job: JobRecord) -> list[str]:
-    facts = [f"the task, the terms and the {len(job.seats)} computers on the committee"]
-    if job.terms.public:
-        return [*facts, "every result, beside the address that sent it"]
-    facts.append(f"that {len(job.responses)} responses came, and that {len(job.good)} are good")
-    if job.struck:
-        facts.append("one sketch, and one column of its upload, since a strike opened them")
-    if job.published_key:
-        facts.append("every result, since a contest published the key")
-    if claims := sum(settled.claim for settled in job.settlements.values()):
-        facts.append(f"which {claims} computers were good, from their claims")
-    if job.pool is not None:
-        facts.append("who took reputation from the pool, which tells while it holds one job alone")
-    if job.slashed:
-        facts.append("which seat never answered")
-    return facts
-
-
-def _hidden(job: JobRecord) -> list[str]:
-    if job.terms.public:
-        return []
-    facts = (
-        [] if job.published_key else ["any result: only the requester and the seats can read them"]
-    )
-    if job.terms.is_large:
-        facts = ["any result: only the requester can read them, and the seats only their sketches"]
-    if job.terms.has_inputs:
-        facts.append("the task's argument, which only the committee can read")
-    sets = [len(job.good), len(job.responses) - len(job.good)]
-    among = " or ".join(str(size) for size in sorted(set(sets)) if size)
-    facts.append(
-        f"who sent which response: each author hides among {among}, from the requester too"
-    )
-    if job.pool is not None:
-        facts.append("which computer owns which of the fresh addresses that were paid")
-    return facts

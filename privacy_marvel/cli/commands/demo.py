@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import json
+import os
+import sys
+import threading
+import webbrowser
 from collections import Counter
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from privacy_marvel.cli.output import AsJson, show, show_json, show_table, tell
+from privacy_marvel.cli.commands.explore import run_until_stopped
+from privacy_marvel.cli.failures import interrupt_on_stop_signals
+from privacy_marvel.cli.output import AsJson, is_terminal, show, show_json, show_table, tell
 from privacy_marvel.demo.names import Scenario
 from privacy_marvel.inputs import format_amount
 
@@ -27,40 +34,56 @@ def demo(
     rpc_url: Annotated[
         str | None, typer.Option(metavar="URL", help="An anvil that is running already.")
     ] = None,
+    explore: Annotated[
+        bool, typer.Option("--explore", help="Then show the job in the explorer, until Ctrl-C.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Run one job on a local chain, with real proofs and a real relayer."""
     tell("Starting a local chain, the contracts and a relayer")
     from privacy_marvel.demo.run import run_demo
 
-    report = run_demo(below, scenario, scheme, rpc_url, tell)
-    if as_json:
-        _show_json(report)
-    else:
-        _show_text(report, below)
+    if explore:
+        interrupt_on_stop_signals()
+    with run_demo(below, scenario, scheme, rpc_url, tell, explore=explore) as (report, url):
+        if not as_json:
+            _show_text(report, below)
+            if url:
+                show()
+                _open_in_browser(url)
+                run_until_stopped(f"The job is open at {url}")
+        elif url:  # on one line, for a reader that cannot wait for more
+            run_until_stopped(json.dumps({**_document(report), "url": url}))
+        else:
+            show_json(_document(report))
 
 
-def _show_json(report: Report) -> None:
-    show_json(
-        {
-            "result": report.result,
-            "transactions": [
-                {"step": tx.step, "hash": tx.hash, "gas": tx.gas_used} for tx in report.transactions
-            ],
-            "computers": [
-                {"address": c.address, "selected": c.selected, "paid": c.paid, "slashed": c.slashed}
-                for c in report.computers
-            ],
-            "gas_used": report.job_gas,
-            "requester_paid": {
-                "gas": report.cost.gas,
-                "own_gas": report.cost.own_gas,
-                "fee_gas": report.cost.fee_gas,
-                "fees": str(report.cost.fees),
-            },
-            **({"large": _large_table(report.large)} if report.large else {}),
-        }
-    )
+def _open_in_browser(url: str) -> None:
+    """Only on a desktop: elsewhere, a text browser would take over the terminal."""
+    has_screen = sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    if is_terminal() and has_screen:
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+
+
+def _document(report: Report) -> dict[str, object]:
+    return {
+        "result": report.result,
+        "transactions": [
+            {"step": tx.step, "hash": tx.hash, "gas": tx.gas_used} for tx in report.transactions
+        ],
+        "computers": [
+            {"address": c.address, "selected": c.selected, "paid": c.paid, "slashed": c.slashed}
+            for c in report.computers
+        ],
+        "gas_used": report.job_gas,
+        "requester_paid": {
+            "gas": report.cost.gas,
+            "own_gas": report.cost.own_gas,
+            "fee_gas": report.cost.fee_gas,
+            "fees": str(report.cost.fees),
+        },
+        **({"large": _large_table(report.large)} if report.large else {}),
+    }
 
 
 def _large_table(large: LargeOutcome) -> dict[str, object]:

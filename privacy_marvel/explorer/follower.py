@@ -1,0 +1,191 @@
+"""The only part of the explorer that talks to the node. It never knows what is being viewed."""
+
+from __future__ import annotations
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from privacy_marvel.chain.events.tags import job_of
+from privacy_marvel.chain.ledger.pools import Pool
+from privacy_marvel.chain.node import NodeError
+from privacy_marvel.errors import MarvelError
+from privacy_marvel.explorer.index import Index, Progress, Summary
+from privacy_marvel.explorer.summaries import job_row, seat_rows
+from privacy_marvel.network import Network
+from privacy_marvel.relay.directory import RelayerSurvey, Surveyor
+
+_JOBS_AT_ONCE = 100
+_RECEIPTS_A_ROUND = 20
+_SLICE = 2.0  # seconds of indexing between two readings of the chain
+_SILENCE = 20.0  # seconds that a reading may take before the pages say so
+_SURVEY_ROUNDS = 8  # a survey of the relayers reads hundreds of jobs, so it is made less often
+_SHORT_WAIT = 2.0  # seconds, for a thread that a dead node can hold for minutes
+_OLD_SURVEY = "The relayers cannot be read just now, so this list may be out of date."
+_log = logging.getLogger(__name__)
+
+
+class PoolRow(NamedTuple):
+    denomination: int
+    earns_reputation: bool
+    size: int
+    claimed: int
+    cover: int  # among how many its newest reward hides
+    filled_at: int  # the block of that reward
+
+
+class Follower:
+    """Keeps the ledger, the index, the receipts of recent jobs and the relayers up to date."""
+
+    def __init__(self, network: Network, gas_jobs: int) -> None:
+        self._network, self._ledger, self.gas_jobs = network, network.ledger, gas_jobs
+        cache = self._ledger.cache
+        path = cache.path and cache.path.with_name(f"{cache.path.name}.explorer")
+        self.index = Index(path, cache.identity)
+        self.pools: list[PoolRow] = []
+        self.survey: RelayerSurvey | None = None
+        self.is_index_broken = False  # a page that finds it so sets this
+        self._revision: tuple[int, int] | None = None
+        self._has_failed = self._is_stalled = self._was_rebuilt = False
+        self._reading_since: float | None = None
+
+    @property
+    def warning(self) -> str | None:
+        """For a page, and so without the node's own words or its URL."""
+        since = self._reading_since
+        if self._has_failed or (since is not None and time.monotonic() - since > _SILENCE):
+            return "The chain cannot be read just now."
+        return "The node has had no new block for a while." if self._is_stalled else None
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """The first reading is over when it starts, and raises if it fails."""
+        stop, surveyed, threads = threading.Event(), threading.Event(), []
+        try:
+            self.update()
+            for work in (partial(self._follow, stop), partial(self._survey, stop, surveyed)):
+                threads.append(threading.Thread(target=work, daemon=True))
+                threads[-1].start()
+            surveyed.wait(_SHORT_WAIT)
+            yield
+        finally:
+            stop.set()
+            for thread in threads:
+                thread.join(_SHORT_WAIT)
+            self.index.close()
+
+    def update(self) -> bool:
+        """One round. Returns whether some jobs are still to be indexed."""
+        node, self._reading_since = self._network.node, time.monotonic()
+        try:
+            self._ledger.sync()
+            self._is_stalled = node.is_stalled and not node.is_local
+        finally:
+            self._reading_since = None
+        if self.is_index_broken:
+            _log.warning("The explorer's index failed, and is rebuilt.")
+            # A second failure is more likely a full disk than damage.
+            self.index.reset(keep_path=not self._was_rebuilt)
+            self.is_index_broken, self._was_rebuilt = False, True
+        try:
+            self._find_changes()
+            is_behind = self._summarise()
+            self.pools = [self._pool_row(pool) for pool in self._ledger.pools.values()]
+            self._fetch_receipts()
+        except sqlite3.Error:
+            self.is_index_broken = True
+            return False
+        return is_behind
+
+    def _follow(self, stop: threading.Event) -> None:
+        poll, is_behind = self._network.poll, False
+        # On a fixed grid, so that a page which holds up one round does not shift the next.
+        while not stop.wait(0 if is_behind else poll - time.monotonic() % poll):
+            try:
+                is_behind, self._has_failed = self.update(), False
+            except Exception as error:  # if this thread ended, the pages would go stale unseen
+                if not (self._has_failed or stop.is_set()):
+                    cause = error if isinstance(error, MarvelError) else type(error).__name__
+                    _log.warning("The chain cannot be read just now: %s", cause)
+                is_behind, self._has_failed = False, True
+
+    def _survey(self, stop: threading.Event, surveyed: threading.Event) -> None:
+        network, seen = self._network, None
+        surveyor = Surveyor(network.node, network.deployment, self._ledger)
+        while True:
+            if (state := (self._ledger.head, self._ledger.revision)) != seen:
+                try:
+                    self.survey, seen = surveyor.survey(), state
+                except Exception as error:  # the next one may work
+                    _log.info("The relayers cannot be read just now: %s", type(error).__name__)
+                    if self.survey:
+                        self.survey = replace(self.survey, warnings=(_OLD_SURVEY,))
+            surveyed.set()
+            if stop.wait(_SURVEY_ROUNDS * network.poll):
+                return
+
+    def _find_changes(self) -> None:
+        ledger, cache, index = self._ledger, self._ledger.cache, self.index
+        with ledger.lock:
+            revision, tip = ledger.revision, cache.tip
+            reached = Progress(ledger.head, len(ledger.jobs), tip.number, tip.hash)
+        if self._revision is None:
+            if not self._is_on_this_chain(index.progress):
+                index.reset()
+            index.roll_back(reached.head)  # an earlier run may have had fewer confirmations
+        elif (block := cache.lowest_change(self._revision)) is not None:
+            index.roll_back(block)
+        if (known := index.progress) != reached:
+            if known.head < cache.start:
+                index.advance(reached, range(1, reached.jobs + 1))
+            else:
+                events = cache.events(known.head, reached.head)
+                index.advance(reached, set(filter(None, map(job_of, events))))
+        self._revision = revision
+
+    def _is_on_this_chain(self, stored: Progress) -> bool:
+        """A reorg may have happened since the last run."""
+        if not stored.anchor_hash or stored.anchor > self._ledger.cache.tip.number:
+            return stored == Progress()
+        return self._network.node.block(stored.anchor).hash == stored.anchor_hash
+
+    def _summarise(self) -> bool:
+        end = time.monotonic() + _SLICE
+        while stale := self.index.stale(_JOBS_AT_ONCE):
+            if time.monotonic() > end:
+                return True
+            self.index.store([self._summary(job) for job in stale])
+        return False
+
+    def _summary(self, number: int) -> Summary:
+        ledger, tag = self._ledger, f"job {number}"
+        with ledger.lock:
+            job, places = ledger.job(number), ledger.cache.history(tag, ledger.head)
+            is_recent = number > len(ledger.jobs) - self.gas_jobs
+            events = ledger.events_of(number) if is_recent else ()
+            sent = sorted({(event.transaction, event.block) for event in events})
+            return Summary(job_row(job, places[0][0], places[-1][0]), [*seat_rows(job)], sent)
+
+    def _pool_row(self, pool: Pool) -> PoolRow:
+        newest = self._ledger.cache.last_tagged(f"pool {pool.ref.id}", pool.block)
+        block, ref = newest[0].block if newest else 0, pool.ref
+        counts = pool.size, pool.rewards_claimed, pool.cover(block)
+        return PoolRow(ref.denomination, ref.earns_reputation, *counts, block)
+
+    def _fetch_receipts(self) -> None:
+        """Of every recent job alike, in an order that follows from the chain alone."""
+        wanted = self.index.wanted_receipts(_RECEIPTS_A_ROUND) if self.gas_jobs else []
+        for job, transaction, block in wanted:
+            try:
+                found = self._network.node.receipt(transaction)
+            except NodeError:  # gas is a detail, so a node without receipts is no outage
+                self.index.store_receipt(job, transaction, None)
+                return
+            cost = (found.gas_used, found.fee) if found and found.block == block else None
+            self.index.store_receipt(job, transaction, cost)
