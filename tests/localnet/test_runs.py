@@ -29,13 +29,20 @@ def total(data):
     return sum(data)
 """
 CONFIG = ("--config", "devnet.toml")
-SMALL = {"committee": 3, "rewarded": 3}
+WINDOWS = {"draw": 250, "respond": 1000, "reveal": 1000}  # for quick blocks on a slow machine
+
+
+def submit(below, seats):
+    terms = [f"--committee={seats}", f"--rewarded={seats}"]
+    terms += [f"--window={step}={blocks}" for step, blocks in WINDOWS.items()]
+    return ["job", "submit", "count-primes", f"below={below}", *terms]
 
 
 @contextmanager
 def running(*flags, stop):
     argv = [sys.executable, "-m", "privacy_marvel", "devnet", "--folder", "net", "--json", *flags]
-    with subprocess.Popen([*argv, "--tasks", "mine.py"], stdout=subprocess.PIPE) as process:
+    argv += ["--block-time", "0.2", "--tasks", "mine.py"]
+    with subprocess.Popen(argv, stdout=subprocess.PIPE) as process:
         try:
             yield json.loads(process.stdout.readline())
         finally:
@@ -62,10 +69,8 @@ def cli(tmp_path, monkeypatch, capsys):
 def test_a_devnet_serves_jobs_and_goes_on_after_a_stop_and_a_kill(cli, tmp_path):
     net, data = tmp_path / "net", bytes(range(256)) * 1000
 
-    with running("--computers", "3", "--block-time", "0.25", stop=signal.SIGTERM) as first:
-        first_job = cli(
-            "job", "submit", "count-primes", "below=1000", "--committee=3", "--rewarded=3", "--wait"
-        )
+    with running("--computers", "3", stop=signal.SIGTERM) as first:
+        first_job = cli(*submit(1000, 3), "--wait")
         assert first_job["result"] == 168
         secrets = [net, *(net / name for name in ("password", "wallet.json", "computers.json"))]
         assert [stat.S_IMODE(path.stat().st_mode) for path in secrets] == [0o700, *[0o600] * 3]
@@ -74,31 +79,28 @@ def test_a_devnet_serves_jobs_and_goes_on_after_a_stop_and_a_kill(cli, tmp_path)
         with settings.connect() as network:
             network.wait_until(lambda: len(network.job(1).paid) == 3)
             check_the_record(network, wallet, first, net)
-            task, windows = Task("total", {"data": data}), {"draw": 250}
-            job = Requester(network, wallet).request(task, **SMALL, windows=windows).id
+            task, terms = Task("total", {"data": data}), {"committee": 3, "rewarded": 3}
+            job = Requester(network, wallet).request(task, **terms, windows=WINDOWS).id
             network.wait_until(lambda: network.ledger.head > network.ledger.job(job).ticket)
     assert not (tmp_path / "devnet.toml").exists()
 
-    with running("--block-time", "0.25", stop=signal.SIGKILL) as second:
+    with running(stop=signal.SIGKILL) as second:
         assert second["computers"] == first["computers"]
         with ConnectionSettings.load(tmp_path / "devnet.toml").connect() as network:
-            assert Requester(network, wallet).finish(job) == sum(
-                data
-            )  # drawn by an old block's hash
+            assert network.job(job).phase == "requested"  # its seed is a hash from the last run
+            assert Requester(network, wallet).finish(job) == sum(data)
             finished = network.ledger.head
         while json.loads((net / "chain.json").read_bytes())["best_block_number"] < finished:
             time.sleep(0.5)
         saved = (net / "chain.json").read_bytes()
-        cli("job", "submit", "count-primes", "below=10", "--committee=3", "--rewarded=3")
+        cli(*submit(10, 3))
         assert len(cli("job", "list")["jobs"]) == 3
     (net / "chain.json").write_bytes(saved)  # the kill came before the third job was saved
 
-    with running("--computers", "4", "--block-time", "0.25", stop=signal.SIGINT) as third:
+    with running("--computers", "4", stop=signal.SIGINT) as third:
         assert third["computers"][:3] == first["computers"]
         assert len(cli("job", "list")["jobs"]) == 2  # though the event cache had three
-        last_job = cli(
-            "job", "submit", "count-primes", "below=100", "--committee=4", "--rewarded=3", "--wait"
-        )
+        last_job = cli(*submit(100, 4), "--wait")
         assert (last_job["job"], last_job["result"]) == (3, 25)
 
 

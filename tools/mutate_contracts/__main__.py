@@ -36,6 +36,7 @@ def _arguments() -> argparse.Namespace:
 def main() -> None:
     arguments = _arguments()
     paths = sorted((ROOT / "contracts").rglob("*.sol"))
+    paths.remove(ROOT / "contracts" / "RelayerDirectory.sol")  # other code has another address
     sources, checks = instrument(
         {path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8") for path in paths}
     )
