@@ -6,7 +6,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from privacy_marvel.inputs import printable
+from privacy_marvel.inputs import format_size, printable
 
 _STEPS = 4
 
@@ -35,9 +35,3 @@ class Milestones:
 
 def _amount(done: int, total: int) -> str:
     return f"{100 * done // max(1, total)}% of {format_size(total)}"
-
-
-def format_size(size: int) -> str:
-    if size < 1 << 10:
-        return f"{size:,} bytes"
-    return f"{size / (1 << 10):,.1f} KiB" if size < 1 << 20 else f"{size / (1 << 20):,.1f} MiB"

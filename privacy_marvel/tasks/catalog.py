@@ -61,8 +61,7 @@ def load_tasks(paths: Iterable[FilePath] = ()) -> dict[str, Function]:
     """The installed tasks, and those that these scripts mark with `@task`. It runs the scripts."""
     for path in paths:
         before = dict(_decorated)
-        import_script(path)
-        if _decorated == before:
+        if import_script(path) and _decorated == before:
             raise InputError(
                 f"{printable(path)} defines no task. Put `@task`, from privacy_marvel.tasks, "
                 "above each function to serve."

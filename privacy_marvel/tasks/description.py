@@ -30,11 +30,15 @@ VERSION = 2  # adds time limits and outlines; a task with neither is still writt
 SIZE_LIMIT = 120 * 1024  # on chain
 HEADER_LIMIT = 16 << 20
 WASM = "wasm"  # the name of every WebAssembly task, which no Python function may take
-DEFAULT_FUEL = 10**9
+MAP = "$map"  # the argument that holds many inputs
+DEFAULT_FUEL, PROGRAM_FUEL = 10**9, 10**10
+DEFAULT_MEMORY_LIMIT = 512 << 20
 FUEL_LIMIT = 10**12
 LONGEST_TIME_LIMIT = 7 * 24 * 3600
 
 _NAME = re.compile("[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+_MOST_FILES = _MOST_ARGS = 1000
+_FILE_NAME = re.compile(r"(?!\.\.?$)[^/\0]{1,255}")
 _WASM_MAGIC = b"\0asm\x01\0\0\0"
 _SOURCE = "The task"
 
@@ -63,7 +67,7 @@ class Task:
     ) -> None:
         arguments = {} if arguments is None else arguments
         check_name(name)
-        _check_arguments(name, arguments)
+        check_arguments(name, arguments)
         self._name = name
         self._result = result_type(returns)
         self._format = self._result.format
@@ -78,28 +82,38 @@ class Task:
         input: bytes = b"",  # noqa: A002
         *,
         returns: Returns = int,
-        fuel: int = DEFAULT_FUEL,
+        fuel: int | None = None,
         time_limit: float | None = None,
         private_arguments: bool = False,
+        files: Mapping[str, bytes] | None = None,
+        args: Sequence[str] = (),
     ) -> Task:
-        """A module as its binary, its text or a `Path` to either. Any computer can run it."""
-        from privacy_marvel.tasks.wasm import assemble, check_module
+        """A module as its binary, its text or a `Path` to either. Any computer can run it.
+
+        A program compiled for WASI gets `input` as standard input, can read `files` by their names,
+        and has `args` on its command line. What it prints is the result.
+        """
+        from privacy_marvel.tasks.wasm.compiling import assemble, check_module
 
         if isinstance(module, os.PathLike):
             source, module = printable(module), read_bytes(module, MAX_INPUT)
             if not module.startswith(_WASM_MAGIC[:4]):
                 module = decode_text(module, source)
         binary = assemble(module) if isinstance(module, str) else module
-        arguments = {"module": binary, "input": input, "fuel": fuel}
-        task = cls(
+        arguments: dict[str, Any] = {"module": binary, "input": input}
+        arguments["fuel"] = DEFAULT_FUEL if fuel is None else fuel
+        arguments |= {name: given for name, given in (("files", files), ("args", args)) if given}
+        check_arguments(WASM, arguments)
+        # Before the requester pays for a job that nobody can run.
+        if check_module(binary) and fuel is None:
+            arguments["fuel"] = PROGRAM_FUEL
+        return cls(
             WASM,
             arguments,
             returns=returns,
             time_limit=time_limit,
             private_arguments=private_arguments,
         )
-        check_module(binary)  # before the requester pays for a job that nobody can run
-        return task
 
     @classmethod
     def decode(cls, data: bytes, format: VectorFormat) -> Task:  # noqa: A002
@@ -128,7 +142,7 @@ class Task:
             raise InputError("This task's arguments are private: only its committee can read them.")
         if (name, returns, time_limit) != (self._name, self.returns, self._time_limit):
             raise InputError("The inputs are those of another task than the chain shows.")
-        _check_arguments(name, arguments)
+        check_arguments(name, arguments)
         return arguments
 
     @property
@@ -215,19 +229,41 @@ def as_time_limit(seconds: object) -> float:
     return float(number)
 
 
-def _check_arguments(name: str, arguments: object) -> None:
+def check_arguments(name: str, arguments: object) -> None:
     if not isinstance(arguments, Mapping):
         raise InputError("A task's arguments are a mapping from names to values.")
     if name != WASM:
         return
-    reject_unknown_keys(arguments, ("module", "input", "fuel"), "A WebAssembly task")
+    reject_unknown_keys(
+        arguments, ("module", "input", "fuel", "files", "args", MAP), "A WebAssembly task"
+    )
     module, fuel = arguments.get("module"), arguments.get("fuel")
     if not isinstance(module, bytes) or not module.startswith(_WASM_MAGIC):
-        raise InputError("The task's module is not a WebAssembly binary.")
+        is_component = isinstance(module, bytes) and module.startswith(_WASM_MAGIC[:4])
+        fix = " If it is a component, compile it for wasm32-wasip1." * is_component
+        raise InputError(f"The task's module is not a WebAssembly binary of version 1.{fix}")
     if not isinstance(arguments.get("input"), bytes | bytearray):
         raise InputError("The input of a WebAssembly task must be bytes.")
     if type(fuel) is not int or not 0 < fuel <= FUEL_LIMIT:
         raise InputError(f"A WebAssembly task's fuel is a whole number from 1 to {FUEL_LIMIT:,}.")
+    _check_files(arguments.get("files", {}))
+    args = arguments.get("args", [])
+    if not isinstance(args, list | tuple) or len(args) > _MOST_ARGS:
+        raise InputError(f"A program's args are a list of at most {_MOST_ARGS:,} words.")
+    if not all(isinstance(word, str) and "\0" not in word for word in args):
+        raise InputError("Each of a program's args is text, without a zero byte.")
+
+
+def _check_files(files: object) -> None:
+    if not isinstance(files, Mapping) or len(files) > _MOST_FILES:
+        raise InputError(f"A program's files map at most {_MOST_FILES:,} names to their bytes.")
+    for name, content in files.items():
+        if not (isinstance(name, str) and _FILE_NAME.fullmatch(name)):
+            raise InputError(
+                f"{quoted(name)} cannot name a program's file. Use 1 to 255 characters, and no /."
+            )
+        if not isinstance(content, bytes | bytearray):
+            raise InputError(f"The program's file {quoted(name)} must be bytes.")
 
 
 def _encode(

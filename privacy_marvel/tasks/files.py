@@ -12,13 +12,14 @@ from privacy_marvel.inputs import (
     reject_unknown_keys,
     require,
 )
+from privacy_marvel.inputs.data import read_data
 from privacy_marvel.inputs.files import FilePath
 from privacy_marvel.protocol.terms import MAX_INPUT
-from privacy_marvel.tasks.description import DEFAULT_FUEL, Task
+from privacy_marvel.tasks.description import Task
 
 _PYTHON_KEYS = ("name", "arguments", "returns", "time_limit", "private_arguments")
 _INPUT_KEYS = ("input", "input_hex", "input_file")
-_WASM_KEYS = ("module", *_INPUT_KEYS, "fuel", "returns", "time_limit", "private_arguments")
+_WASM_KEYS = ("module", *_INPUT_KEYS, "files", "args", "fuel", *_PYTHON_KEYS[2:])
 
 
 def read_task(path: FilePath) -> Task:
@@ -37,11 +38,15 @@ def read_task(path: FilePath) -> Task:
         arguments = require(table, "arguments", dict, source, default={})
         name = require(table, "name", str, source)
         return Task(name, arguments, **options)
-    folder = Path(path).parent
+    folder, paths = Path(path).parent, require(table, "files", dict, source, default={})
     return Task.wasm(
         folder / require(table, "module", str, source),
         _input(table, folder, source),
-        fuel=require(table, "fuel", int, source, default=DEFAULT_FUEL),
+        fuel=require(table, "fuel", int, source) if "fuel" in table else None,
+        files={
+            name: read_data(folder / require(paths, name, str, source), MAX_INPUT) for name in paths
+        },
+        args=require(table, "args", list, source, default=[]),
         **options,
     )
 

@@ -8,17 +8,24 @@ import contextlib
 import os
 import pickle
 import selectors
+import struct
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable
+from dataclasses import astuple, dataclass
 from pathlib import Path
+from typing import IO, ClassVar, Self
 
 from privacy_marvel.protocol.vectors import MAX_SIZE
 from privacy_marvel.tasks.supervisor import PAUSE, RESUME
 
+OVER_MEMORY = 86  # the exit code of a process whose module outgrew its limit
+
 _SUPERVISOR = Path(__file__).with_name("supervisor.py")
 _ANSWER_LIMIT = MAX_SIZE + 1024
+_ERRORS_KEPT = 1 << 14
 _GLANCE = 0.1  # seconds between two looks at whether to pause
 
 
@@ -29,22 +36,50 @@ class Crashed(Exception):
         self.code = code
 
 
-def call_in_process(call: bytes, time_limit: float, must_wait: Callable[[], bool] = bool) -> bytes:
+@dataclass
+class Usage:
+    """What a task took, without starting its process and compiling its module."""
+
+    LAYOUT: ClassVar = struct.Struct(">dQQ")
+
+    seconds: float = 0
+    fuel: int = 0
+    memory: int = 0  # bytes of a module's memory
+
+    def pack(self) -> bytes:
+        return self.LAYOUT.pack(*astuple(self))
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> Self:
+        return cls(*cls.LAYOUT.unpack(packed))
+
+
+def call_in_process(
+    call: bytes,
+    time_limit: float,
+    must_wait: Callable[[], bool] = bool,
+    errors: bytearray | None = None,
+) -> bytes:
     """The bytes that a pickled function returns. Raises TimeoutError or Crashed.
 
-    The process is paused for as long as it `must_wait`, and its time runs on.
+    The process is paused for as long as it `must_wait`, and its time runs on. Given `errors`, the
+    end of what it prints goes there, and not to standard error.
     """
     deadline = time.monotonic() + time_limit
     child = subprocess.Popen(
         [sys.executable, "-P", _SUPERVISOR],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
+        stderr=None if errors is None else subprocess.PIPE,
         start_new_session=True,  # it must survive a kill of our group, to clean up after it
         env={name: value for name, value in os.environ.items() if not _is_secret(name)},
     )
     lifeline, output = child.stdin, child.stdout
     assert lifeline and output  # noqa: S101, PT018 - both are pipes
-    is_paused = False
+    is_paused, reader = False, None
+    if errors is not None:
+        reader = threading.Thread(target=_keep_end, args=(child.stderr, errors), daemon=True)
+        reader.start()
 
     def send(data: bytes) -> None:
         with contextlib.suppress(BrokenPipeError):  # the exit code tells what happened
@@ -68,6 +103,8 @@ def call_in_process(call: bytes, time_limit: float, must_wait: Callable[[], bool
             lifeline.write(b"\0")
         output.close()
         child.wait()
+        if reader:
+            reader.join(1)  # a process that left the task's group may still hold the pipe
     if answer is None:
         raise Crashed(child.returncode)
     return answer
@@ -90,6 +127,12 @@ def _read_answer(descriptor: int, deadline: float, meanwhile: Callable[[], None]
                 return None
             data += chunk
     return bytes(memoryview(data)[8 : 8 + size])
+
+
+def _keep_end(pipe: IO[bytes], kept: bytearray) -> None:
+    with pipe:
+        while chunk := os.read(pipe.fileno(), 1 << 16):
+            kept[:] = (kept + chunk)[-_ERRORS_KEPT:]
 
 
 def _is_secret(variable: str) -> bool:

@@ -5,32 +5,39 @@ from __future__ import annotations
 import functools
 import pickle
 import signal
+import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor, Future
+from dataclasses import dataclass, field
 
 import cloudpickle  # type: ignore[import-untyped]
 
-from privacy_marvel.errors import MarvelError
-from privacy_marvel.inputs import printable, quoted, suggest
+from privacy_marvel.errors import InputError, MarvelError
+from privacy_marvel.inputs import format_size, printable, quoted, suggest
 from privacy_marvel.tasks.catalog import Function, check_function, installed_tasks
 from privacy_marvel.tasks.cohort import call_in_cohort
-from privacy_marvel.tasks.description import WASM, Task, as_time_limit
-from privacy_marvel.tasks.privacy import (
-    JobKind,
-    call_unguarded,
-    is_in_use,
-    mark_process_unguarded,
-    privacy_of,
-)
-from privacy_marvel.tasks.process import Crashed, call_in_process
-from privacy_marvel.tasks.results import as_vector, result_type
+from privacy_marvel.tasks.description import DEFAULT_MEMORY_LIMIT, WASM, Task, as_time_limit
+from privacy_marvel.tasks.packing import Calls
+from privacy_marvel.tasks.privacy import JobKind, Unguarded, call_unguarded, is_in_use, privacy_of
+from privacy_marvel.tasks.process import OVER_MEMORY, Crashed, Usage, call_in_process
+from privacy_marvel.tasks.results import as_vector
+from privacy_marvel.tasks.worker import RESULT, Work, checked_calls, describe
 
+USUAL_TIME_LIMIT = 60  # seconds
 _MOST_WRAPPERS = 32
-_RESULT, _REASON = b"=", b"!"
+_MEMORY_LIMITS = 1 << 20, 4 << 30
 
 
 class TaskFailed(MarvelError):
     """A task gave no result, so the computer abstains."""
+
+
+@dataclass
+class Trace:
+    """What a trial shows beside the result."""
+
+    usage: Usage = field(default_factory=Usage)
+    errors: bytearray = field(default_factory=bytearray)
 
 
 class Runner:
@@ -38,15 +45,24 @@ class Runner:
 
     Each run gets a new process, which is killed after `time_limit` seconds. Given an `executor`,
     functions go there instead, and one that overruns is cancelled if the executor can do that.
+    A module fails if its memory grows beyond `memory_limit` bytes.
     """
 
     def __init__(
         self,
         tasks: Mapping[str, Function] | None = None,
         executor: Executor | None = None,
-        time_limit: float = 60,
+        time_limit: float = USUAL_TIME_LIMIT,
+        *,
+        memory_limit: int = DEFAULT_MEMORY_LIMIT,
     ) -> None:
         self.time_limit = as_time_limit(time_limit)
+        least, most = _MEMORY_LIMITS
+        if type(memory_limit) is not int or not least <= memory_limit <= most:
+            raise InputError(
+                f"A memory limit is from 1 MiB to 4 GiB, not {quoted(memory_limit)} bytes."
+            )
+        self.memory_limit = memory_limit
         self._functions = installed_tasks() if tasks is None else dict(tasks)
         for name, function in self._functions.items():
             check_function(name, function)
@@ -68,31 +84,36 @@ class Runner:
         must_wait: Callable[[], bool],
         job: JobKind,
         cohort: str | None = None,
+        trace: Trace | None = None,
     ) -> bytes:
         privacy = self.private.get(task.name)
         own = max(self.time_limit, (privacy and privacy.least_time) or 0)
         limit = own if time_limit is None else min(time_limit, own)
         function = None if task.name == WASM else self._function_for(task)
+        fixed, unguarded = _bound_keywords(function), None if privacy else job
         if function and cohort and privacy and is_in_use():
             function = functools.partial(call_in_cohort, f"{cohort}:{task.name}", function)
         if function is None or self._executor is None:
-            return _in_process(task, function, limit, must_wait, None if privacy else job)
-        # Bound first: passed to `submit`, a requester's keywords would be read as Dask's options.
-        call: Callable[[], object] = functools.partial(function, **task.arguments)
-        if not privacy and is_in_use():  # else the executor's workers need not have this library
-            call = functools.partial(call_unguarded, call, job)
-        return _on_executor(task, call, limit, self._executor)
+            packed = _pickled(task, function)
+            work = Work(task, packed, fixed, unguarded, self.memory_limit, trace is not None)
+            return _in_process(work, limit, must_wait, trace)
+        try:
+            calls = checked_calls(task, fixed, is_private=bool(privacy))
+            return _on_executor(calls, function, unguarded, limit, self._executor)
+        except _Overran:
+            raise _overran(task, limit) from None
+        except Exception as error:
+            raise _failed(task, describe(error)) from None
 
     def _function_for(self, task: Task) -> Function:
         if task.name not in self._functions:
             hint = suggest(task.name, self._functions)
             raise TaskFailed(f"The task '{task.name}' is not installed here. {hint}")
-        function = self._functions[task.name]
-        # A partial lets its caller replace bound keywords, such as the path to private data.
-        bound = _bound_keywords(function)
-        for key in bound and bound & task.arguments.keys():
-            raise _failed(task, f"The argument {quoted(key)} is fixed by the operator.")
-        return function
+        return self._functions[task.name]
+
+
+class _Overran(Exception):
+    """Unlike TimeoutError, no task raises it."""
 
 
 class PausingRunner(Runner):
@@ -120,71 +141,73 @@ def _bound_keywords(function: object) -> set[str]:
     return keywords
 
 
-def _in_process(
-    task: Task,
-    function: Function | None,
-    limit: float,
-    must_wait: Callable[[], bool],
-    unguarded: JobKind | None,
-) -> bytes:
+def _pickled(task: Task, function: Function | None) -> bytes:
     try:
-        packed = cloudpickle.dumps(function)
+        return bytes(cloudpickle.dumps(function))
     except Exception as error:
         reason = f"Its function cannot move to another process ({error}). Open files, locks "
         raise _failed(task, reason + "and connections inside it, or use an executor.") from None
+
+
+def _in_process(
+    work: Work, limit: float, must_wait: Callable[[], bool], trace: Trace | None
+) -> bytes:
+    task, errors = work.task, trace.errors if trace else None
     try:
-        call = functools.partial(_answer, task, packed, unguarded)
-        answer = call_in_process(pickle.dumps(call), limit, must_wait)
+        answer = call_in_process(pickle.dumps(work), limit, must_wait, errors)
     except TimeoutError:
         raise _overran(task, limit) from None
     except Crashed as crash:
-        if function is None and crash.code == 128 + signal.SIGALRM:
-            raise _failed(task, "The module takes too long to compile.") from None
-        raise _failed(task, f"Its process ended with code {crash.code}.") from None
+        raise _failed(task, _cause_of_crash(work, crash.code)) from None
     except (OSError, ValueError) as error:
-        raise _failed(task, _describe(error)) from None
+        raise _failed(task, describe(error)) from None
     # No pickle: that process may have run a stranger's module.
-    if answer[:1] != _RESULT or len(answer) != 1 + task.format.size:
-        raise _failed(task, answer[1:4000].decode(errors="replace"))
-    return answer[1:]
+    start = 1 + Usage.LAYOUT.size
+    if trace and len(answer) >= start:
+        trace.usage = Usage.unpack(answer[1:start])
+    if answer[:1] != RESULT or len(answer) != start + task.format.size:
+        raise _failed(task, answer[start:4000].decode(errors="replace"))
+    return answer[start:]
 
 
-def _answer(task: Task, packed: bytes, unguarded: JobKind | None) -> bytes:
-    """In the task's process: the packed result, or the reason why there is none."""
-    if unguarded:
-        mark_process_unguarded(unguarded)
+def _cause_of_crash(work: Work, code: int) -> str:
+    if work.task.name == WASM and code == 128 + signal.SIGPROF:
+        return "The module takes too long to compile."
+    if work.task.name == WASM and code == OVER_MEMORY:
+        return f"The module needs more memory than the limit of {format_size(work.memory_limit)}."
+    return f"Its process ended with code {code}."
+
+
+def _on_executor(
+    calls: Calls, function: Function, unguarded: JobKind | None, limit: float, executor: Executor
+) -> bytes:
+    deadline, futures = time.monotonic() + limit, list[Future[object]]()
     try:
-        function, arguments = pickle.loads(packed), task.arguments  # noqa: S301 - the operator's
-        if function is None:
-            from privacy_marvel.tasks.wasm import run_module
-
-            module, data, fuel = (arguments[key] for key in ("module", "input", "fuel"))
-            return _RESULT + run_module(module, data, fuel, task.returns)
-        return _RESULT + result_type(task.returns).pack(function(**arguments))
-    except BaseException as error:
-        return _REASON + _describe(error).encode(errors="replace")
-
-
-def _on_executor(task: Task, call: Callable[[], object], limit: float, executor: Executor) -> bytes:
-    try:
-        future = executor.submit(call)
-        try:
-            error = future.exception(max(limit, 0))
-        except TimeoutError:
+        for arguments in calls:
+            # Bound first: passed to `submit`, a requester's keywords would be Dask's options.
+            call: Callable[[], object] = functools.partial(function, **arguments)
+            if unguarded and is_in_use():  # else the workers need not have this library
+                call = functools.partial(call_unguarded, call, unguarded)
+            futures.append(executor.submit(call))
+        return calls.join([_outcome(future, calls, deadline) for future in futures])
+    finally:
+        for future in futures:
             future.cancel()
-            raise _overran(task, limit) from None
-        if error is None:
-            return result_type(task.returns).pack(future.result())
-    except TaskFailed:
-        raise
-    except Exception as broken:
-        error = broken
-    raise _failed(task, _describe(error))
 
 
-def _describe(error: BaseException) -> str:
-    text = str(error) if isinstance(error, MarvelError) else f"{type(error).__name__}: {error}"
-    return printable(text, 1000)
+def _outcome(future: Future[object], calls: Calls, deadline: float) -> bytes | Exception:
+    try:
+        error = future.exception(max(deadline - time.monotonic(), 0))
+    except TimeoutError:
+        raise _Overran from None
+    if isinstance(error, Unguarded | MemoryError | BrokenExecutor):
+        raise error
+    if error is not None:
+        return InputError(describe(error))
+    try:
+        return calls.result.pack(future.result())
+    except InputError as misfit:
+        return misfit
 
 
 def _overran(task: Task, limit: float) -> TaskFailed:

@@ -11,12 +11,17 @@ from privacy_marvel.inputs import printable
 from privacy_marvel.inputs.files import FilePath, existing_file
 
 
-def import_script(path: FilePath) -> None:
-    """Imports it under its file's name, by which a task's process and its pools find it again."""
+def import_script(path: FilePath) -> bool:
+    """Imports it under its file's name, by which a task's process and its pools find it again.
+
+    False if it was imported already.
+    """
     file = existing_file(path).absolute()
     name, shown = file.stem, printable(path)
     if file.suffix != ".py" or "." in name:
         raise InputError(f"{shown} is no Python script. Name it like tasks.py, with one point.")
+    if getattr(sys.modules.get(name), "__file__", None) == str(file):
+        return False
     if name in sys.modules or name in sys.stdlib_module_names:
         raise InputError(f"Python already has a module called '{printable(name)}'. Rename {shown}.")
     loader = SourceFileLoader(name, str(file))
@@ -29,6 +34,7 @@ def import_script(path: FilePath) -> None:
     except (Exception, SystemExit) as error:
         del sys.modules[name]
         raise InputError(f"{shown} does not load{_place(error, file)}: {_cause(error)}") from None
+    return True
 
 
 def _place(error: BaseException, file: Path) -> str:

@@ -50,6 +50,7 @@ def _work(call: bytes) -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         returned = pickle.loads(call)()  # noqa: S301
         sys.stdout.flush()
+        sys.stderr.flush()
         answer.writelines([len(returned).to_bytes(8), returned])
         answer.flush()
         code = 0

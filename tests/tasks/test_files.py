@@ -4,7 +4,7 @@ import pytest
 
 from privacy_marvel.errors import InputError
 from privacy_marvel.tasks import Runner, Task, read_task
-from privacy_marvel.tasks.wasm import assemble
+from privacy_marvel.tasks.wasm.compiling import assemble
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -5,7 +5,7 @@ import pytest
 
 from privacy_marvel.errors import InputError
 from privacy_marvel.tasks import Runner, Task, TaskFailed
-from privacy_marvel.tasks.wasm import assemble
+from privacy_marvel.tasks.wasm.compiling import assemble
 
 FOREVER = "(loop br 0) i32.const 0"
 GRAB = "(i32.load (i32.mul (memory.grow (i32.const 60000)) (i32.const 65536)))"
@@ -37,6 +37,15 @@ def test_digests_are_read_from_memory(returns, value):
     assert run(Task.wasm(module(), b"\1\2", returns=returns)) == value
 
 
+@pytest.mark.parametrize("name", ["_initialize", "__wasm_call_ctors"])
+def test_a_module_is_initialized_once_before_it_runs(name):
+    add = "(i64.store (i32.const 0) (i64.add (i64.load (i32.const 0)) (i64.const 49)))"
+    both = '(export "__wasm_call_ctors")' * (name == "_initialize")
+    assert (
+        run(Task.wasm(module("i32.const 0", extra=f'(func (export "{name}") {both} {add})'))) == 49
+    )
+
+
 def test_nan_has_the_same_bits_on_every_machine():
     body = "(f32.store (i32.const 0) (f32.sqrt (f32.load (local.get 0)))) i32.const 0"
     assert run(Task.wasm(module(body), b"\0\0\x80\xbf", returns="int32")) == 0x7FC00000
@@ -63,6 +72,7 @@ def test_memory_grows_to_64_mebibytes_and_no_further():
         (module("i32.const 65529"), "run returned an address outside"),
         (module("i32.const -8"), "run returned an address outside"),
         (module(extra='(import "wasi_snapshot_preview1" "sched_yield" (func))'), "import nothing"),
+        (module(extra='(import "env" "sched_yield" (func (result i32)))'), "import nothing"),
     ],
     ids=lambda value: "" if value.startswith("(") else value,
 )
@@ -85,12 +95,12 @@ def test_compiler_is_stopped_at_its_own_time_limit():
     binary = assemble(hard_to_compile(1500))
 
     def impatient():
-        from privacy_marvel.tasks import wasm
+        from privacy_marvel.tasks.wasm import compiling
 
-        wasm.COMPILE_SECONDS = 0.01
-        return wasm.run_module(binary, b"", 1, "int")
+        compiling.COMPILE_SECONDS = 0.01
+        return compiling.compile_within_limits(compiling.new_engine(), binary, 0)
 
-    with pytest.raises(TaskFailed, match=f"code {128 + signal.SIGALRM}"):
+    with pytest.raises(TaskFailed, match=f"code {128 + signal.SIGPROF}"):
         Runner({"t": impatient}).run(Task("t"))
 
 
@@ -114,6 +124,8 @@ def test_module_with_fuel_to_spare_is_killed_in_time_despite_an_executor():
         ("(module)", "export its memory"),
         (module().replace('"run"', '"main"'), r"export run\(i32, i32\)"),
         (module().replace("(param i32)", "(param i64)"), r"export alloc\(i32\)"),
+        (module(extra='(func (export "_initialize") (param i32))'), "_initialize must take"),
+        (b"\0asm\x0d\0\1\0", "a component, compile it for wasm32-wasip1"),
         (module(pages="1 1 shared"), "not valid"),
         (module(extra="(memory 1)"), "not valid"),
         (module(extra="(type (array i64))"), "not valid"),

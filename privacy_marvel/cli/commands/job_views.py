@@ -8,9 +8,8 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from privacy_marvel.cli import output
-from privacy_marvel.cli.transfers import format_size
 from privacy_marvel.errors import MarvelError
-from privacy_marvel.inputs import format_amount
+from privacy_marvel.inputs import format_amount, format_size
 
 if TYPE_CHECKING:
     from privacy_marvel.network import Network

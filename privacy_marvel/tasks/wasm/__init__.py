@@ -1,0 +1,1 @@
+"""Strangers' WebAssembly, which gives the same answer everywhere and reaches nothing outside."""
