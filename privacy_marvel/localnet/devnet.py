@@ -146,7 +146,9 @@ def devnet(
         if kept:
             kept.check(node, keys, allow_development_keys=True)
         made = replace(kept or _deploy(home, node, keys, parameters), tasks=market)
-        if block_time and not parameters.block_time_ms and (count or kept or config_file):
+        # A bare devnet's file chooses no relayer and no pace for its clients; they rely on that.
+        is_bare = not (count or home.is_kept or config_file)
+        if block_time and not (is_bare or parameters.block_time_ms):
             made = _with_block_time(made, block_time)
         if home.is_kept:
             stack.enter_context(saving(url, home.chain))
@@ -157,7 +159,9 @@ def devnet(
             port = _if_free(home.record.relayer_port)
             services.append(stack.enter_context(local_relayer(home, node, url, port, batch_wait)))
             home.remember(relayer_port=URL(services[0].urls[0]).port or 0)
-        replace(made, stores=(*services,), relayers=(*services,)).save(home.deployment)
+        replace(made, stores=(*services,), relayers=() if is_bare else (*services,)).save(
+            home.deployment
+        )
         network = Devnet(node, home.deployment, url, services[0].urls[0] if services else None)
         staff = stack.enter_context(registered(home, url, count, served)) if count else []
         network.computers = tuple(computer.address for computer in staff)

@@ -72,13 +72,16 @@ def test_a_market_takes_its_lists_from_a_file_or_flags_and_reuses_contracts(
     first, account = local.deploy(path="first.json"), "0x" + "12" * 20
     (tmp_path / "market.toml").write_text('tasks = ["train", "test"]')
     flags = ["--config", "market.toml", "--store", f"{account}=https://store.example"]
+    flags += ["--relayer", f"{account}=https://relayer.example"]
 
     assert main(["deploy", *flags, "--reuse", "first.json"]) == 0
 
     made, shown = Deployment.load("deployment.json"), " ".join(capsys.readouterr().out.split())
     assert (made.tasks, made.stores[0].address) == (("train", "test"), account)
     assert made.addresses["Judge"] == first.addresses["Judge"]
-    assert "tasks train, test stores https://store.example reused Poseidon, JobVerifier" in shown
+    assert "tasks train, test stores https://store.example relayers https://relayer." in shown
+    assert "relayer.example reused Poseidon, JobVerifier" in shown
+    assert [each.urls for each in made.relayers] == [("https://relayer.example",)]
 
 
 def test_a_live_chain_needs_the_flag_for_development_keys(local, capsys):

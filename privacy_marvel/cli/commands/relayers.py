@@ -55,7 +55,7 @@ def add(
     as_json: AsJson = False,
 ) -> None:
     """List relayers in a deployment's file, or replace their URLs."""
-    from privacy_marvel.chain.deployment.listing import add_services
+    from privacy_marvel.relay.listing import add_services
 
     _show_lists(add_services(deployment, relayers, "store" if store else "relayer"), as_json)
 
@@ -68,7 +68,7 @@ def remove(
     as_json: AsJson = False,
 ) -> None:
     """Take relayers off the list in a deployment's file."""
-    from privacy_marvel.chain.deployment.listing import remove_services
+    from privacy_marvel.relay.listing import remove_services
 
     _show_lists(remove_services(deployment, accounts, "store" if store else "relayer"), as_json)
 

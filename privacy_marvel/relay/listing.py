@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from privacy_marvel.chain.deployment.file import Deployment
+from privacy_marvel.chain.deployment import Deployment
 from privacy_marvel.chain.deployment.services import Role, read_services, services_from_words
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import parse_address, printable
