@@ -63,6 +63,11 @@ class EventDecoder:
             raise MalformedLog
         return Event(contract, name, args, block, index, "0x" + transaction.hex())
 
+    def name_of(self, log: bytes) -> str | None:
+        """The event's name, which is much quicker to read than its arguments."""
+        address, topic = LOG_HEADER.unpack_from(log)[2], log[LOG_HEADER.size :][:_WORD]
+        return known[1] if (known := self._events.get((address, topic))) else None
+
     def may_be_in(self, bloom: int, event: str) -> bool:
         """Whether a block with this bloom filter can hold an event of that name."""
         places = (place for place, (_, name, _) in self._events.items() if name == event)

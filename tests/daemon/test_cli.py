@@ -12,9 +12,10 @@ from privacy_marvel.cli import main
 from privacy_marvel.demo import actors
 from privacy_marvel.toolchain import cache_directory, packages
 from privacy_marvel.zk.native import uses_native
-from tests.daemon.shell import PASSWORD
+from tests.daemon.shell import PASSWORD, User
 from tests.daemon.town import REWARD
 from tests.relay.doubles import FakeRelayer, RecordingProxy, closed_port
+from tests.support.rpc_proxy import RpcProxy
 
 SMALL = ("--committee", 3, "--rewarded", 3)
 
@@ -147,6 +148,8 @@ def test_a_dry_run_quotes_the_deposit_warns_of_small_sets_and_sends_nothing(town
         (("job", "submit", "x", *SMALL, "--reward", "1000 ether"), 1, "Send it at least"),
         (("job", "status", 9999), 1, "no job 9999"),
         (("computer", "run"), 1, "register it first"),
+        (("computer", "run", "--tasks", "missing.py"), 2, "Cannot read missing.py"),
+        (("computer", "run", "--memory-limit", "512"), 2, "like '512 MiB'"),
         (("computer", "leave"), 1, "not a computer here"),
         (("computer", "claim", "--pool", "reward"), 2, "Name the job"),
     ],
@@ -168,7 +171,8 @@ def test_a_computer_is_excused_shown_as_resting_and_resumed(town, cli):
     assert (resting["standing"], resting["resting_until"]) == ("resting", until)
     assert (resting["reputation"], resting["stake"]) == (before["reputation"], before["stake"])
     assert resting["seats"][-1]["to_do"] == []
-    assert "parked" in cli("computer", "status", wallet=me)[0]
+    shown = cli("computer", "status", wallet=me)[0]
+    assert ("parked" in shown, f"until block {until} (in about " in shown) == (True, True)
     assert "resting already" in cli("computer", "excuse", wallet=me, code=1)[1]
     assert f"until block {until}" in cli("computer", "resume", wallet=me, code=1)[1]
     town.mine_to(until + 1)
@@ -192,11 +196,20 @@ def test_finishing_a_job_that_was_never_drawn_refunds_it(town, cli):
 
 
 @pytest.mark.slow
-def test_pooled_claims_are_made_apart_and_their_account_is_exported(town, cli, tmp_path):
+def test_pooled_claims_are_made_apart_and_their_account_is_exported(
+    town, cli, tmp_path, monkeypatch
+):
     job, me = answered(town, [1, 1, 1], pooled=True, reward=10 * REWARD), town.wallets[0]
     town.requester.finish(job)
     claim = ("computer", "claim", job.id, "--pool")
     assert "wait for more" in cli(*claim, "reward", wallet=me, code=1)[1]
+    for words in ((), (job.id,)):
+        shown, hint = cli("computer", "claim", *words, wallet=me)
+        assert shown.startswith("Pooled rewards of 0.01 ether are waiting")
+        assert f"computer claim {job.id} --pool reward" in hint
+    assert "0.01 ether in pools" in cli("computer", "status", wallet=me)[0]
+    onward = ("wallet", "send", "--from-job", job.id, (friend := Account.create().address), "all")
+    assert "still in its pool" in cli(*onward, wallet=me, code=1)[1]
 
     payout = cli(*claim, "reward", "--min-pool", 3, "--json", wallet=me)[0]["payout"]
 
@@ -207,7 +220,47 @@ def test_pooled_claims_are_made_apart_and_their_account_is_exported(town, cli, t
     cli("computer", "payout", job.id, "--out", tmp_path / "payout.json", wallet=me)
     key = Account.decrypt((tmp_path / "payout.json").read_text(), PASSWORD)
     assert Account.from_key(key).address == payout
-    assert town.net.balance(payout) > 5 * REWARD
+    assert (received := town.net.balance(payout)) > 5 * REWARD
+    assert (status["earnings"]["pooled"], status["earnings"]["in_pools"]) == (str(received), "0")
+
+    def asked_about(*words):
+        with RpcProxy(town.net.rpc_url) as node:
+            shown = cli(*words, "--rpc-url", node.url, "--json", wallet=me)
+        asked = json.dumps([request.params for request in node.requests]).lower()
+        return [each for each in (me.address, payout) if each[2:].lower() in asked], *shown
+
+    assert asked_about("computer", "status")[0] == [me.address]
+    seen, listed, _ = asked_about("wallet", "show", "--payouts")
+    assert seen == []
+    assert listed["payouts"] == [{"job": job.id, "address": payout, "received": str(received)}]
+    home = cli(*onward[:-2], me.address, "all", "--dry-run", wallet=me)
+    assert "undoes the pool" in home[1]
+    seen, sent, warning = asked_about(*onward)
+    assert (seen, "That links it to" in warning) == ([payout], True)
+    assert (town.net.balance(friend), town.net.balance(payout)) == (int(sent["amount"]), 0)
+
+    monkeypatch.setattr(Computer, "retire", lambda _: [])  # the tests that follow need it here
+    assert f"claim {job.id} --pool reward" in cli("computer", "leave", wallet=town.wallets[1])[1]
+
+
+@pytest.mark.slow
+def test_the_daemon_serves_a_scripts_tasks_within_its_memory_limit_and_says_so(town, tmp_path):
+    script = tmp_path / "my_tasks.py"
+    script.write_text("from privacy_marvel.tasks import task\n@task\ndef triple(x): return 3 * x")
+    user = town.enter_context(User.on(town.net, tmp_path, town.wallets[0]))
+    daemon = user.start("computer", "run", "--tasks", script, "--memory-limit", "8 MiB")
+    daemon.says("Its tasks are: count-primes, triple. It runs WebAssembly, in up to 8.0 MiB")
+
+    def module(pages):
+        return Task.wasm(f"""(module (memory (export "memory") {pages})
+          (func (export "alloc") (param i32) (result i32) i32.const 0)
+          (func (export "run") (param i32 i32) (result i32) i32.const 0))""")
+
+    jobs = [town.draw(t, public=True) for t in (Task("triple", {"x": 5}), module(1), module(256))]
+    for job in jobs:
+        town.await_responses(job, 1)
+    assert [town.requester.rate(job).target for job in jobs] == [(15,), (0,), None]
+    assert f"answered by block {jobs[0].deadline} (in about " in daemon.log
 
 
 def test_a_daemon_that_is_stopped_while_its_node_is_down_exits_cleanly(town, cli, monkeypatch):

@@ -4,11 +4,13 @@ import json
 import re
 
 import pytest
+from eth_account import Account
 
 from privacy_marvel.chain.node import Node
 from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.wallet import Wallet
 from tests.docs.pages import blocks, run_shell
+from tests.wallet.known import KEY, KEY_ADDRESS
 
 pytestmark = pytest.mark.slow
 
@@ -17,12 +19,19 @@ def test_the_wallet_and_economics_pages(tmp_path):
     new, restore, show = blocks("docs/wallet.md", "sh")[0].splitlines()
     lose_the_file = "privacy-marvel wallet show --phrase --json > seen.json; rm -r .local/share"
     script = [new, lose_the_file, f"jq -r .phrase seen.json | {restore}", show]
+    script.append(blocks("docs/wallet.md", "sh")[2])
+    (tmp_path / "keystore.json").write_text(
+        json.dumps(Account.encrypt(KEY, "practice", iterations=16))
+    )
+    (tmp_path / "key.txt").write_text(KEY)
     shown = run_shell(
         "\n".join([*script, *blocks("docs/economics.md", "sh")]),
         tmp_path,
         PRIVACY_MARVEL_PASSWORD="practice",
     )
     assert shown.count(json.loads((tmp_path / "seen.json").read_text())["address"]) == 3
+    assert shown.count(KEY_ADDRESS) == 2
+    assert (tmp_path / "seen.json").stat().st_mode & 0o077 == 0
     assert (tmp_path / "market.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -73,6 +82,8 @@ def test_the_requester_and_computer_pages(tmp_path):
         "export PRIVACY_MARVEL_WALLET=$net/computers.json",
         "export PRIVACY_MARVEL_PASSWORD_FILE=$net/password",
         by_hand,
+        f"FRIEND={KEY_ADDRESS}",
+        blocks("docs/wallet.md", "sh")[1],
         "export PRIVACY_MARVEL_WALLET=new.json",
         new_wallet,
         "privacy-marvel faucet",
@@ -85,4 +96,5 @@ def test_the_requester_and_computer_pages(tmp_path):
     assert re.search(r"^store price .*^result +669$", shown, re.MULTILINE | re.DOTALL)
     assert (tmp_path / "result.csv").read_text().split() == ["77031", "350"]
     assert "crypto" in json.loads((tmp_path / "payout.json").read_text())
+    assert len(re.findall(r"^transaction +0x", shown, re.MULTILINE)) == 3
     assert "Serving" in (tmp_path / "run.log").read_text()

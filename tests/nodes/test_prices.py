@@ -14,6 +14,7 @@ from privacy_marvel.chain.deployment.beacons import Chainlink
 from privacy_marvel.chain.deployment.deploy import deploy
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.profiles import GLAMSTERDAM, OSAKA, message_cost, profile_of
+from privacy_marvel.chain.sending.payments import Payer
 from privacy_marvel.chain.sending.sender import InsufficientFunds, Sender
 from privacy_marvel.chain.steps.seeds import SeedNotReady
 from privacy_marvel.crypto.envelopes import prove_opening, seal_envelopes
@@ -182,6 +183,15 @@ def test_under_glamsterdam_only_version_2_gives_chainlinks_callback_the_gas_for_
         assert len(scene.job(job.id).seats) == 3 * seeded
 
 
+@pytest.mark.parametrize("fork", ["osaka", "amsterdam"])
+def test_geth_takes_a_payment_of_all_to_a_new_account(fork, tmp_path):
+    with geth(block_time=0, fork=fork) as url, Node(url) as node:
+        account, to = funded(url, ETHER), Wallet.generate().address
+        paid = Payer(node, account, tmp_path).pay(to, None)
+        assert node.balance(to) == paid.amount > ETHER * 99 // 100
+        assert node.balance(account.address) == ETHER - paid.amount - paid.fee < paid.fee
+
+
 @pytest.mark.parametrize("fork_shows", [True, False])
 def test_a_callback_that_cannot_store_a_seed_is_refused_before_anything_is_deployed(fork_shows):
     def as_before_the_fork(request):
@@ -204,6 +214,15 @@ def test_an_account_that_lacks_only_the_data_fee_is_told_how_much_to_add(rollup)
         sender = Sender(node, funded(rollup, ETHER // 2000))  # more than the gas needs
         with pytest.raises(InsufficientFunds, match="Send it at least"):
             sender.send(call)
+
+
+def test_on_a_rollup_all_of_an_account_is_sent_but_for_the_data_fee(rollup, tmp_path):
+    account, to = funded(rollup, ETHER), Wallet.generate().address
+    with Node(rollup) as node:
+        payer = Payer(node, account, tmp_path)
+        quoted, paid = payer.preview(to, None), payer.pay(to, None)
+        assert node.balance(to) == paid.amount > ETHER * 99 // 100
+        assert node.balance(account.address) < quoted.fee >= paid.fee
 
 
 def test_on_a_rollup_the_tariff_pays_the_data_fee(rollup, scene_on, tmp_path):

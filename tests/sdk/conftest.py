@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from privacy_marvel import Computer, Requester, Task, devnet
+from privacy_marvel import Computer, Requester, Task, Wallet, devnet
 
 SQUARE = Task("square", {"x": 7})
 
@@ -12,7 +12,9 @@ class Market:
 
     def __init__(self, network, executor):
         self.network, self.executor = network, executor
-        self.wallets = [network.wallet() for _ in range(3)]
+        # The first is an imported one, since it takes every step that the tests know.
+        self.wallets = [Wallet.from_key(network.wallet().account.key)]
+        self.wallets += [network.wallet() for _ in range(2)]
         self.buyer = network.wallet()
         self.requester = Requester(network, self.buyer)
         for computer in self.computers():

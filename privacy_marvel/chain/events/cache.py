@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -137,11 +137,15 @@ class Cache:
     def events(self, after: int, block: int) -> Iterator[Event]:
         return filter(None, map(self._decoder.decode_one, self.logs(after, block)))
 
-    def tagged(self, tag: str, block: int, after: int = -1) -> Iterator[Event]:
+    def tagged(
+        self, tag: str, block: int, after: int = -1, names: Container[str | None] | None = None
+    ) -> Iterator[Event]:
         place = _end(after)
         while page := self._rows(f"{_TAGGED} LIMIT {_PAGE}", tag, place, _end(block)):
             place = page[-1][0]
-            yield from self._decoder.decode(self._whole(*row[1:]) for row in page)
+            logs = (self._whole(*row[1:]) for row in page)
+            wanted = (log for log in logs if names is None or self._decoder.name_of(log) in names)
+            yield from self._decoder.decode(wanted)
             if len(page) < _PAGE:
                 return
 

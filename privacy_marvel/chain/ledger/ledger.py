@@ -154,8 +154,8 @@ class Ledger:
         found = (self._cache.values(f"seat {member}", self.head, having) for member in members)
         return sorted({job for jobs in found for job in jobs})
 
-    def events_of(self, job: int) -> list[Event]:
-        return list(self._cache.tagged(f"job {job}", self.head))
+    def events_of(self, job: int, *names: str) -> list[Event]:
+        return list(self._cache.tagged(f"job {job}", self.head, names=names))
 
     def membership_of(self, address: str) -> list[Event]:
         """An account's registrations, rests and departures."""

@@ -164,7 +164,9 @@ class Payer:
             if not reverts.from_rpc(error):
                 raise
             raise InputError(f"{call.to} is a contract that refuses this payment.") from None
-        return market.gas_limit(estimate)
+        limit = market.gas_limit(estimate)
+        # Without code to run, little can change; and "all" leaves the unused gas behind.
+        return limit if self._node.code(str(call.to)) else min(limit, estimate * 6 // 5)
 
     def _send(self, attempt: _Attempt, quote: tuple[int, Fees]) -> Receipt:
         def remember(transaction: str) -> None:

@@ -87,6 +87,6 @@ def _pooled_seats(network: Network, wallet: Wallet) -> Iterator[HeldSeat]:
 def _bounty_winner(ledger: Ledger, job: int) -> int | None:
     """The first contest that had the job rated. In version 1, a junk envelope wins it too."""
     must_rate = ledger.job(job).has_notices
-    contests = (event.args for event in ledger.events_of(job) if event.name == "Contested")
+    contests = (event.args for event in ledger.events_of(job, "Contested"))
     won = (each["seat"] for each in contests if each["upheld"] and (each["key"] or not must_rate))
     return next(won, None)

@@ -14,7 +14,6 @@ from typing import Any
 from eth_typing import HexStr
 from web3.eth import Eth
 
-from privacy_marvel.chain.logs import Event
 from privacy_marvel.chain.node import NodeError
 from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.computer.seat import HeldSeat
@@ -45,12 +44,14 @@ class GasBill:
 
     def add(self, seat: HeldSeat) -> None:
         """Newest first, since nodes drop old receipts."""
-        job, index = seat.job, seat.index
-        for event in self._network.ledger.events_of(job.id):
+        job, index, ledger = seat.job, seat.index, self._network.ledger
+        names = ["Responded"] * job.terms.public + ["Settled"] * seat.is_settled
+        for event in ledger.events_of(job.id, *names, *_BY_ITS_SEAT, *_ANYONES):
             is_own_seat = event.args.get("seat") == index
-            if self._is_own_answer(event) or (is_own_seat and event.name in _BY_ITS_SEAT):
+            is_own_answer = event.args.get("author") == int(self._address, 16)
+            if is_own_answer or (is_own_seat and event.name in _BY_ITS_SEAT):
                 self._likely.append(event.transaction)
-            elif event.name in _ANYONES or (is_own_seat and event.name == "Settled"):
+            elif is_own_seat or event.name in _ANYONES:
                 self._possible.append(event.transaction)
         # That claim names its computer.
         if seat.has_secrets and (claim := seat.pool_claim("reputation")):
@@ -76,10 +77,6 @@ class GasBill:
             self._write(fees)
         complete = len(paid := own()) >= sent or all(each in fees for each in unseen)
         return {"spent": str(sum(paid)), "transactions": len(paid), "complete": complete}
-
-    def _is_own_answer(self, event: Event) -> bool:
-        is_public = event.name == "Responded" and event.contract == "PublicJobs"
-        return is_public and event.args["author"] == int(self._address, 16)
 
     def _look_up(self, transaction: str) -> dict[str, int | None]:
         """The fee, or None for another sender's. Empty if the node has dropped the receipt."""

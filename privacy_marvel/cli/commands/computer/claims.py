@@ -80,7 +80,7 @@ def claim(
             output.tell(f"`wallet send --from-job {job} ADDRESS all` moves it on from there.")
     elif as_json:
         paid = {str(job): str(wei) for job, wei in report["paid"].items()}
-        output.show_json({"paid": paid, "waiting_in_pools": waiting})
+        output.show_json({"paid": paid} | ({"waiting_in_pools": waiting} if waiting else {}))
     else:
         _show_paid(report["paid"], waiting)
         tell_of_pools(waiting, min_pool)
