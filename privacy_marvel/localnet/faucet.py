@@ -1,7 +1,9 @@
 """Play money, which only a local chain has."""
 
+from privacy_marvel.chain.contracts import Call, simulate
 from privacy_marvel.chain.node import Node
 from privacy_marvel.chain.node.receipts import Receipt
+from privacy_marvel.chain.reverts import Reverted
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import format_amount
 from privacy_marvel.protocol.terms import ETHER
@@ -20,9 +22,13 @@ def give(node: Node, address: str, amount: int) -> Receipt:
     for source in node.ask(lambda eth: eth.accounts)[:1]:
         if node.balance(source) < 2 * _MOST:  # it never runs dry
             node.request("anvil_setBalance", [source, hex(10 * _MOST)])
-    if not (receipt := node.fund(address, amount)).succeeded:
-        raise InputError(f"The contract at {address} takes no money. Name another address.")
-    return receipt
+        try:
+            simulate(node, Call(address, value=amount), source)
+        except Reverted:
+            raise InputError(
+                f"The contract at {address} takes no money. Name an account."
+            ) from None
+    return node.fund(address, amount)
 
 
 def top_up(node: Node, address: str, amount: int) -> None:

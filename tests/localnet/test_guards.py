@@ -98,6 +98,9 @@ def test_play_money_and_a_devnets_config_stay_on_a_local_chain(tmp_path, capsys)
             assert set(proxy.methods) <= {"eth_chainId", "web3_clientVersion"}
 
         assert main(["faucet", ADDRESS, "1001 ether", "--rpc-url", url]) == 2
+        refuser = "0x" + "34" * 20
+        chain.node.request("anvil_setCode", [refuser, "0x5f5ffd"])  # it reverts
+        assert main(["faucet", refuser, "--rpc-url", url]) == 2
         for _ in range(11):  # more than anvil's account starts with
             assert main(["faucet", ADDRESS, "1000 ether", "--rpc-url", url]) == 0
         assert chain.node.balance(ADDRESS) == 11_000 * 10**18

@@ -64,10 +64,9 @@ class RecordReader:
         first = max(1, len(ledger.jobs) - _JOBS + 1)
         found: list[tuple[Event, str | None]] = []
         for job in range(first, len(ledger.jobs) + 1):
-            request, *later = ledger.events_of(job)
+            request, *carried = ledger.events_of(job, "Requested", "Responded", "Settled")
             since = request.block if job == first > 1 else since
             if request.contract == "PrivateJobs":
-                carried = (event for event in later if event.name in ("Responded", "Settled"))
                 found += [(event, request.args["requester"]) for event in carried]
         for pool in ledger.pools:
             for name in ("RewardClaimed", "ReputationClaimed"):
