@@ -94,6 +94,11 @@ class Surveyor:
         node, warnings = self._node, []
         question = reading(node, self._deployment, wanted, self._ledger.head)
         count, found = answer = node.ask(question)
+        if count > len(found):
+            warnings.append(
+                f"Of {count:,} announcements, only the oldest, the newest and those of accounts "
+                "that are listed or have a record are shown."
+            )
         if node.url_count > 1 and (second := node.ask_another(question)) != answer:
             if second is None:
                 warnings.append("Only one node answered, so the announcements rest on its word.")
@@ -103,11 +108,6 @@ class Surveyor:
                 )
                 found = {a: each for a, each in found.items() if second[1].get(a) == each}
                 count = min(count, second[0])
-        if count > len(found):
-            warnings.append(
-                f"Of {count:,} announcements, only the oldest, the newest and those of accounts "
-                "that are listed or have a record are shown."
-            )
         return count, found, warnings
 
 
