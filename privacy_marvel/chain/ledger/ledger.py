@@ -155,7 +155,7 @@ class Ledger:
         return sorted({job for jobs in found for job in jobs})
 
     def events_of(self, job: int, *names: str) -> list[Event]:
-        return list(self._cache.tagged(f"job {job}", self.head, names=names))
+        return list(self._cache.tagged(f"job {job}", self.head, names=names or None))
 
     def membership_of(self, address: str) -> list[Event]:
         """An account's registrations, rests and departures."""
