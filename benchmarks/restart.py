@@ -63,9 +63,9 @@ def measure(jobs: int) -> Restart:
             folder / "deployment.json",
             folder / "cache",
         )
-        winner, payout, buyer, carrier = _play_one_job(url, path)
+        winner, payout, buyer, carrier = play_one_job(url, path)
         node = stack.enter_context(Node(url))
-        _copy_it(node, Deployment.load(path), cache, jobs, winner.address)
+        copy_it(node, Deployment.load(path), cache, jobs, winner.address)
 
         save_keystore(carrier, folder / "relayer.json")
         settings = {"keystore": "relayer.json", "deployment": path, "rpc_urls": [url], "quiet": 0}
@@ -87,7 +87,7 @@ def measure(jobs: int) -> Restart:
         return Restart(seconds, peak / 1e6, cache.stat().st_size / 1e6)
 
 
-def _play_one_job(url: str, path: Path) -> tuple[Wallet, str, Wallet, Wallet]:
+def play_one_job(url: str, path: Path) -> tuple[Wallet, str, Wallet, Wallet]:
     """A computer with a reward in the pool, where that will go, and two more wallets with money."""
     with devnet(rpc_url=url) as network, ThreadPoolExecutor() as threads:
         shutil.copy(network.deployment_path, path)
@@ -107,7 +107,7 @@ def _play_one_job(url: str, path: Path) -> tuple[Wallet, str, Wallet, Wallet]:
         return winner, good[0].payout_account(job).address, buyer, network.wallet()
 
 
-def _copy_it(node: Node, deployment: Deployment, path: Path, jobs: int, computer: str) -> None:
+def copy_it(node: Node, deployment: Deployment, path: Path, jobs: int, computer: str) -> None:
     ledger = Ledger(node, deployment, path)
     first = ledger.job(1)
     cache = Cache(path, deployment)

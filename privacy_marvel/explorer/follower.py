@@ -49,6 +49,7 @@ class Follower:
         path = cache.path and cache.path.with_name(f"{cache.path.name}.explorer")
         self.index = Index(path, cache.identity)
         self.pools: list[PoolRow] = []
+        self.backlog = 0  # jobs that the last round had no time for
         self.survey: RelayerSurvey | None = None
         self.is_index_broken = False  # a page that finds it so sets this
         self._revision: tuple[int, int] | None = None
@@ -61,6 +62,8 @@ class Follower:
         since = self._reading_since
         if self._has_failed or (since is not None and time.monotonic() - since > _SILENCE):
             return "The chain cannot be read just now."
+        if self.is_index_broken:
+            return "The explorer's index failed, so lists and totals are wrong until it is rebuilt."
         return "The node has had no new block for a while." if self._is_stalled else None
 
     @contextmanager
@@ -68,7 +71,7 @@ class Follower:
         """The first reading is over when it starts, and raises if it fails."""
         stop, surveyed, threads = threading.Event(), threading.Event(), []
         try:
-            self.update()
+            self._update()
             for work in (partial(self._follow, stop), partial(self._survey, stop, surveyed)):
                 threads.append(threading.Thread(target=work, daemon=True))
                 threads[-1].start()
@@ -80,8 +83,7 @@ class Follower:
                 thread.join(_SHORT_WAIT)
             self.index.close()
 
-    def update(self) -> bool:
-        """One round. Returns whether some jobs are still to be indexed."""
+    def _update(self) -> None:
         node, self._reading_since = self._network.node, time.monotonic()
         try:
             self._ledger.sync()
@@ -95,35 +97,38 @@ class Follower:
             self.is_index_broken, self._was_rebuilt = False, True
         try:
             self._find_changes()
-            is_behind = self._summarise()
+            self._summarise()
             self.pools = [self._pool_row(pool) for pool in self._ledger.pools.values()]
             self._fetch_receipts()
         except sqlite3.Error:
-            self.is_index_broken = True
-            return False
-        return is_behind
+            self.is_index_broken, self.backlog = True, 0
 
     def _follow(self, stop: threading.Event) -> None:
-        poll, is_behind = self._network.poll, False
+        poll = self._network.poll
         # On a fixed grid, so that a page which holds up one round does not shift the next.
-        while not stop.wait(0 if is_behind else poll - time.monotonic() % poll):
+        while not stop.wait(
+            0 if self.backlog and not self._has_failed else poll - time.monotonic() % poll
+        ):
             try:
-                is_behind, self._has_failed = self.update(), False
+                self._update()
+                self._has_failed = False
             except Exception as error:  # if this thread ended, the pages would go stale unseen
                 if not (self._has_failed or stop.is_set()):
-                    cause = error if isinstance(error, MarvelError) else type(error).__name__
-                    _log.warning("The chain cannot be read just now: %s", cause)
-                is_behind, self._has_failed = False, True
+                    _log.warning("The chain cannot be read just now: %s", _cause(error))
+                self._has_failed = True
 
     def _survey(self, stop: threading.Event, surveyed: threading.Event) -> None:
-        network, seen = self._network, None
+        network = self._network
+        seen: object = None  # the state of the last survey; empty after a failure
         surveyor = Surveyor(network.node, network.deployment, self._ledger)
         while True:
             if (state := (self._ledger.head, self._ledger.revision)) != seen:
                 try:
                     self.survey, seen = surveyor.survey(), state
                 except Exception as error:  # the next one may work
-                    _log.info("The relayers cannot be read just now: %s", type(error).__name__)
+                    if seen != () and not stop.is_set():
+                        _log.warning("The relayers cannot be read just now: %s", _cause(error))
+                    seen = ()
                     if self.survey:
                         self.survey = replace(self.survey, warnings=(_OLD_SURVEY,))
             surveyed.set()
@@ -155,13 +160,11 @@ class Follower:
             return stored == Progress()
         return self._network.node.block(stored.anchor).hash == stored.anchor_hash
 
-    def _summarise(self) -> bool:
+    def _summarise(self) -> None:
         end = time.monotonic() + _SLICE
-        while stale := self.index.stale(_JOBS_AT_ONCE):
-            if time.monotonic() > end:
-                return True
+        while time.monotonic() < end and (stale := self.index.stale(_JOBS_AT_ONCE)):
             self.index.store([self._summary(job) for job in stale])
-        return False
+        self.backlog = self.index.backlog()
 
     def _summary(self, number: int) -> Summary:
         ledger, tag = self._ledger, f"job {number}"
@@ -170,7 +173,8 @@ class Follower:
             is_recent = number > len(ledger.jobs) - self.gas_jobs
             events = ledger.events_of(number) if is_recent else ()
             sent = sorted({(event.transaction, event.block) for event in events})
-            return Summary(job_row(job, places[0][0], places[-1][0]), [*seat_rows(job)], sent)
+            seats = {seat.address: seat for seat in seat_rows(job)}  # a snapshot can repeat one
+            return Summary(job_row(job, places[0][0], places[-1][0]), [*seats.values()], sent)
 
     def _pool_row(self, pool: Pool) -> PoolRow:
         newest = self._ledger.cache.last_tagged(f"pool {pool.ref.id}", pool.block)
@@ -189,3 +193,8 @@ class Follower:
                 return
             cost = (found.gas_used, found.fee) if found and found.block == block else None
             self.index.store_receipt(job, transaction, cost)
+
+
+def _cause(error: Exception) -> object:
+    """Only our own messages are known to hold no secret."""
+    return error if isinstance(error, MarvelError) else type(error).__name__

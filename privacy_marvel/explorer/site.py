@@ -6,6 +6,7 @@ import logging
 import re
 import sqlite3
 from collections.abc import Awaitable, Callable, Collection
+from functools import cache
 from importlib import resources
 from typing import Annotated, Any
 
@@ -48,13 +49,13 @@ class _Site:
     def page(self, template: str, view: View) -> Response:
         with self._network.ledger.lock:
             context = self._context()
-            values = {**view(context), "backlog": context.index.backlog()}
+            values = view(context)
         if template == "job":
             values |= job.responses(values["job"], self._keyring)
         return self._render(template, context, values)
 
     def failure(self, status: int, title: str, text: object) -> Response:
-        values = {"title": title, "text": text, "backlog": 0}
+        values = {"title": title, "text": text}
         return self._render("failure", self._context(), values, status)
 
     def failure_for(self, error: Exception) -> Response:
@@ -89,7 +90,11 @@ class _Site:
     def _render(
         self, template: str, context: Context, values: dict[str, Any], status: int = 200
     ) -> Response:
-        shared = {"site": context, "warning": self._follower.warning}
+        shared = {
+            "site": context,
+            "warning": self._follower.warning,
+            "backlog": self._follower.backlog,
+        }
         html = self._templates.get_template(f"{template}.html").render(values | shared)
         return HTMLResponse(html, status)
 
@@ -192,6 +197,7 @@ def _add_details(app: FastAPI, site: _Site) -> None:
         return site.page("jobs", view)
 
 
+@cache
 def _templates() -> Environment:
     templates = Environment(
         loader=PackageLoader(__package__),
@@ -218,6 +224,8 @@ def _templates() -> Environment:
         "UNIT": UNIT,
         "UNREADABLE": UNREADABLE,
     }
+    for name in templates.list_templates(["html"]):
+        templates.get_template(name)  # compiled now, and not by the first visit
     return templates
 
 

@@ -10,11 +10,13 @@ import typer
 from privacy_marvel.cli.connection import connected
 from privacy_marvel.cli.credentials import PasswordFile, open_wallet
 from privacy_marvel.cli.failures import interrupt_on_stop_signals
-from privacy_marvel.cli.output import AsJson, show, tell
+from privacy_marvel.cli.output import AsJson, tell
 from privacy_marvel.explorer import GAS_JOBS
 
 if TYPE_CHECKING:
     from privacy_marvel.network.connection import ConnectionSettings
+
+_LOOPBACK = "127.0.0.1"
 
 
 @connected
@@ -23,7 +25,7 @@ def explore(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8560,
     host: Annotated[
         str, typer.Option(help="The address to listen on. By default, this machine alone.")
-    ] = "127.0.0.1",
+    ] = _LOOPBACK,
     allow_host: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="A name that others reach it by. Repeatable."),
@@ -32,9 +34,9 @@ def explore(
         list[Path] | None,
         typer.Option(help="From `job key`, to plot that job's responses. Repeatable."),
     ] = None,
-    # Never taken from the environment: a look at the market must not unlock anything.
-    wallet: Annotated[
-        Path | None, typer.Option(help="A requester's keystore, to plot the responses of its jobs.")
+    # Not from the environment or a config file: a look at the market must not unlock real money.
+    keystore: Annotated[
+        Path | None, typer.Option("--wallet", help="A requester's keystore, to plot its jobs.")
     ] = None,
     password_file: PasswordFile = None,
     gas_jobs: Annotated[
@@ -48,7 +50,9 @@ def explore(
 
     interrupt_on_stop_signals()
     keys = [read_key(path) for path in key_file or ()]
-    requester = open_wallet(wallet, password_file) if wallet else None
+    requester = None
+    if keystore or (settings.devnet and settings.wallet and host == _LOOPBACK and not allow_host):
+        requester = open_wallet(*settings.credentials(keystore, password_file))
     tell("Reading the chain")
     with (
         settings.connect() as network,
@@ -68,7 +72,7 @@ def explore(
 def run_until_stopped(line: str) -> None:
     """A program that waits for `line` may send its signal at once."""
     try:
-        show(line)
+        typer.echo(line)
         tell("Press Ctrl-C to stop.")
         threading.Event().wait()
     except KeyboardInterrupt:
