@@ -10,6 +10,7 @@ __all__ = [
     "NoResult",
     "NoSeat",
     "SetTooSmall",
+    "SpendingLimit",
     "WrongStep",
 ]
 
@@ -40,6 +41,10 @@ class NoResult(MarvelError):
 
 class SetTooSmall(MarvelError):
     """A pool is still too small to hide in."""
+
+
+class SpendingLimit(MarvelError):
+    """A map stopped, since its next job could cost more than its limit leaves."""
 
 
 class AbstentionWarning(UserWarning):

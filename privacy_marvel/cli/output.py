@@ -47,6 +47,11 @@ def is_terminal() -> bool:
     return sys.stdout.isatty()
 
 
+def is_animated() -> bool:
+    """Whether progress is a line that changes, and not a log."""
+    return _stderr.is_terminal
+
+
 def show(line: object = "") -> None:
     _stdout.print(_text(line), soft_wrap=True)
 
@@ -82,12 +87,13 @@ class Activity:
     def __init__(self, message: str, status: Status | None) -> None:
         self._message, self._status = message, status
         self._milestones = Milestones(lambda _, line: tell(line))
+        self._counted: list[Table] = []
 
     def __call__(self, message: str) -> None:
         if message != self._message:
             self._message = message
             if self._status:
-                self._status.update(_text(message))
+                self._draw()
             else:
                 tell(message)
 
@@ -96,8 +102,19 @@ class Activity:
         if self._status is None:
             self._milestones(label, done, total)
         else:
-            bars = [bar(label, done, total)] if done < total else []
-            self._status.update(Group(_text(self._message), *bars))
+            self._draw(*[bar(label, done, total)] * (done < total))
+
+    def count(self, things: str, done: int, total: int) -> None:
+        """A bar that stays below the message."""
+        if self._status is None:
+            tell(f"{done:,} of {total:,} {things} are done")
+        else:
+            self._counted = [bar(things, done, total, f"{done:,} of {total:,}")]
+            self._draw()
+
+    def _draw(self, *bars: Table) -> None:
+        if self._status:
+            self._status.update(Group(_text(self._message), *bars, *self._counted))
 
 
 @contextmanager

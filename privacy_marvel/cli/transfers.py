@@ -11,9 +11,10 @@ from privacy_marvel.inputs import format_size, printable
 _STEPS = 4
 
 
-def bar(label: str, done: int, total: int) -> Table:
+def bar(label: str, done: int, total: int, amount: str = "") -> Table:
     row = Table.grid(padding=(0, 1))
-    row.add_row(Text(printable(label)), ProgressBar(total, done, width=24), _amount(done, total))
+    amount = amount or _amount(done, total)
+    row.add_row(Text(printable(label)), ProgressBar(total, done, width=24), amount)
     return row
 
 

@@ -12,8 +12,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from privacy_marvel.chain.node.receipts import polls
-from privacy_marvel.chain.sending.sender import NotMined
 from privacy_marvel.crypto.field import as_integer
 from privacy_marvel.errors import AnonymityWarning, InputError, MinorityWarning, NoResult
 from privacy_marvel.federated.checkpoint import Checkpoint, exclusive
@@ -55,7 +53,6 @@ from privacy_marvel.requester.refunds import draw_or_expire
 from privacy_marvel.tasks import Task
 from privacy_marvel.wallet import Wallet
 
-_PATIENCE = 600.0  # seconds for a transaction that an earlier run left pending
 _COHORT_ROUNDS = 1000  # unused ones cost nothing, and a failed round uses one up
 _TRACEABLE = (
     "Without a cohort, each round draws a new committee, so updates can be traced to their "
@@ -186,16 +183,9 @@ class Training:
         return self._requester._request(task, offer, self._state.tag)
 
     def _in_flight(self) -> Job | None:
-        """A request may still be pending or unconfirmed, and would then be paid for twice."""
-        node, ledger, address = self._network.node, self._network.ledger, self._requester.address
-        sent = node.nonce(address, "pending")
-        if not any(node.nonce(address) >= sent for _ in polls(_PATIENCE)):
-            raise NotMined(f"{address} has a transaction pending. Try again once it is mined.")
-        newest = node.block_number()
-        self._network.wait_until(lambda: ledger.head >= newest)
-        for record in map(ledger.job, reversed(ledger.requested_by(address))):
+        for record in map(self._network.ledger.job, reversed(self._requester._own_jobs())):
             # An earlier release put the tag only in the task.
-            if record.requester == address and self._state.tag in record.key_salt + record.task:
+            if self._state.tag in record.key_salt + record.task:
                 return Job(self._network, record.id)
         return None
 

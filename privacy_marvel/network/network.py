@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Self
@@ -37,6 +38,7 @@ from privacy_marvel.zk import Prover
 
 LOCAL_POLL = 0.25  # seconds; any faster, and idle processes take the cores from the provers
 _PRICE_SECONDS = 600.0
+_BLOCKS_TIMED = 10
 _KEYLESS = 1 << 16  # below it: the zero address, the precompiles and 0xdEaD
 
 
@@ -147,6 +149,18 @@ class Network(LedgerPoller):
         if self.relayers and time.monotonic() > self._prices_due:
             self._prices = profile_of(self.node), self.node.tip()
             self._prices_due = time.monotonic() + _PRICE_SECONDS
+
+    @cached_property
+    def block_time(self) -> float:
+        """Seconds between blocks, for telling people the time. It is measured if none is stated."""
+        parameters = self.deployment.parameters
+        if parameters.block_time_ms is None:
+            with suppress(NodeError):
+                last = self.node.block()
+                first = self.node.block(max(0, last.number - _BLOCKS_TIMED))
+                if (seconds := last.timestamp - first.timestamp) > 0:
+                    return seconds / (last.number - first.number)
+        return parameters.block_time
 
     @cached_property
     def web3(self) -> Web3:

@@ -10,7 +10,7 @@ from privacy_marvel.network import Network
 from privacy_marvel.protocol.anonymity import exposure_warning
 from privacy_marvel.protocol.rating import Rating
 from privacy_marvel.protocol.terms import Terms
-from privacy_marvel.requester.offers import Offer
+from privacy_marvel.requester.offers import USUAL_COMMITTEE, Offer
 from privacy_marvel.requester.turnout import recent_turnouts
 from privacy_marvel.tasks import Task
 
@@ -28,6 +28,16 @@ def about_terms(terms: Terms, *, local: bool) -> list[AbstentionWarning]:
             )
         )
     return found
+
+
+def about_committee(asked: Offer, terms: Terms, *, local: bool) -> str | None:
+    """For a committee that nobody chose, and that the registry made small."""
+    if local or asked.keys() & {"committee", "round_of"} or terms.committee >= USUAL_COMMITTEE:
+        return None
+    return (
+        f"This deployment has only {terms.committee} active computers, so all are drawn. "
+        f"{terms.committee // 2 + 1} of them together could give a false result."
+    )
 
 
 def about_task(

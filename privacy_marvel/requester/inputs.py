@@ -1,67 +1,35 @@
-"""What a requester asks for, from files and from words on a command line."""
+"""A task from words on a command line, and a job's key from a file."""
 
 from __future__ import annotations
 
+import difflib
 import io
 import re
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-from pydantic import Field, StrictBool, StrictInt
 
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import (
-    parse_amount,
     parse_hex,
     parse_json,
     printable,
     quoted,
     read_bytes,
-    read_document,
     read_text,
     reject_unknown_keys,
-    require,
     write_atomically,
 )
-from privacy_marvel.inputs.settings import Address, Amount, Settings, parse_table
+from privacy_marvel.inputs.data import read_data
 from privacy_marvel.protocol.terms import MAX_INPUT
-from privacy_marvel.requester.offers import Offer
 from privacy_marvel.tasks import Task, read_task
-from privacy_marvel.tasks.description import DEFAULT_FUEL
 
-_AMOUNTS = ("reward", "max_store_price")
 _GROUPED_DIGITS = re.compile(r"-?[0-9]+(_[0-9]+)+")
 _NUMBER_LIKE = re.compile(r"[-+]?[0-9.,_]*[0-9][0-9.,_]*")
-
-
-class _JobFile(Settings):
-    """Only the keys that a file sets are used."""
-
-    committee: StrictInt = 0
-    rewarded: StrictInt = 0
-    reward: Amount = 0
-    target: str = ""
-    byzantine: StrictInt = 0
-    public: StrictBool = False
-    pooled: StrictBool = False
-    rounds: StrictInt = 0
-    windows: dict[str, StrictInt] = Field(default_factory=dict)
-    unrated: StrictInt = 0
-    large: StrictBool = False
-    store: Address = ""
-    max_store_price: Amount = 0
-    private_arguments: StrictBool = False
-    strike: StrictBool = True
-
-
-class JobOptions(Offer, total=False):
-    """An offer, and what a job file may say of the task and of the reveal."""
-
-    private_arguments: bool
-    strike: bool
 
 
 def task_from_words(
@@ -73,41 +41,42 @@ def task_from_words(
     files: Sequence[str] = (),
     private_arguments: bool = False,
 ) -> Task:
-    """`what` is a task file, a module or a task's name. `words` are like below=1000, and `files`
-    like table=rows.npy."""
-    path, pairs, paths = Path(what), _pairs(words), _pairs(files)
-    for name in pairs.keys() & paths.keys():
+    """`what` is a task file, a module or a task's name. `words` are like below=1000 or
+    table=@rows.npy, and `files` like table=rows.npy."""
+    path, pairs, exact = Path(what), parse_pairs(words), parse_pairs(files)
+    for name in pairs.keys() & exact.keys():
         raise InputError(f"{quoted(name)} is given twice.")
     if path.suffix.lower() in (".toml", ".json"):
-        if pairs or paths or returns:
+        if pairs or exact or returns:
             raise InputError(f"Put the arguments and the result type in {printable(what)}.")
         if time_limit is not None:
             raise InputError(f"Put the time limit in {printable(what)}, as time_limit.")
         return _made_private(read_task(path)) if private_arguments else read_task(path)
     options: dict[str, Any] = {"returns": returns or int, "time_limit": time_limit}
     options["private_arguments"] = private_arguments
-    if path.suffix.lower() not in (".wasm", ".wat"):
-        arguments = {name: _value(name, text) for name, text in pairs.items()}
-        arguments |= {name: _read_argument(file) for name, file in paths.items()}
-        return Task(what, arguments, **options)
-    reject_unknown_keys(paths, ("input",), "A module's files")
-    reject_unknown_keys(pairs, ("input", "fuel"), "The command")
-    fuel = _value("fuel", pairs["fuel"]) if "fuel" in pairs else DEFAULT_FUEL
-    data = pairs.get("input", "").encode(errors="surrogateescape")
-    if paths:
-        data = read_bytes(paths["input"], MAX_INPUT)
-    return Task.wasm(path, data, fuel=fuel, **options)
+    is_module = path.suffix.lower() in (".wasm", ".wat")
+    read = {name: read_argument(file, not is_module, exact=True) for name, file in exact.items()}
+    for name, text in list(pairs.items()):
+        if text.startswith("@@"):
+            pairs[name] = text[1:]
+        elif text.startswith("@"):
+            read[name] = read_argument(pairs.pop(name)[1:], not is_module)
+    if is_module:
+        return _module_task(path, pairs, read, options)
+    return Task(what, {name: parse_value(name, pairs[name]) for name in pairs} | read, **options)
 
 
-def offer_from(path: Path | None, windows: Sequence[str] = (), **overrides: Any) -> JobOptions:
-    """A job file's terms, under the overrides that are not None. `windows` are like claim=600."""
-    offer = _read_offer(path) if path else {}
-    offer |= {key: value for key, value in overrides.items() if value is not None}
-    if "target" in offer:
-        offer["target"] = offer["target"].lower()
-    offer |= {key: parse_amount(offer[key]) for key in _AMOUNTS if key in offer}
-    lengths = {step: _value(step, text) for step, text in _pairs(windows).items()}
-    return cast("JobOptions", offer | {"windows": offer.get("windows", {}) | lengths})
+def read_argument(path: str, as_array: bool, *, exact: bool = False, quiet: bool = False) -> Any:
+    """A file's bytes or, `as_array`, the array in a .npy file."""
+    data = read_bytes(path, MAX_INPUT) if exact else read_data(path, MAX_INPUT, quiet=quiet)
+    if not (as_array and path.lower().endswith(".npy")):
+        return data
+    try:
+        return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
+    except (ValueError, TypeError, SyntaxError, TokenError, MemoryError, OverflowError):
+        raise InputError(
+            f"{printable(path)} is cut short, or is no array of numbers. Save it with numpy.save."
+        ) from None
 
 
 def write_key(path: Path, key: int) -> None:
@@ -118,15 +87,6 @@ def read_key(path: Path) -> int:
     return int.from_bytes(parse_hex(read_text(path, 1024), f"The key in {printable(path)}", 32))
 
 
-def _read_offer(path: Path) -> dict[str, Any]:
-    table, source = read_document(path), printable(path)
-    if not table:  # a file that failed to save must not buy a job on the default terms
-        raise InputError(f"{source} holds no terms. Fill it in, or leave it out.")
-    for key in _AMOUNTS:  # as text only: a bare 1 is more likely meant as ether than as wei
-        require(table, key, str, source, "")
-    return parse_table(_JobFile, table, source).model_dump(exclude_unset=True)
-
-
 def _made_private(task: Task) -> Task:
     if task.private_arguments:
         return task
@@ -134,20 +94,25 @@ def _made_private(task: Task) -> Task:
     return Task(task.name, task.arguments, **stated, private_arguments=True)
 
 
-def _read_argument(path: str) -> Any:
-    """An array from a .npy file, and any other file's bytes."""
-    data = read_bytes(path, MAX_INPUT)
-    if not path.lower().endswith(".npy"):
-        return data
+def _module_task(
+    path: Path, pairs: dict[str, str], files: dict[str, bytes], options: dict[str, Any]
+) -> Task:
+    reject_unknown_keys(pairs, ("input", "args", "fuel"), "The command")
+    data = files.pop("input", pairs.get("input", "").encode(errors="surrogateescape"))
+    for name in files:
+        if not data and difflib.get_close_matches(name.lower(), ["input"], cutoff=0.8):
+            raise InputError(f"The command has the key {quoted(name)}. Did you mean 'input'?")
     try:
-        return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
-    except (ValueError, TypeError, SyntaxError, TokenError, MemoryError, OverflowError):
-        raise InputError(
-            f"{printable(path)} is cut short, or is no array of numbers. Save it with numpy.save."
-        ) from None
+        args = shlex.split(pairs.get("args", ""))
+    except ValueError:
+        raise InputError("The program's args have a quote that is not closed.") from None
+    fuel = parse_value("fuel", pairs["fuel"]) if "fuel" in pairs else None
+    if isinstance(fuel, float) and fuel.is_integer():  # as in 1e11
+        fuel = int(fuel)
+    return Task.wasm(path, data, fuel=fuel, files=files, args=args, **options)
 
 
-def _pairs(words: Sequence[str]) -> dict[str, str]:
+def parse_pairs(words: Sequence[str]) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for word in words:
         name, equals, text = word.partition("=")
@@ -159,7 +124,7 @@ def _pairs(words: Sequence[str]) -> dict[str, str]:
     return pairs
 
 
-def _value(name: str, text: str) -> Any:
+def parse_value(name: str, text: str) -> Any:
     """JSON, or else text. What looks like a mistyped number or list is not taken for text."""
     bare = text.strip()
     try:

@@ -32,8 +32,10 @@ from privacy_marvel.protocol.terms import (
     Terms,
     Windows,
 )
-from privacy_marvel.requester.booking import book, with_store
+from privacy_marvel.requester.store.booking import book, with_store
 from privacy_marvel.tasks import Task
+
+USUAL_COMMITTEE = 10
 
 _MAX_REWARD = 10**8 * ETHER  # keeps the largest committee's escrow within 96 bits
 _SLACK = 4  # default windows are this many times the shortest
@@ -61,10 +63,18 @@ class Offer(TypedDict, total=False):
 
 def quote(network: Network, task: Task, offer: Offer) -> Terms:
     """The full terms, with their escrow and the ceilings of their fees at today's price of gas."""
-    node, parameters = network.node, network.deployment.parameters
-    profile = profile_of(node)
     network.sync()
-    asked = offer
+    terms = draft(network, task, offer)
+    store = parse_address(offer["store"], "The store") if "store" in offer else None
+    most = parse_amount(offer["max_store_price"]) if "max_store_price" in offer else None
+    priced = profile_of(network.node).price(terms, gas_price(network.node))
+    return book(network, priced, store, most)
+
+
+def draft(network: Network, task: Task, offer: Offer) -> Terms:
+    """The terms without their prices. It refuses a job that is too large."""
+    node, parameters = network.node, network.deployment.parameters
+    profile, asked = profile_of(node), offer
     if "round_of" in offer:
         offer = _as_next_round(network, task, offer)
     if "rounds" in offer and network.deployment.version == 1:
@@ -78,9 +88,7 @@ def quote(network: Network, task: Task, offer: Offer) -> Terms:
     moving = transfer_seconds(input_size(terms) + upload_size(terms), local=node.is_local)
     if task.time_limit or (moving and not node.is_local):
         terms = _with_time_for(parameters, task.time_limit or _USUAL_TIME, moving, terms, asked)
-    store = parse_address(offer["store"], "The store") if "store" in offer else None
-    most = parse_amount(offer["max_store_price"]) if "max_store_price" in offer else None
-    return book(network, profile.price(terms, gas_price(node)), store, most)
+    return terms
 
 
 def last_round(network: Network, job: SupportsIndex) -> JobRecord:
@@ -108,7 +116,7 @@ def terms_for(task: Task, offer: Offer, parameters: Parameters, claim_fee: int) 
     if offer.get("public") and offer.get("pooled"):
         raise InputError("A public job pays directly, so it cannot be pooled; choose one.")
     sizes = (parameters.min_committee, budget.MAX_COMMITTEE)
-    committee = _count(offer.get("committee", 10), "The committee", *sizes)
+    committee = _count(offer.get("committee", USUAL_COMMITTEE), "The committee", *sizes)
     most_byzantine = max(0, (committee - 3) // 2) if target == "krum" else 0
     most_unrated = min(MAX_UNRATED, task.format.length - 1) if target == "agreement" else 0
     return Terms(

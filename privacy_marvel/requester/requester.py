@@ -6,7 +6,7 @@ import logging
 import secrets
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -14,6 +14,7 @@ from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import Call
 from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.chain.node import NodeError
+from privacy_marvel.chain.node.receipts import polls
 from privacy_marvel.chain.sending.sender import InsufficientFunds, NonceTaken, NotMined, Sender
 from privacy_marvel.chain.steps.duties import closes_at
 from privacy_marvel.crypto.curve import public_key
@@ -26,15 +27,19 @@ from privacy_marvel.protocol.rating import Rating, method_for
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.relay import RelayerError
 from privacy_marvel.requester import cautions
+from privacy_marvel.requester.batch.plan import Plan
+from privacy_marvel.requester.batch.run import Run
 from privacy_marvel.requester.offers import Offer, last_round, quote
-from privacy_marvel.requester.private_inputs import PrivateInputs
 from privacy_marvel.requester.refunds import draw_or_expire
-from privacy_marvel.requester.store_steps import StoreSteps, idle_seconds, order_of
-from privacy_marvel.requester.uploads import upload_secret
+from privacy_marvel.requester.store.private_inputs import PrivateInputs
+from privacy_marvel.requester.store.steps import StoreSteps, idle_seconds, order_of
+from privacy_marvel.requester.store.uploads import upload_secret
+from privacy_marvel.requester.trial import can_try
 from privacy_marvel.tasks import Task
 from privacy_marvel.tasks.description import Outline
 from privacy_marvel.tasks.results import result_type
 
+_PENDING_PATIENCE = 600.0  # seconds
 _log = logging.getLogger(__name__)
 
 
@@ -70,18 +75,36 @@ class Requester(StoreSteps):
         It takes an overdue step for as long as that counts, and waits out a node that fails, since
         giving up could cost the escrow.
         """
-        while True:
-            try:
-                with self._network.following():
-                    self._finish(job, strike)
-                    return self._result(job)
-            except (NodeError, NonceTaken, NotMined, reverts.WrongResponses) as failure:
-                _log.warning("Job %d: trying again. %s", job, failure)
-                time.sleep(self._network.poll)
-            except RelayerError as failure:
-                if failure.retry_after is None or self._network.node.is_local:
-                    raise
-                time.sleep(self._network.poll)
+        packed = self._finished(job, strike)
+        return _unpacker(self._network.ledger.job(int(job)))(packed)
+
+    def map(
+        self,
+        task: Task,
+        inputs: Iterable[Mapping[str, Any]],
+        *,
+        spending_limit: int | str | None = None,
+        per_job: int | None = None,
+        label: str = "",
+        progress: Callable[[int, int], object] | None = None,
+        **offer: Unpack[Offer],
+    ) -> list[Any]:
+        """The task's result for each input, or None where it failed, from as few jobs as fit.
+
+        An input holds the arguments that differ, as in `{"below": 100}`. A module or a built-in
+        task is first tried here on a few, to see how many a job has time for, unless `per_job`
+        says so. `progress` gets the inputs that are done, and all of them.
+
+        The same call again, on any machine, pays only for the inputs that have no result yet; a
+        new `label` buys them all afresh. It raises SpendingLimit before a job that could take the
+        cost of all those calls above `spending_limit`, and NoResult after a job that gave none.
+        """
+        plan = Plan(task, inputs, per_job)
+        run = Run(self, plan, offer, label)
+        if per_job is None and can_try(task):
+            plan.try_sample()
+        run.complete(spending_limit, progress)
+        return run.results
 
     def jobs(self) -> list[Job]:
         """This requester's jobs, oldest first."""
@@ -138,7 +161,8 @@ class Requester(StoreSteps):
 
         It gives a MinorityWarning unless a majority of the committee is behind the result.
         """
-        return self._result(job)
+        packed = self._result(job, stacklevel=3)
+        return _unpacker(self._network.ledger.job(int(job)))(packed)
 
     def results(self, job: Job | int) -> list[Any]:
         """Every valid result, paid or not, in an order that says nothing of their authors.
@@ -198,7 +222,31 @@ class Requester(StoreSteps):
             raise WrongStep(f"Job {record().id} is still waiting for its responses.")
         return record
 
-    def _result(self, job: Job | int) -> Any:
+    def _own_jobs(self) -> list[int]:
+        """An earlier run's request may still be pending, and would then be paid for twice."""
+        node, ledger = self._network.node, self._network.ledger
+        sent = node.nonce(self.address, "pending")
+        if not any(node.nonce(self.address) >= sent for _ in polls(_PENDING_PATIENCE)):
+            raise NotMined(f"{self.address} has a transaction pending. Try again once it is mined.")
+        newest = node.block_number()
+        self._network.wait_until(lambda: ledger.head >= newest)
+        return ledger.requested_by(self.address)
+
+    def _finished(self, job: Job | int, strike: bool) -> bytes:
+        while True:
+            try:
+                with self._network.following():
+                    self._finish(job, strike)
+                    return self._result(job, stacklevel=4)
+            except (NodeError, NonceTaken, NotMined, reverts.WrongResponses) as failure:
+                _log.warning("Job %d: trying again. %s", job, failure)
+                time.sleep(self._network.poll)
+            except RelayerError as failure:
+                if failure.retry_after is None or self._network.node.is_local:
+                    raise
+                time.sleep(self._network.poll)
+
+    def _result(self, job: Job | int, stacklevel: int) -> bytes:
         record, rating = self._answered(job), self.rate(job)
         terms = record().terms
         if rating.target is None:
@@ -220,8 +268,8 @@ class Requester(StoreSteps):
                 "are neither on this machine nor in the store any more."
             )
         if warning := cautions.about_result(record(), replace(rating, support=support)):
-            warnings.warn(warning, stacklevel=3)
-        return _unpacker(record())(packed)
+            warnings.warn(warning, stacklevel=stacklevel)
+        return packed
 
     def _finish(self, job: Job | int, strike: bool) -> None:
         record = self._watch(job)

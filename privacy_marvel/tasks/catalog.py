@@ -1,6 +1,6 @@
 """The Python functions that an operator chose to serve. A requester can only name one."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar, overload
 
 from privacy_marvel.errors import InputError
@@ -14,6 +14,8 @@ ENTRY_POINT_GROUP = "privacy_marvel.tasks"
 
 Function = Callable[..., Any]
 F = TypeVar("F", bound=Function)
+
+BUILT_IN: Mapping[str, Function] = {"count-primes": count_primes}
 
 _decorated: dict[str, Function] = {}
 
@@ -54,7 +56,7 @@ def installed_tasks() -> dict[str, Function]:
         # An entry that names only a module is there for the decorators that importing it runs.
         if entry.attr and found.setdefault(entry.name, loaded) is not loaded:
             raise InputError(f"Two packages install the task {quoted(entry.name)}. Remove one.")
-    return {"count-primes": count_primes} | found | _decorated
+    return {**BUILT_IN, **found, **_decorated}
 
 
 def load_tasks(paths: Iterable[FilePath] = ()) -> dict[str, Function]:
@@ -70,6 +72,11 @@ def load_tasks(paths: Iterable[FilePath] = ()) -> dict[str, Function]:
             if function is not _decorated[name]:
                 raise InputError(f"{printable(path)} defines the task '{name}' again. Rename one.")
     return installed_tasks()
+
+
+def tasks_to_try(paths: Sequence[FilePath]) -> Mapping[str, Function]:
+    """Unasked, a requester runs no installed task: it may take long, or need a computer's data."""
+    return load_tasks(paths) if paths else BUILT_IN
 
 
 def check_function(name: str, function: object) -> None:

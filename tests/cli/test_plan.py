@@ -1,7 +1,10 @@
 import json
 
+import pytest
+
 from privacy_marvel.cli import main
-from privacy_marvel.inputs import parse_amount
+from privacy_marvel.inputs import rounded_amount
+from privacy_marvel.requester.job_files import offer_from
 
 PLAN = ["plan", "--cost", "0.001 ether", "--adversary", "1/4", "--confidence", "99.9%"]
 
@@ -16,7 +19,16 @@ def test_price_is_the_rewards_and_two_relay_fees_a_seat(capsys):
 
     assert main(PLAN) == 0
     shown = capsys.readouterr().out.splitlines()[-1]
-    assert parse_amount(shown.removeprefix("total price")) == price
+    assert shown.split(maxsplit=2)[2] == rounded_amount(price) == "0.1131 ether"
+
+
+@pytest.mark.parametrize("name", ["job.toml", "job.JSON"])
+def test_the_terms_can_be_written_as_a_job_file(capsys, tmp_path, name):
+    assert main([*PLAN, "--pooled", "--json", "--out", str(tmp_path / name)]) == 0
+    plan, offer = json.loads(capsys.readouterr().out), offer_from(tmp_path / name)
+    assert (offer["committee"], offer["rewarded"]) == (plan["committee"], plan["rewarded"])
+    assert (offer["reward"], offer["pooled"], offer["public"]) == (int(plan["reward"]), True, False)
+    assert main([*PLAN, "--out", str(tmp_path / "job.txt")]) == 2
 
 
 def test_a_public_job_prepays_its_seats_gas_and_is_told_that_fees_are_ceilings(capsys):

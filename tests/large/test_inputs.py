@@ -7,7 +7,7 @@ import pytest
 
 from privacy_marvel import Computer, Task
 from privacy_marvel.errors import InputError, NoResult, WrongStep
-from privacy_marvel.requester.private_inputs import PrivateInputs
+from privacy_marvel.requester.store.private_inputs import PrivateInputs
 from privacy_marvel.tasks.description import Outline
 from tests.support.relayer_process import eventually
 

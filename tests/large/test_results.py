@@ -21,7 +21,7 @@ from privacy_marvel.protocol.large.uploads import unwrap
 from privacy_marvel.protocol.responses import Sketch, open_sketch
 from privacy_marvel.relay.store import StoreClient
 from privacy_marvel.relay.store_wire import upload_name
-from privacy_marvel.requester.uploads import Uploads, upload_secret
+from privacy_marvel.requester.store.uploads import Uploads, upload_secret
 from tests.daemon.town import REWARD
 from tests.large.market import LENGTH, NUMBERS, RAMP
 from tests.support.relayer_process import eventually

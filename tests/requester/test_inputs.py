@@ -6,7 +6,8 @@ import pytest
 
 from privacy_marvel import Task
 from privacy_marvel.errors import InputError
-from privacy_marvel.requester.inputs import offer_from, read_key, task_from_words, write_key
+from privacy_marvel.requester.inputs import read_key, task_from_words, write_key
+from privacy_marvel.requester.job_files import offer_from
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 TERMS = 'committee = 7\nreward = " 0.01 Ether"\ntarget = "Median "\n[windows]\nreveal = 300\n'

@@ -68,7 +68,7 @@ def _seat_report(computer: Computer, seat: HeldSeat, hiding: Hiding, block: int)
     job, pool = seat.job, seat.pool
     return {
         "job": job.id,
-        "awaits": awaits(job, block),
+        "awaits": awaits(job, block, computer._network.block_time),
         "answer": _answer(seat),
         "to_do": _to_do(seat, block),
         "notice_until": _notice_until(seat),

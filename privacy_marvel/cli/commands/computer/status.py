@@ -48,7 +48,7 @@ def show_status(
     if as_json:
         output.show_json(report)
         return
-    block_time = network.deployment.parameters.block_time
+    block_time = network.block_time
 
     def when(block: int) -> str:
         return format_deadline(block, report["next_block"], block_time)
@@ -96,7 +96,8 @@ def _standing(report: dict[str, Any], when: Callable[[int], str]) -> dict[str, o
 def _totals(earnings: dict[str, str], gas: dict[str, Any]) -> dict[str, object]:
     def total(name: str, **parts: str) -> str:
         said = [f"{_amount(earnings[key])} {parts[key]}" for key in parts if int(earnings[key])]
-        return _amount(earnings[name]) + (f" ({', '.join(said)})" if said else "")
+        whole = _amount(earnings[name])
+        return f"{whole} ({', '.join(said)})" if len(said) > 1 else "".join(said) or whole
 
     count = f"{gas['transactions']:,} transaction{'s' * (gas['transactions'] != 1)}"
     spent = f"{_amount(gas['spent'])} in {count}, before what jobs repaid"

@@ -18,7 +18,7 @@ from privacy_marvel.protocol.large.pieces import PIECE, digest_of, piece_hashes
 from privacy_marvel.relay import RelayerError
 from privacy_marvel.relay.store import Transfer
 from privacy_marvel.relay.store_wire import INPUTS
-from privacy_marvel.requester.booking import store_of
+from privacy_marvel.requester.store.booking import store_of
 from privacy_marvel.tasks import Task
 from privacy_marvel.wallet import Wallet
 

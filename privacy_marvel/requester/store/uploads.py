@@ -25,7 +25,7 @@ from privacy_marvel.protocol.responses import Sketch, open_sketch
 from privacy_marvel.relay import RelayerError
 from privacy_marvel.relay.store import Transfer, persist
 from privacy_marvel.relay.store_wire import upload_name
-from privacy_marvel.requester.booking import store_of
+from privacy_marvel.requester.store.booking import store_of
 from privacy_marvel.wallet import Wallet
 
 _PATIENCE = 60.0  # seconds for a store, when the local copy is gone and a reveal may be due

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.network import Network
 from privacy_marvel.relay import RelayerError
-from privacy_marvel.requester.uploads import Uploads, is_last_call
+from privacy_marvel.requester.store.uploads import Uploads, is_last_call
 
 _POLLS = 4  # of the chain, for each of the store
 _log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from privacy_marvel.cli import credentials, output
-from privacy_marvel.cli.commands import job_views
+from privacy_marvel.cli.commands.job import views
 from privacy_marvel.cli.connection import connected
 from privacy_marvel.cli.credentials import PasswordFile, WalletPath, open_wallet
 from privacy_marvel.cli.output import AsJson
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 def status(settings: "ConnectionSettings", job: int, as_json: AsJson = False) -> None:
     """Show any job's terms, its progress and what it awaits."""
     with settings.connect() as network:
-        job_views.show_job(network, network.job(job).id, as_json)
-        job_views.warn_of_deadline(network, job)
+        views.show_job(network, network.job(job).id, as_json)
+        views.warn_of_deadline(network, job)
 
 
 @connected
@@ -39,14 +39,15 @@ def list_jobs(
     with settings.connect() as network:
         network.sync()
         jobs = network.ledger.requested_by(address) if address else list(network.ledger.jobs)
-        reports = [job_report(network.ledger.job(job), network.next_block) for job in jobs]
+        now = network.next_block, network.block_time
+        reports = [job_report(network.ledger.job(job), *now) for job in jobs]
         if as_json:
             output.show_json({"jobs": reports})
         else:
             columns = ("job", "phase", "awaits", "task")
             output.show_table(columns, ([row[name] for name in columns] for row in reports))
         for job in jobs if address else ():
-            job_views.warn_of_deadline(network, job)
+            views.warn_of_deadline(network, job)
 
 
 @connected
@@ -68,15 +69,15 @@ def result(
     from privacy_marvel.requester import Requester, results
 
     chosen = results.choose_format(file_format, out)
-    with settings.connect() as network, job_views.showing(MinorityWarning):
+    with settings.connect() as network, views.showing(MinorityWarning):
         requester, is_large = (
             Requester(network, open_wallet(wallet, password_file)),
             network.job(job).terms.is_large,
         )
-        with job_views.transferring(network, "Opening the results") if is_large else nullcontext():
+        with views.transferring(network, "Opening the results") if is_large else nullcontext():
             value = requester.result(job)
         returns = network.job(job).task.returns
-        job_views.warn_of_deadline(network, job)
+        views.warn_of_deadline(network, job)
     summary = results.summary(value)
     if out:
         results.save(out, value, returns, chosen)
@@ -88,7 +89,7 @@ def result(
         output.show_json_with({"job": job}, "result", results.pieces(value, returns, "json"))
     elif summary and output.is_terminal() and not (out or file_format):
         output.show(summary)
-        output.tell(job_views.how_to_save(job))
+        output.tell(views.how_to_save(job))
     elif not out:
         output.show_bytes(results.pieces(value, returns, chosen))
 
@@ -139,6 +140,6 @@ def audit(
     else:
         verdict = {True: "the same", False: "differs", None: "none"}[report["agrees"]]
         verdict += "; the requester forfeited" if report["forfeited"] else ""
-        job_views.show_rating(report, {"verdict on chain": verdict})
+        views.show_rating(report, {"verdict on chain": verdict})
     if report["agrees"] is False:
         raise MarvelError(f"The verdict on chain for job {job} is not what its responses give.")

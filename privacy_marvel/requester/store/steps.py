@@ -16,9 +16,9 @@ from privacy_marvel.network.participant import Participant, deployment_context
 from privacy_marvel.protocol.large.columns import Words
 from privacy_marvel.protocol.rating import tie_order
 from privacy_marvel.relay.store import persist
-from privacy_marvel.requester.collecting import Collector
-from privacy_marvel.requester.private_inputs import PrivateInputs
-from privacy_marvel.requester.uploads import Uploads
+from privacy_marvel.requester.store.collecting import Collector
+from privacy_marvel.requester.store.private_inputs import PrivateInputs
+from privacy_marvel.requester.store.uploads import Uploads
 from privacy_marvel.tasks import Task
 
 _LOCAL_PATIENCE = 600.0  # seconds for a store, where there may be no blocks to end a wait

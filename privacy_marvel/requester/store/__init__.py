@@ -1,0 +1,1 @@
+"""A requester's dealings with a store: booking it, sharing inputs and collecting uploads."""
