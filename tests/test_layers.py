@@ -27,7 +27,7 @@ LAYERS = [
         "chain",
     ),
     *("wallet", "tasks", "relay", "network", "computer", "requester"),
-    *("federated", "simulation", "localnet", "doctor", "explorer", "demo", "cli", "__main__"),
+    *("federated", "simulation", "explorer", "localnet", "doctor", "demo", "cli", "__main__"),
 ]
 PURE = ["crypto", "protocol"]
 IO_MODULES = {"httpx", "os", "pathlib", "shutil", "socket", "sqlite3", "subprocess", "web3"}

@@ -7,9 +7,10 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from typing import NamedTuple
 
 from privacy_marvel.chain.events.tags import job_of
@@ -53,6 +54,8 @@ class Follower:
         self.survey: RelayerSurvey | None = None
         self.is_index_broken = False  # a page that finds it so sets this
         self._revision: tuple[int, int] | None = None
+        self._surveyor = Surveyor(network.node, network.deployment, self._ledger)
+        self._surveyed: tuple[object, ...] | None = ()  # the ledger's state then; None if it failed
         self._has_failed = self._is_stalled = self._was_rebuilt = False
         self._reading_since: float | None = None
 
@@ -69,13 +72,16 @@ class Follower:
     @contextmanager
     def running(self) -> Iterator[None]:
         """The first reading is over when it starts, and raises if it fails."""
-        stop, surveyed, threads = threading.Event(), threading.Event(), []
+        stop, has_begun, threads = threading.Event(), threading.Event(), []
         try:
             self._update()
-            for work in (partial(self._follow, stop), partial(self._survey, stop, surveyed)):
+            for work in (
+                partial(self._follow, stop),
+                partial(self._fetch_details, stop, has_begun),
+            ):
                 threads.append(threading.Thread(target=work, daemon=True))
                 threads[-1].start()
-            surveyed.wait(_SHORT_WAIT)
+            has_begun.wait(_SHORT_WAIT)
             yield
         finally:
             stop.set()
@@ -99,7 +105,6 @@ class Follower:
             self._find_changes()
             self._summarise()
             self.pools = [self._pool_row(pool) for pool in self._ledger.pools.values()]
-            self._fetch_receipts()
         except sqlite3.Error:
             self.is_index_broken, self.backlog = True, 0
 
@@ -117,23 +122,28 @@ class Follower:
                     _log.warning("The chain cannot be read just now: %s", _cause(error))
                 self._has_failed = True
 
-    def _survey(self, stop: threading.Event, surveyed: threading.Event) -> None:
-        network = self._network
-        seen: object = None  # the state of the last survey; empty after a failure
-        surveyor = Surveyor(network.node, network.deployment, self._ledger)
-        while True:
-            if (state := (self._ledger.head, self._ledger.revision)) != seen:
-                try:
-                    self.survey, seen = surveyor.survey(), state
-                except Exception as error:  # the next one may work
-                    if seen != () and not stop.is_set():
-                        _log.warning("The relayers cannot be read just now: %s", _cause(error))
-                    seen = ()
-                    if self.survey:
-                        self.survey = replace(self.survey, warnings=(_OLD_SURVEY,))
-            surveyed.set()
-            if stop.wait(_SURVEY_ROUNDS * network.poll):
+    def _fetch_details(self, stop: threading.Event, has_begun: threading.Event) -> None:
+        """In a thread of its own, so that a node that is slow at these holds up no new block."""
+        for turn in count():
+            if not self._has_failed:
+                with suppress(sqlite3.Error):  # the other thread mends the index
+                    self._fetch_receipts()
+                if turn % _SURVEY_ROUNDS == 0:
+                    self._survey_relayers(stop)
+            has_begun.set()
+            if stop.wait(self._network.poll):
                 return
+
+    def _survey_relayers(self, stop: threading.Event) -> None:
+        if (state := (self._ledger.head, self._ledger.revision)) == self._surveyed:
+            return
+        try:
+            self.survey, self._surveyed = self._surveyor.survey(), state
+        except Exception as error:  # the next one may work
+            if self._surveyed is not None and not stop.is_set():
+                _log.warning("The relayers cannot be read just now: %s", _cause(error))
+            self._surveyed = None
+            self.survey = self.survey and replace(self.survey, warnings=(_OLD_SURVEY,))
 
     def _find_changes(self) -> None:
         ledger, cache, index = self._ledger, self._ledger.cache, self.index
@@ -144,6 +154,7 @@ class Follower:
             if not self._is_on_this_chain(index.progress):
                 index.reset()
             index.roll_back(reached.head)  # an earlier run may have had fewer confirmations
+            index.want_receipts(reached.jobs - self.gas_jobs)
         elif (block := cache.lowest_change(self._revision)) is not None:
             index.roll_back(block)
         if (known := index.progress) != reached:
@@ -189,10 +200,10 @@ class Follower:
             try:
                 found = self._network.node.receipt(transaction)
             except NodeError:  # gas is a detail, so a node without receipts is no outage
-                self.index.store_receipt(job, transaction, None)
+                self.index.store_receipt(job, transaction, block, None)
                 return
             cost = (found.gas_used, found.fee) if found and found.block == block else None
-            self.index.store_receipt(job, transaction, cost)
+            self.index.store_receipt(job, transaction, block, cost)
 
 
 def _cause(error: Exception) -> object:

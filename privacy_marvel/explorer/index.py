@@ -124,12 +124,25 @@ class Index:
             wanted = ((each.job.id, *sent) for each in summaries for sent in each.transactions)
             self._many("INSERT OR IGNORE INTO receipts VALUES (?, ?, ?, NULL, NULL, 0)", wanted)
 
-    def store_receipt(self, job: int, transaction: str, cost: tuple[int, int] | None) -> None:
+    def want_receipts(self, after: int) -> None:
+        """Of the jobs after this one. An earlier run may have wanted fewer, or given up on some."""
+        with self._writing():
+            self._rows("UPDATE receipts SET tries = 0 WHERE gas IS NULL AND job > ?", after)
+            self._rows(
+                "INSERT OR IGNORE INTO stale SELECT id FROM jobs WHERE id > ? "
+                "AND NOT EXISTS (SELECT 1 FROM receipts WHERE job = id)",
+                after,
+            )
+
+    def store_receipt(
+        self, job: int, transaction: str, block: int, cost: tuple[int, int] | None
+    ) -> None:
         """Its gas and its fee in wei; None counts as a try that failed."""
         gas, fee = map(str, cost) if cost else (None, None)
         with self._writing():
             change = "UPDATE receipts SET gas = ?, fee = ?, tries = tries + 1"
-            self._rows(f"{change} WHERE job = ? AND hash = ?", gas, fee, job, transaction)
+            which = "WHERE job = ? AND hash = ? AND block = ?"
+            self._rows(f"{change} {which}", gas, fee, job, transaction, block)
 
     # Reading. Lists come newest first.
 

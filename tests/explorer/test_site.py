@@ -238,9 +238,11 @@ def test_a_reorg_is_followed_whether_the_explorer_runs_or_not(market, site, tmp_
 def test_the_index_is_kept_between_runs_and_rebuilt_if_it_is_damaged(market, tmp_path, caplog):
     cache, index = tmp_path / "events", tmp_path / "events.explorer"
     with visiting(market, cache=cache) as network:
-        with site_of(network) as site, site_of(network) as second:
-            site.shows("/jobs/1", "In all")
+        with site_of(network, gas_jobs=0) as site, site_of(network) as second:
+            assert "Some gas is not known" in site.read("/jobs/1")
             assert "6 jobs" in second.read("/jobs")
+        with site_of(network) as site:
+            site.shows("/jobs/1", "In all")
         with site_of(network, gas_jobs=0) as site:
             assert "In all" in site.read("/jobs/1")
         index.write_bytes(b"damaged" * 1000)

@@ -100,13 +100,14 @@ def _until_responses(context: Context, job: JobRecord, blocks: dict[str, int]) -
         ended_at = end if context.next_block > end else None
     count = f"{len(job.responses)} of {terms.committee}"
     declined = f" {counted(len(job.declined), 'seat')} declined." * bool(job.declined)
+    so_far = f" So far: {count}.{declined}" * (job.phase == "drawn")
     how = "from its own account" if terms.public else "without its name"
     yield _Phase(
         "Responses",
         ended_at,
         job.deadline,
         windows.respond,
-        f"Each computer sends a sealed result, {how}. So far: {count}.{declined}",
+        f"Each computer sends a sealed result, {how}.{so_far}",
         f"{count} responded.{declined}",
     )
 
