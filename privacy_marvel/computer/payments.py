@@ -8,7 +8,7 @@ from privacy_marvel.chain.sending.payments import Payment
 from privacy_marvel.computer.funds import working_balance
 from privacy_marvel.computer.seat import HeldSeat
 from privacy_marvel.errors import WrongStep
-from privacy_marvel.inputs import printable, rounded_amount
+from privacy_marvel.inputs import parse_amount, printable, rounded_amount
 from privacy_marvel.network import Network
 from privacy_marvel.network.network import is_all
 from privacy_marvel.wallet import Wallet
@@ -33,15 +33,12 @@ def pay_from_account(
             f"This account is a computer, so it keeps {rounded_amount(keep)} for the gas and the "
             "bond that guard its stake. That and the stake can follow after `computer leave`."
         )
-    payment = network.pay(wallet, to, amount, keep=keep, dry_run=dry_run)
-    if keep and not is_all(amount):
-        left = network.balance(wallet.address) - dry_run * (payment.amount + payment.fee)
-        if left < keep:
-            warn(
-                f"This leaves {rounded_amount(left)}, but a computer needs {rounded_amount(keep)} "
-                "to guard its stake. Put some back, or run `computer leave`."
-            )
-    return payment
+    elif keep and 0 < (left := network.balance(wallet.address) - parse_amount(amount)) < keep:
+        warn(
+            f"This leaves under {rounded_amount(left, up=True)}, but a computer needs "
+            f"{rounded_amount(keep)} to guard its stake. Put some back, or run `computer leave`."
+        )
+    return network.pay(wallet, to, amount, keep=keep, dry_run=dry_run)
 
 
 def pay_from_payout(

@@ -9,7 +9,7 @@ from privacy_marvel.chain.sending.payments import Payer
 from privacy_marvel.chain.sending.sender import InsufficientFunds, NonceTaken, NotMined, Sender
 from privacy_marvel.errors import InputError, WrongStep
 from privacy_marvel.protocol.terms import ETHER
-from tests.support.rpc_proxy import Reply, fail, result
+from tests.support.rpc_proxy import Reply, error, fail, result
 
 SEND = "eth_sendRawTransaction"
 
@@ -112,6 +112,15 @@ def test_another_payment_waits_for_one_in_flight_and_then_follows_it(local, paye
     local.node.mine()
     payer(mining_after_each_offer(local)).pay(to, 2 * ETHER)
     assert local.node.balance(to) == 3 * ETHER
+
+
+def test_a_refusal_of_the_second_offer_does_not_report_the_first_as_failed(
+    local, payer, to, cut_short
+):
+    cut_short(ETHER)
+    node = local.through(fail(SEND, error(-32000, "insufficient funds for gas * price + value")))[1]
+    with pytest.raises(NotMined, match="may have gone through or still may"):
+        payer(node).pay(to, ETHER)
 
 
 def test_a_node_that_hides_the_receipt_does_not_cause_a_second_payment(local, payer, to, cut_short):

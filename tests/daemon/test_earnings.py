@@ -8,9 +8,11 @@ import pytest
 from privacy_marvel import Computer, Requester, Task, Wallet
 from privacy_marvel.computer.report import computer_report, gas
 from privacy_marvel.demo import actors
-from privacy_marvel.errors import WrongStep
+from privacy_marvel.errors import InputError, WrongStep
 from tests.daemon.town import REWARD
 from tests.support.rpc_proxy import RpcProxy
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(autouse=True)
@@ -69,11 +71,12 @@ def test_the_key_of_a_phrase_that_registered_cannot_serve_but_keeps_the_stake(vi
     with pytest.raises(WrongStep, match="registered under another secret"):
         computer.run()
     assert "another secret" in computer_report(village.net, twin)["warning"]
+    with pytest.raises(InputError, match="requested under another secret"):
+        Requester(village.net, Wallet.from_key(village.buyer.account.key)).reveal(job)
     computer.excuse()
     assert [held.id for held in computer.retire()] == [job.id]
 
 
-@pytest.mark.slow
 def test_private_totals_follow_a_job_and_tell_the_node_nothing_of_a_response(town):
     node = town.enter_context(RpcProxy(town.net.rpc_url))
     watched, reports = town.connect(node.url), []

@@ -17,7 +17,7 @@ from filelock import FileLock
 
 from privacy_marvel.chain import reverts
 from privacy_marvel.chain.contracts import Call
-from privacy_marvel.chain.node import Node, RpcError
+from privacy_marvel.chain.node import Node, NodeError, RpcError
 from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.chain.sending.engine import TransactionEngine
 from privacy_marvel.chain.sending.fees import Fees, GasMarket
@@ -77,13 +77,19 @@ class Payer:
             self._read_note()
             if paid := self._paid_earlier(to, amount):
                 return paid
+            earlier = [*self._attempts]
             try:
                 payment, quote = self._plan(to, amount, keep)
-            except InsufficientFunds:  # perhaps since the earlier one has been mined just now
-                if paid := self._paid_earlier(to, amount):
+                receipt = self._send(_Attempt(to, payment.amount, amount is None), quote)
+            except (InsufficientFunds, NodeError) as failure:
+                if not earlier:
+                    raise
+                if paid := self._paid_earlier(to, amount):  # it has been mined just now
                     return paid
-                raise
-            receipt = self._send(_Attempt(to, payment.amount, amount is None), quote)
+                raise NotMined(
+                    f"An earlier run's payment, {earlier[-1]}, may have gone through or still "
+                    f"may. None can be offered in its place just now. {failure}"
+                ) from None
             mined = self._attempts[receipt.hash]
             self._forget()
         if not mined.is_for(to, amount):

@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 
 from privacy_marvel.chain.ledger.records import JobRecord
+from privacy_marvel.crypto.curve import public_key
 from privacy_marvel.errors import InputError
 from privacy_marvel.network.job import Job
 from privacy_marvel.network.participant import Participant, deployment_context
@@ -60,7 +61,13 @@ class StoreSteps(Participant):
         record = self._watch(job)()
         if record.requester != self.address:
             raise InputError(f"Job {record.id} belongs to {record.requester}, not to this wallet.")
-        return self._wallet.job_key(deployment_context(self._network) + record.key_salt)
+        key = self._wallet.job_key(deployment_context(self._network) + record.key_salt)
+        if tuple(public_key(key)) != tuple(record.encryption_key):  # a reveal would be junk
+            raise InputError(
+                f"Job {record.id} was requested under another secret with this address, such as "
+                "the phrase of this key. Restore that wallet to finish it."
+            )
+        return key
 
     def _share(self, record: Callable[[], JobRecord]) -> None:
         if record().phase != "sharing":

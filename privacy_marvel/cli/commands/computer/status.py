@@ -1,6 +1,5 @@
 """A computer's status, as several commands show it."""
 
-import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -120,8 +119,7 @@ def _row(seat: dict[str, Any], when: Callable[[int], str]) -> tuple[object, ...]
     to_do = ", ".join(seat["to_do"])
     if seat["notice_until"]:
         to_do += f"; a notice ends at {when(seat['notice_until'])}"
-    awaits = re.sub(r"block (\d++)(?! \(in )", lambda block: when(int(block[1])), seat["awaits"])
-    return (seat["job"], awaits, seat["answer"], to_do, paid, seat["hidden_among"])
+    return (seat["job"], seat["awaits"], seat["answer"], to_do, paid, seat["hidden_among"])
 
 
 def _amount(wei: str) -> str:

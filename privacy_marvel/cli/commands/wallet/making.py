@@ -73,7 +73,10 @@ def import_(
     password_file: PasswordFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Make a wallet of a private key, or of a keystore from geth, cast or the like."""
+    """Make a wallet of a private key, or of a keystore from geth, cast or the like.
+
+    FILE is the keystore, or holds the key. Without it, they come from a pipe or a prompt.
+    """
     credentials.refuse_arguments(context.args)
     path = _unused(wallet)
     text, password = credentials.read_secret(file, "private key"), ""

@@ -66,7 +66,10 @@ def send(
     password_file: PasswordFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Send money to another address. After an interruption, the same command pays only once."""
+    """Send money to another address.
+
+    AMOUNT is like 0.01 ether, or all. After an interruption, the same command pays only once.
+    """
     from privacy_marvel.computer import payments
     from privacy_marvel.network.network import is_all
 
@@ -75,9 +78,10 @@ def send(
         parse_amount(asked)  # before a password is asked for
     if from_job is not None:
         output.warn(payments.what_a_payout_links(from_job, to, credentials.wallet_address(wallet)))
+    paying = f"Paying {to}. If this is cut short, run it again: it pays only once."
     with settings.connect() as network:
         owner = open_wallet(wallet, password_file)
-        with output.progress("Pricing the payment" if dry_run else f"Paying {to}"):
+        with output.progress("Pricing the payment" if dry_run else paying):
             paid = (
                 payments.pay_from_account(network, owner, to, asked, output.warn, dry_run=dry_run)
                 if from_job is None
@@ -104,7 +108,10 @@ def collect(
     password_file: PasswordFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fetch the payments that the contracts hold because this account refused them."""
+    """Fetch the payments that the contracts hold because this account refused them.
+
+    They go to ADDRESS, or else to the account itself.
+    """
     from privacy_marvel.network.participant import Participant
 
     with settings.connect() as network:
