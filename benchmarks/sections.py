@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from benchmarks import (
+    batches,
     beacons,
     contest,
     daemon,
@@ -73,6 +74,7 @@ SECTIONS: dict[str, Callable[[], Report]] = {
     "growth": growth.report,
     "contest": _contest,
     "large": large.report,
+    "batches": batches.report,
     "proving": proving.report,
     "daemon": daemon.report,
     "sync": _sync,

@@ -12,6 +12,7 @@ from privacy_marvel.inputs import (
     parse_amount,
     parse_hex,
     parse_share,
+    parse_size,
     rounded_amount,
 )
 
@@ -119,6 +120,14 @@ def test_hex_is_read_with_or_without_its_prefix():
 )
 def test_amounts_are_rounded_for_people(wei, shown):
     assert rounded_amount(wei) == shown
+
+
+def test_sizes_need_a_unit():
+    sizes = [parse_size(text) for text in ("512 MiB", "1.5gib", " 2 GB", "64M")]
+    assert sizes == [512 << 20, 3 << 29, 2 * 10**9, 64 << 20]
+    for text in ("512", "1,5 GiB", "-1 MiB", "lots"):
+        with pytest.raises(InputError, match="is not a size"):
+            parse_size(text)
 
 
 def test_a_deadline_is_given_in_time_as_well_as_blocks():

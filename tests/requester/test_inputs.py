@@ -46,6 +46,28 @@ def test_a_mistyped_task_is_refused_with_its_cause(what, words, complaint):
         task_from_words(what, words)
 
 
+def test_an_at_sign_passes_a_file_which_if_it_is_text_is_cleaned(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    Path("rows.txt").write_bytes(saved := "1\r\n2\r\n".encode("utf-16"))
+    np.save("rows.npy", np.eye(2))
+
+    words = ["clean=@rows.txt", "array=@rows.npy", "handle=@@ann"]
+    found = task_from_words("t", words, files=["exact=rows.txt"]).arguments
+
+    assert found.pop("array").tolist() == [[1, 0], [0, 1]]
+    assert found == {"clean": b"1\n2\n", "exact": saved, "handle": "@ann"}
+    assert "rows.txt goes to the task as plain UTF-8" in caplog.text
+
+    words = ["input=@rows.txt", "a.npy=@rows.npy", "args=-n 'a b'", "fuel=1e6"]
+    options = {"files": {"a.npy": Path("rows.npy").read_bytes()}, "args": ["-n", "a b"]}
+    module = EXAMPLES / "collatz.wat"
+    assert task_from_words(str(module), words) == Task.wasm(
+        module, b"1\n2\n", fuel=10**6, **options
+    )
+    with pytest.raises(InputError, match="Did you mean 'input'"):
+        task_from_words(str(module), ["inptu=@rows.txt"])
+
+
 def test_an_argument_comes_from_a_file_as_an_array_or_as_its_bytes(tmp_path):
     np.save(tmp_path / "rows.npy", np.eye(2))
     (tmp_path / "input.txt").write_bytes(b"100000")

@@ -34,14 +34,21 @@ def read_output(output: bytearray, result: Numbers | Bytes) -> bytes:
         if isinstance(result, Uint256):
             packed += result.pack(numbers[0])
         elif count <= wanted:
-            part = VectorFormat(len(numbers), layout.width, layout.scale)
-            packed += part.pack(part.to_fixed(numbers))
+            packed += _pack(numbers, VectorFormat(len(numbers), layout.width, layout.scale))
     if count != wanted:
         raise InputError(
             f"The program printed {count:,} number{'s' * (count != 1)}, but the task returns "
             f"{result}, which is {wanted:,}. Print that many, or change what the task returns."
         )
     return bytes(packed)
+
+
+def _pack(numbers: list[int | float], layout: VectorFormat) -> bytes:
+    if len(numbers) < _AT_ONCE:
+        return layout.pack(layout.to_fixed(numbers))
+    import numpy as np  # much quicker, but slower to load than a short result is to pack
+
+    return Numbers(layout, (len(numbers),)).pack(np.array(numbers))
 
 
 def _number(word: bytes, layout: VectorFormat) -> int | float:
