@@ -11,8 +11,9 @@ from privacy_marvel.demo.large import LargeRun
 from privacy_marvel.demo.names import LARGE
 from privacy_marvel.demo.report import read_report
 from privacy_marvel.demo.scenarios import LIARS, DemoRun
-from privacy_marvel.inputs import parse_address
+from privacy_marvel.inputs import parse_address, rounded_amount
 from privacy_marvel.relay import RelayerClient
+from tests.explorer.scene import site_of
 
 BURN = "0x000000000000000000000000000000000000dEaD"
 
@@ -94,6 +95,23 @@ def test_scenario_ends_as_described_and_accounts_for_every_wei(scenario):
         assert sum(moved.values()) == 0
         from_pool = sum(claim["fee"] for claim in events_of(network, report)["RewardClaimed"])
         assert report.cost.fees == moved[relayer] - from_pool - store_price(job) + repaid.total()
+        check_its_page(network, play, job, report, ending, moved)
+
+
+def check_its_page(network, play, job, report, ending, moved):
+    """The explorer works from events, and `moved` from balances."""
+    page = f"/jobs/{job.id}"
+    with site_of(network, wallet=play.requester) as site:
+        money, committee = site.read(page, "money"), site.read(page, "committee")
+        returned = job.terms.deposit + moved[play.requester.address]
+        assert f"{rounded_amount(returned)} back to the requester" in money
+        assert f"{rounded_amount(ending.paid * job.terms.reward)} to " in money
+        assert committee.count("Paid") == (0 if job.terms.pooled else ending.paid)
+        assert committee.count("Slashed") == ending.slashed
+        assert site.read(page, "responses").count("Good") == 5
+        timeline = site.read(page, "timeline")
+        assert (timeline.count("(failed)"), timeline.count("(now)")) == (ending.forfeited, 0)
+        assert ("Struck" in site.read(page, "responses")) == (play.scenario == "false-sketch")
 
 
 @pytest.mark.parametrize(
