@@ -13,6 +13,7 @@ from privacy_marvel.chain.node import Node
 from privacy_marvel.localnet.anvil import anvil
 from privacy_marvel.localnet.devnet import Devnet
 from tests.daemon.shell import User
+from tests.explorer.scene import crawl, site_of
 from tests.support.relayer_process import PASSWORD, RelayerProcess, eventually
 from tests.support.rpc_proxy import RpcProxy
 
@@ -56,6 +57,15 @@ def test_the_old_cache_spares_reading_its_events_again(net, tmp_path):
         asked = [int(request.params[0]["fromBlock"], 16) for request in proxy.sent("eth_getLogs")]
     last_event = net.job(7).deadline - net.job(7).terms.windows.draw
     assert [block for block in asked if block <= last_event] == []
+
+
+def test_the_explorer_shows_its_jobs_in_every_phase(net, tmp_path):
+    with site_of(net, wallet=Wallet.load(tmp_path / "requester.json", PASSWORD)) as site:
+        assert {f"/jobs/{job}" for job in range(1, 8)} < crawl(site).keys()
+        for job, step in ((3, "Contests"), (4, "Verdict"), (5, "Responses"), (7, "Draw")):
+            assert f"{step} (now)" in site.read(f"/jobs/{job}", "timeline")
+        assert "not itemised by version 1" in site.read("/jobs/1", "money")
+        assert "Opened with your key" in site.read("/jobs/4", "responses")
 
 
 def test_its_jobs_are_finished_and_a_new_one_is_run(net, tmp_path):
