@@ -18,7 +18,7 @@ _SEPARATORS = "\t;,|"  # the likeliest first, since a comma is also found inside
 _SAMPLE = 200  # rows
 _HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)  # Excel's own first line
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)?")
-_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")  # noqa: RUF001 - Excel takes the wide ones too
 
@@ -124,7 +124,7 @@ def _fix_decimal_commas(rows: list[tuple[int, list[str]]], separator: str, sourc
     cells = [(line, row, i) for line, row in rows for i, cell in enumerate(row) if cell]
     marks, doubtful = set[str](), list[tuple[int, str]]()
     for line, row, index in cells:
-        if _MAYBE_THOUSANDS.fullmatch(cell := row[index].strip()):
+        if MAYBE_THOUSANDS.fullmatch(cell := row[index].strip()):
             doubtful.append((line, cell))
         elif _DECIMAL_COMMA.fullmatch(cell) or ("." in cell and is_number(cell)):
             marks.add("," if "," in cell else ".")

@@ -1,10 +1,14 @@
 """The job commands, and the requester behind them, on both versions of the contracts."""
 
+import json
+import re
 import warnings
+from pathlib import Path
 
 import pytest
 
 from privacy_marvel import Requester, Task, connect
+from privacy_marvel.cli import main
 from privacy_marvel.errors import AbstentionWarning, MinorityWarning
 from tests.support.rpc_proxy import RpcProxy, pose_as_live_chain
 
@@ -82,7 +86,9 @@ def test_finish_takes_the_steps_to_a_refund_as_they_fall_due_and_waits_for_none(
     def finish():
         return cli("job", "finish", job.id, "--json", code=1)
 
-    assert f"fter block {job.deadline}, `job finish {job.id}`" in finish()[1]
+    assert re.search(
+        rf"fter block {job.deadline} \(in about .*\), `job finish {job.id}`", finish()[1]
+    )
     market.mine_to(job.deadline + 1)
     if market.version == 2:
         assert status(cli, job)[0] == "late claims or a notice"
@@ -157,3 +163,60 @@ def test_a_live_chain_warns_of_a_noisy_target_that_rewards_under_half(market, cl
             pytest.warns(AbstentionWarning, match="1 of 3 rewarded by mean"),
         ):
             Requester(network, market.buyer).request(Task("say"), **offer)
+
+
+@only_version_2
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("myscript.py data=big.csv", "No computer runs a script"),
+        ("say data=big.csv", "write data=@big.csv"),
+        ("count-prime below=5", "Did you mean 'count-primes'"),
+        ("count-primes blow=5", "Did you mean 'below'"),
+        ("collatz.wat input=1000 fuel=99 --returns int[2]", "used up its 99 units of fuel"),
+        ("say --committee 4", "has 3 active computers. Ask for at most 3"),
+    ],
+)
+def test_a_slip_is_refused_before_it_is_paid_for(market, cli, tmp_path, monkeypatch, words, cause):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "big.csv").write_text("1,2")
+    (tmp_path / "collatz.wat").symlink_to(Path(__file__).parents[2] / "examples" / "collatz.wat")
+
+    assert cause in cli("job", "submit", *words.split(), code=2)[1]
+
+    assert market.network.node.nonce(market.buyer.address) == 0
+    if "--committee" not in words:
+        assert cli("job", "submit", *words.split(), "--no-try", "--dry-run", "--json")[0]["terms"]
+
+
+@only_version_2
+def test_a_dry_run_shows_the_task_as_read_and_picks_terms_that_computers_accept(market, cli):
+    shown, said = cli("job", "submit", "count-primes", "below=1_000", "--dry-run")
+    for line in ("task +count-primes.below=1000.", "tried here +result 168", "terms .* 3 of 3"):
+        assert re.search(f"^{line}", shown, re.MULTILINE)
+    assert re.search(r"^whole price +about 0\.\d{4,7} ether, and at most", shown, re.MULTILINE)
+    assert "Warning" not in said
+    assert "No job has asked for 'unheard' yet" in cli("job", "submit", "unheard", "--dry-run")[1]
+
+
+@only_version_2
+def test_finish_tells_the_cost_to_the_wei(market, cli):
+    before = market.network.balance(market.buyer.address)
+    job = market.answered(7, 7, 7)
+    assert re.search(r"by block \d+ \(in about \d", status(cli, job)[0])
+
+    spending = cli("job", "finish", job.id, "--json")[0]["spending"]
+
+    assert int(spending["cost"]) == before - market.network.balance(market.buyer.address)
+    assert int(spending["returned"]) > job.terms.escrow
+    shown = cli("job", "finish", job.id)[0]
+    assert re.search(
+        r"^rewarded +3 computers$.*^cost .*^result +7\n\Z", shown, re.MULTILINE | re.DOTALL
+    )
+
+
+def test_a_trial_needs_no_chain_and_fails_as_a_computer_would(capsys):
+    assert main(["job", "try", "count-primes", "below=100", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["result"] == 25
+    assert main(["job", "try", "count-primes", "below=-1"]) == 1
+    assert "must be a whole number from 0" in capsys.readouterr().err

@@ -95,6 +95,8 @@ def test_the_requester_and_computer_pages(tmp_path):
     assert "78498" in shown
     assert re.search(r"^store price .*^result +669$", shown, re.MULTILINE | re.DOTALL)
     assert (tmp_path / "result.csv").read_text().split() == ["77031", "350"]
+    assert len(re.findall(r"^result +101250225000$", shown, re.MULTILINE)) == 2  # tried, and bought
+    assert (tmp_path / "primes.csv").read_text().split()[-1].startswith("10000,1229,ok,")
     assert "crypto" in json.loads((tmp_path / "payout.json").read_text())
     assert len(re.findall(r"^transaction +0x", shown, re.MULTILINE)) == 3
     assert "Serving" in (tmp_path / "run.log").read_text()

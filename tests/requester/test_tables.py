@@ -40,7 +40,7 @@ def arguments(path, columns=(), texts=()):
         CLEAN.encode("utf-8-sig"),
         CLEAN.replace("\n", "\r").rstrip(),
         CLEAN.replace("ë", "e\u0308").replace("\n", ",,\n,,,,,\n"),
-        'name, size , rate, on\nZoë, 10, .5, True\n"a, b", -2, 1.23425e3, False\n',
+        'name, size , rate, on\nZoë, 10.0, .5, True\n"a, b", -2, 1.23425e3, False\n',
         GERMAN,
         "sep=;\n" + GERMAN,
         "Our sizes;;;\r\n\r\n" + GERMAN,
@@ -67,7 +67,9 @@ def test_a_table_reads_the_same_however_it_was_saved(saved, content):
         ("a,b\n1,2\n1,000,3\n", "Line 3 .* does not name"),
         ('a,b\n1,2\n"3,4\n', "Line 3 .* not valid CSV"),
         ("a,b\n1,2\n3,\n", "line 3 .* 'b' is empty"),
-        ("a,b\n1,2\nTotal,2\n", "'a' holds 'Total'.*--text 'a'"),
+        ("a,b\n1,2\nn/a,2\n", "'a' holds 'n/a'.*--text 'a'"),
+        ("a,b\nx,2\nTotal:,2\n", "Line 3 .* a row of totals"),
+        ("a\n10\n2.500\n", "'2.500' in line 3 .* decimals or thousands"),
         ('a\n"1,000"\n', "holds '1,000'"),
         ("a\n007\n", "holds '007'"),
         ("a\n1 000\n", "holds '1 000'"),
@@ -77,7 +79,7 @@ def test_a_table_reads_the_same_however_it_was_saved(saved, content):
         ("below\n1,5\n2,5\n", "without a comma"),
         ("a\n[1\n", "The cell in line 2"),
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_a_doubtful_table_is_refused_with_its_line_and_cause(saved, content, cause):
     with pytest.raises(InputError, match=cause):

@@ -17,7 +17,13 @@ import numpy as np
 from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import parse_json, printable, quoted, read_text, suggest
 from privacy_marvel.inputs.files import expand
-from privacy_marvel.inputs.spreadsheets import Table, format_table, is_number, parse_table
+from privacy_marvel.inputs.spreadsheets import (
+    MAYBE_THOUSANDS,
+    Table,
+    format_table,
+    is_number,
+    parse_table,
+)
 from privacy_marvel.requester.batch.plan import MOST_BYTES
 from privacy_marvel.requester.inputs import read_argument
 from privacy_marvel.requester.results import plain
@@ -26,7 +32,8 @@ from privacy_marvel.tasks.description import WASM
 
 _TABLE_LIMIT = 64 << 20
 _MOST_CELLS = 1000  # of one result; a longer one is a single cell of JSON
-_WHOLE = re.compile(r"[-+]?[0-9]+")
+_WHOLE = re.compile(r"[-+]?[0-9]+(\.0*)?")
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totaal", "totale"}
 _ZERO_LED = re.compile(r"[-+]?0[0-9]")
 _GROUPED = re.compile(r"[-+]?[0-9]{1,3}([,.' \xa0\u202f][0-9]{3})+([.,][0-9]+)?|[-+]?[0-9]*,[0-9]+")
 _BOOLEANS = {"true": True, "false": False}
@@ -83,6 +90,12 @@ def from_rows(task: Task, path: Path, columns: Sequence[str], texts: Collection[
         if name not in table.header:
             raise InputError(
                 f"{source} has no column {quoted(name)}. {suggest(name, table.header)}"
+            )
+    for name, cell in zip(table.header, table.rows[-1], strict=True):
+        if cell.lower().rstrip(":") in _TOTALS and name not in texts and len(table.header) > 1:
+            raise InputError(
+                f"Line {table.lines[-1]} of {source} looks like a row of totals. Remove it, or if "
+                f"it is an input, say so with --text {quoted(name)}."
             )
     names = list(columns or table.header)
     values = [
@@ -154,11 +167,25 @@ def _typed(table: Table, name: str, source: str) -> Sequence[Any]:
                 f"Correct it, or if that column is text, say so with --text {quoted(name)}."
             )
     if usual == "number":
-        return [int(cell) if _WHOLE.fullmatch(cell) else float(cell) for cell in cells]
+        _check_points(table, cells, source)
+        is_whole = all(map(_WHOLE.fullmatch, cells))  # a spreadsheet writes 12 or 12.0 as it likes
+        return [int(cell.partition(".")[0]) if is_whole else float(cell) for cell in cells]
     if usual == "list":
         lines = zip(table.lines, cells, strict=True)
         return [parse_json(cell, f"The cell in line {line} of {source}") for line, cell in lines]
     return [_BOOLEANS[cell.lower()] for cell in cells] if usual == "boolean" else cells
+
+
+def _check_points(table: Table, cells: list[str], source: str) -> None:
+    """A lone column has no separator to tell which country's numbers it holds."""
+    pointed = [(line, cell) for line, cell in zip(table.lines, cells, strict=True) if "." in cell]
+    is_doubtful = len(table.header) == 1 and all(MAYBE_THOUSANDS.fullmatch(c) for _, c in pointed)
+    if pointed and is_doubtful and (len(pointed) < len(cells) or pointed[0][1].endswith("000")):
+        line, cell = pointed[0]
+        raise InputError(
+            f"The {quoted(cell)} in line {line} of {source} could have decimals or thousands. "
+            f"Write it as {cell}0, or without the point."
+        )
 
 
 def _kind(cell: str) -> str:
