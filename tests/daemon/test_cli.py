@@ -10,6 +10,7 @@ from privacy_marvel.chain.node.endpoint import Endpoint, NodeUnavailable
 from privacy_marvel.chain.steps import calls
 from privacy_marvel.cli import main
 from privacy_marvel.demo import actors
+from privacy_marvel.inputs import rounded_amount
 from privacy_marvel.toolchain import cache_directory, packages
 from privacy_marvel.zk.native import uses_native
 from tests.daemon.shell import PASSWORD, User
@@ -199,15 +200,17 @@ def test_finishing_a_job_that_was_never_drawn_refunds_it(town, cli):
 def test_pooled_claims_are_made_apart_and_their_account_is_exported(
     town, cli, tmp_path, monkeypatch
 ):
+    past = cli("computer", "status", "--json", wallet=town.wallets[0])[0]["earnings"]
+    waiting = rounded_amount(int(past["in_pools"]) + 10 * REWARD)
     job, me = answered(town, [1, 1, 1], pooled=True, reward=10 * REWARD), town.wallets[0]
     town.requester.finish(job)
     claim = ("computer", "claim", job.id, "--pool")
     assert "wait for more" in cli(*claim, "reward", wallet=me, code=1)[1]
     for words in ((), (job.id,)):
         shown, hint = cli("computer", "claim", *words, wallet=me)
-        assert shown.startswith("Pooled rewards of 0.01 ether are waiting")
+        assert shown.startswith(f"Pooled rewards of {waiting} are waiting")
         assert f"computer claim {job.id} --pool reward" in hint
-    assert "0.01 ether in pools" in cli("computer", "status", wallet=me)[0]
+    assert f"{waiting} in pools" in cli("computer", "status", wallet=me)[0]
     onward = ("wallet", "send", "--from-job", job.id, (friend := Account.create().address), "all")
     assert "still in its pool" in cli(*onward, wallet=me, code=1)[1]
 
@@ -221,7 +224,8 @@ def test_pooled_claims_are_made_apart_and_their_account_is_exported(
     key = Account.decrypt((tmp_path / "payout.json").read_text(), PASSWORD)
     assert Account.from_key(key).address == payout
     assert (received := town.net.balance(payout)) > 5 * REWARD
-    assert (status["earnings"]["pooled"], status["earnings"]["in_pools"]) == (str(received), "0")
+    assert int(status["earnings"]["pooled"]) - int(past["pooled"]) == received
+    assert status["earnings"]["in_pools"] == past["in_pools"]
 
     def asked_about(*words):
         with RpcProxy(town.net.rpc_url) as node:
@@ -232,7 +236,7 @@ def test_pooled_claims_are_made_apart_and_their_account_is_exported(
     assert asked_about("computer", "status")[0] == [me.address]
     seen, listed, _ = asked_about("wallet", "show", "--payouts")
     assert seen == []
-    assert listed["payouts"] == [{"job": job.id, "address": payout, "received": str(received)}]
+    assert listed["payouts"][-1] == {"job": job.id, "address": payout, "received": str(received)}
     home = cli(*onward[:-2], me.address, "all", "--dry-run", wallet=me)
     assert "undoes the pool" in home[1]
     seen, sent, warning = asked_about(*onward)
