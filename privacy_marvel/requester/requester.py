@@ -6,7 +6,7 @@ import logging
 import secrets
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -169,13 +169,16 @@ class Requester(StoreSteps):
 
         Of a large job, it leaves out those that do not match their sketches.
         """
+        unpack = _unpacker(self._answered(job)())
+        return [unpack(packed) for packed in self._packed_results(job)]
+
+    def _packed_results(self, job: Job | int) -> Iterator[bytes]:
         record = self._answered(job)
-        unpack = _unpacker(record())
         if record().terms.is_large:
-            return [unpack(each.astype(">i4").tobytes()) for each in self._whole_results(record)]
+            return (each.astype(">i4").tobytes() for each in self._whole_results(record))
         rated, layout = self.rate(job).responses, record().terms.format
         vectors = (rated[index].vector for index in order_of(record(), self.key(job)))
-        return [unpack(layout.pack(vector)) for vector in vectors if vector is not None]
+        return (layout.pack(vector) for vector in vectors if vector is not None)
 
     def _request(self, task: Task, offer: Offer, tag: bytes = b"") -> Job:
         """The job's key salt starts with `tag`, by which its caller can find it again."""

@@ -7,7 +7,7 @@ The result is theirs back to back, and then a bit for each that failed. A failed
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,8 @@ from privacy_marvel.errors import InputError
 from privacy_marvel.inputs import reject_unknown_keys, require
 from privacy_marvel.protocol.vectors import VectorFormat
 from privacy_marvel.tasks.description import MAP, WASM, Task, check_arguments
+from privacy_marvel.tasks.privacy import Unguarded
+from privacy_marvel.tasks.process import MachineLimit
 from privacy_marvel.tasks.results import Bytes, Numbers, result_type
 
 MOST_PACKED = 100_000
@@ -66,17 +68,25 @@ class Calls:
     def keywords(self) -> set[str]:
         return {*self.shared, *(self.columns or ())}
 
-    def join(self, results: Sequence[bytes | BaseException]) -> bytes:
-        """Raises the first failure if there is nothing else, so that the computer abstains."""
-        failures = {i: each for i, each in enumerate(results) if isinstance(each, BaseException)}
-        if len(failures) == len(results):
-            raise failures[0]
-        layout = self.result.format
-        packed = b"".join(r if isinstance(r, bytes) else bytes(layout.size) for r in results)
-        if self.columns is None:
-            return packed
-        bits = sum(1 << index for index in failures)
-        return packed + bits.to_bytes(_bitmap_size(layout, len(results)), "little")
+    def answer(
+        self, call: Callable[[Mapping[str, Any]], bytes], failed: Callable[[Exception], object]
+    ) -> bytes:
+        """The task's packed result. `failed` hears why each packed input did."""
+        layout, packed, bits = self.result.format, bytearray(), 0
+        for index, arguments in enumerate(self):
+            try:
+                packed += call(arguments)
+            except (MachineLimit, MemoryError, Unguarded):
+                raise
+            except Exception as error:
+                failed(error)
+                if self.columns is None:
+                    raise
+                packed += bytes(layout.size)
+                bits |= 1 << index
+        if self.columns is not None:
+            packed += bits.to_bytes(_bitmap_size(layout, len(self)), "little")
+        return bytes(packed)
 
 
 def arguments_for(name: str, shared: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
@@ -101,15 +111,16 @@ def pack(task: Task, inputs: Sequence[Mapping[str, Any]]) -> Task:
     )
 
 
-def unpack(returns: str, count: int, packed: bytes) -> list[Any]:
-    """Each input's result, or None where it failed."""
-    result = result_type(returns)
-    size = result.format.size
+def split(returns: str, count: int, packed: bytes) -> list[bytes | None]:
+    """Each input's packed result, or None where it failed."""
+    size = result_type(returns).format.size
     failed = int.from_bytes(packed[count * size :], "little")
-    return [
-        None if failed >> index & 1 else result.unpack(packed[index * size : (index + 1) * size])
-        for index in range(count)
-    ]
+    return [None if failed >> i & 1 else packed[i * size : (i + 1) * size] for i in range(count)]
+
+
+def unpack(returns: str, count: int, packed: bytes) -> list[Any]:
+    result = result_type(returns)
+    return [each and result.unpack(each) for each in split(returns, count, packed)]
 
 
 def _packed_type(result: Numbers | Bytes, count: int) -> Numbers | Bytes:

@@ -18,6 +18,7 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import IO, ClassVar, Self
 
+from privacy_marvel.errors import InputError
 from privacy_marvel.protocol.vectors import MAX_SIZE
 from privacy_marvel.tasks.supervisor import PAUSE, RESUME
 
@@ -27,6 +28,11 @@ _SUPERVISOR = Path(__file__).with_name("supervisor.py")
 _ANSWER_LIMIT = MAX_SIZE + 1024
 _ERRORS_KEPT = 1 << 14
 _GLANCE = 0.1  # seconds between two looks at whether to pause
+
+
+class MachineLimit(InputError):
+    """A failure that another machine might not have. It fails all of a packed task's inputs, since
+    a list of those that got through would measure this machine, and so name it."""
 
 
 class Crashed(Exception):

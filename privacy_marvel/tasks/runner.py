@@ -7,8 +7,9 @@ import pickle
 import signal
 import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import dataclass, field
+from typing import Any
 
 import cloudpickle  # type: ignore[import-untyped]
 
@@ -18,10 +19,10 @@ from privacy_marvel.tasks.catalog import Function, check_function, installed_tas
 from privacy_marvel.tasks.cohort import call_in_cohort
 from privacy_marvel.tasks.description import DEFAULT_MEMORY_LIMIT, WASM, Task, as_time_limit
 from privacy_marvel.tasks.packing import Calls
-from privacy_marvel.tasks.privacy import JobKind, Unguarded, call_unguarded, is_in_use, privacy_of
-from privacy_marvel.tasks.process import OVER_MEMORY, Crashed, Usage, call_in_process
+from privacy_marvel.tasks.privacy import JobKind, call_unguarded, is_in_use, privacy_of
+from privacy_marvel.tasks.process import OVER_MEMORY, Crashed, MachineLimit, Usage, call_in_process
 from privacy_marvel.tasks.results import as_vector
-from privacy_marvel.tasks.worker import RESULT, Work, checked_calls, describe
+from privacy_marvel.tasks.worker import RESULT, Work, check_keywords, checked_calls, describe
 
 USUAL_TIME_LIMIT = 60  # seconds
 _MOST_WRAPPERS = 32
@@ -112,7 +113,7 @@ class Runner:
         return self._functions[task.name]
 
 
-class _Overran(Exception):
+class _Overran(MachineLimit):
     """Unlike TimeoutError, no task raises it."""
 
 
@@ -181,33 +182,30 @@ def _cause_of_crash(work: Work, code: int) -> str:
 def _on_executor(
     calls: Calls, function: Function, unguarded: JobKind | None, limit: float, executor: Executor
 ) -> bytes:
-    deadline, futures = time.monotonic() + limit, list[Future[object]]()
-    try:
-        for arguments in calls:
-            # Bound first: passed to `submit`, a requester's keywords would be Dask's options.
-            call: Callable[[], object] = functools.partial(function, **arguments)
-            if unguarded and is_in_use():  # else the workers need not have this library
-                call = functools.partial(call_unguarded, call, unguarded)
-            futures.append(executor.submit(call))
-        return calls.join([_outcome(future, calls, deadline) for future in futures])
-    finally:
-        for future in futures:
+    """One call at a time, since each has its own copy of the arguments."""
+    deadline = time.monotonic() + limit
+    check_keywords(function, calls.keywords)
+
+    def submit(arguments: Mapping[str, Any]) -> bytes:
+        # Bound first: passed to `submit`, a requester's keywords would be read as Dask's options.
+        call: Callable[[], object] = functools.partial(function, **arguments)
+        if unguarded and is_in_use():  # else the executor's workers need not have this library
+            call = functools.partial(call_unguarded, call, unguarded)
+        try:
+            future = executor.submit(call)
+            error = future.exception(max(deadline - time.monotonic(), 0))
+        except TimeoutError:
             future.cancel()
-
-
-def _outcome(future: Future[object], calls: Calls, deadline: float) -> bytes | Exception:
-    try:
-        error = future.exception(max(deadline - time.monotonic(), 0))
-    except TimeoutError:
-        raise _Overran from None
-    if isinstance(error, Unguarded | MemoryError | BrokenExecutor):
-        raise error
-    if error is not None:
-        return InputError(describe(error))
-    try:
+            raise _Overran from None
+        except Exception as broken:
+            raise MachineLimit(describe(broken)) from None
+        if calls.columns and time.monotonic() > deadline:
+            raise _Overran
+        if isinstance(error, BrokenExecutor) or not isinstance(error, Exception | None):
+            raise MachineLimit(describe(error))
         return calls.result.pack(future.result())
-    except InputError as misfit:
-        return misfit
+
+    return calls.answer(submit, lambda _: None)
 
 
 def _overran(task: Task, limit: float) -> TaskFailed:

@@ -19,7 +19,7 @@ from privacy_marvel.errors import InputError, MarvelError
 from privacy_marvel.inputs import printable, quoted
 from privacy_marvel.tasks.description import Task
 from privacy_marvel.tasks.packing import Calls
-from privacy_marvel.tasks.privacy import JobKind, Unguarded, mark_process_unguarded
+from privacy_marvel.tasks.privacy import JobKind, mark_process_unguarded
 from privacy_marvel.tasks.process import Usage
 
 RESULT, REASON = b"=", b"!"
@@ -50,23 +50,16 @@ class Work:
 
     def _answer(self, usage: Usage) -> bytes:
         calls = checked_calls(self.task, self.fixed, is_private=self.unguarded is None)
-        call, results = self._prepare(calls, usage), list[bytes | BaseException]()
-        for arguments in calls:
-            began = time.monotonic()
-            try:
-                results.append(call(arguments))
-            except (Unguarded, MemoryError):  # these say more of the computer than of the input
-                raise
-            except Exception as error:
-                self._explain(error, calls)
-                results.append(error.with_traceback(None))
-            usage.seconds += time.monotonic() - began
-        return calls.join(results)
+        call, began = self._prepare(calls, usage), time.monotonic()
+        try:
+            return calls.answer(call, lambda error: self._explain(error, calls))
+        finally:
+            usage.seconds = time.monotonic() - began
 
     def _prepare(self, calls: Calls, usage: Usage) -> Callable[[Mapping[str, Any]], bytes]:
         function = pickle.loads(self.function)  # noqa: S301 - the operator's
         if function is not None:
-            _check_keywords(function, calls.keywords)
+            check_keywords(function, calls.keywords)
             return lambda arguments: calls.result.pack(function(**arguments))
         from privacy_marvel.tasks.wasm.program import Program
 
@@ -97,18 +90,21 @@ def describe(error: BaseException) -> str:
     return printable(text, 1000)
 
 
-def _check_keywords(function: Callable[..., Any], given: set[str]) -> None:
+def check_keywords(function: Callable[..., Any], given: set[str]) -> None:
     """Python's own error for a mistyped argument does not name the right one."""
     try:
         parameters = inspect.signature(function, follow_wrapped=False).parameters
     except (TypeError, ValueError):
         return
-    if any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
-        return
-    for key in sorted(given - parameters.keys()):
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    for key in () if takes_any else sorted(given - parameters.keys()):
         near = difflib.get_close_matches(key[:100].lower(), parameters, n=1)
         hint = f"Did you mean '{near[0]}'?" if near else f"It takes: {', '.join(parameters)}."
         raise InputError(f"It has no argument {quoted(key)}. {hint if parameters else ''}".strip())
+    for key, each in parameters.items():
+        is_named = each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+        if is_named and each.default is each.empty and key not in given:
+            raise InputError(f"It needs the argument '{key}'.")
 
 
 class _Script(ModuleType):

@@ -9,7 +9,22 @@ from pathlib import Path
 from privacy_marvel.toolchain import cache_directory, spawn
 
 ROOT = Path(__file__).parents[2]
-PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
+PAGES = ["README.md", *sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("docs/**/*.md"))]
+KEEP_RUNNING = "# keep it running"  # ends a command that gets a terminal of its own
+
+_IN_BACKGROUND = """
+serve() {
+    local log=serving-$((++served)).log
+    "$@" > $log 2>&1 &
+    for _ in $(seq 600); do
+        grep -qE 'Running|Serving|listening on' $log && return
+        kill -0 $! || break
+        sleep 0.3
+    done
+    cat $log >&2
+    return 1
+}
+"""
 
 
 def text(page):
@@ -45,4 +60,5 @@ def run(argv, folder, **variables):
 
 def run_shell(script, folder, **variables):
     cleanup = "trap 'jobs -p | xargs -r kill; wait' EXIT\n"
-    return run(["bash", "-ec", cleanup + script], folder, **variables)
+    script = re.sub(rf"^(.*){KEEP_RUNNING}$", r"serve \1", script, flags=re.MULTILINE)
+    return run(["bash", "-ec", _IN_BACKGROUND + cleanup + script], folder, **variables)

@@ -2,12 +2,15 @@
 
 import csv
 import json
+import os
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 import pytest
 
-from privacy_marvel import Requester, Task, Wallet, devnet
+from privacy_marvel import Computer, Requester, Task, Wallet, devnet
 from privacy_marvel.cli import main
 from privacy_marvel.errors import InputError, NoResult, SpendingLimit, WrongStep
 from privacy_marvel.requester.batch.plan import Plan
@@ -24,6 +27,7 @@ SHARES = [60, 30, None, 20, 15]
 @pytest.fixture(scope="module")
 def network():
     served = {"share": lambda total, parts: total // parts, "count-primes": count_primes}
+    served["end"] = lambda way: os._exit(1) if way == "crash" else int(way)
     with devnet(computers=3, serve=served) as network:
         yield network
 
@@ -31,6 +35,10 @@ def network():
 @pytest.fixture
 def wallet(network):
     return network.wallet()
+
+
+def pick(answers, n):
+    return answers[n] or 1 // 0
 
 
 @contextmanager
@@ -102,10 +110,42 @@ def test_a_request_that_is_still_pending_is_not_sent_again(network, wallet):
     assert len(first.jobs()) == 1
 
 
-def test_a_job_without_a_result_stops_the_run(network, wallet):
+def test_a_job_without_a_result_stops_the_run_and_is_asked_again_last(network, wallet):
+    buyer, inputs = Requester(network, wallet), [{"way": "crash"}, {"way": "fail"}, {"way": "1"}]
+    for bought in (["crash"], ["crash", "fail", "1", "crash"]):
+        with pytest.raises(NoResult, match="buys the other inputs, and then these once more"):
+            buyer.map(Task("end"), inputs, per_job=1, public=True)
+        assert [job.task.arguments["$map"]["inputs"]["way"][0] for job in buyer.jobs()] == bought
+
+
+def test_a_median_is_taken_for_each_input_among_the_seats_that_have_a_result():
+    with devnet(relayer=False) as bare, ThreadPoolExecutor() as pool:
+        buyer, answers = Requester(bare, bare.wallet()), ([0, 0, 7], [0, 20, 0], [10, 21, 0])
+        seats = [
+            Computer(bare, bare.wallet(), {"t": partial(pick, each)}, executor=pool)
+            for each in answers
+        ]
+        for seat in seats:
+            seat.register()
+        finish = buyer._finished
+
+        def answer_and_finish(job, strike):
+            buyer.draw(job)
+            for seat in seats:
+                seat.respond(job)
+            return finish(job, strike)
+
+        buyer._finished = answer_and_finish
+        found = buyer.map(Task("t"), [{"n": n} for n in range(3)], target="median", public=True)
+    assert found == [None, 20, None]
+
+
+def test_results_that_were_paid_for_and_cannot_be_read_are_not_bought_again(network, wallet):
     buyer = Requester(network, wallet)
-    with pytest.raises(NoResult, match="The same run again goes on"):
-        buyer.map(Task("unserved"), PARTS, per_job=2, public=True)
+    assert buyer.map(SHARE, PARTS, large=True) == SHARES
+    buyer._whole_results = lambda _: []  # as on another machine, while the store is down
+    with pytest.raises(NoResult, match="once the store is back"):
+        buyer.map(SHARE, PARTS, large=True)
     assert len(buyer.jobs()) == 1
 
 
@@ -135,7 +175,7 @@ def test_inputs_are_dealt_into_as_few_jobs_as_hold_their_results_and_have_time(n
         ([5], {}, "input 1 does not"),
         ([{"a": 1}, {"b": 1}], {}, "input 2 does not"),
         ([{"a": object()}], {}, "Input 1: "),
-        (PARTS, {"target": "mean"}, "mode, median or krum"),
+        (PARTS, {"target": "mean"}, "mode or median"),
         (PARTS, {"rounds": 2}, "no cohort"),
         (PARTS, {"per_job": 0}, "from 1 to 100,000"),
     ],

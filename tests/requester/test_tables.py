@@ -77,9 +77,12 @@ def test_a_table_reads_the_same_however_it_was_saved(saved, content):
         ("a;b\n1,000;2\n", "decimals or thousands"),
         ("a;b\n1.000;2,5\n", "decimals or thousands"),
         ("below\n1,5\n2,5\n", "without a comma"),
+        ("name\nAlice\nSmith, John\nCarol\nDave\n", "Line 3 .* does not name"),
+        ("name\nSmith, John\nDoe, Jane\n", "Line 2 .* does not name"),
+        ("x,a;b\n2,c;d\n", "by commas or by ';'"),
         ("a\n[1\n", "The cell in line 2"),
     ],
-    ids=range(19),
+    ids=range(22),
 )
 def test_a_doubtful_table_is_refused_with_its_line_and_cause(saved, content, cause):
     with pytest.raises(InputError, match=cause):
@@ -89,6 +92,9 @@ def test_a_doubtful_table_is_refused_with_its_line_and_cause(saved, content, cau
 def test_columns_can_be_chosen_kept_as_text_or_hold_lists(saved):
     path = saved('zip,note,v\n007,x,"[1, 2]"\n')
     assert arguments(path, ["zip", "v"], ["zip"]) == [{"zip": "007", "v": [1, 2]}]
+    codes = saved("code;unused;n\n1,10;1.250;0,5\n1.250;x;2\n", "codes.csv")
+    found = arguments(codes, ["code", "n"], ["code"])
+    assert found == [{"code": "1,10", "n": 0.5}, {"code": "1.250", "n": 2}]
     with pytest.raises(InputError, match="Did you mean 'zip'"):
         arguments(path, ["Zip"])
     with pytest.raises(InputError, match="Save its sheet as CSV"):
@@ -99,6 +105,8 @@ def test_a_module_reads_a_row_or_a_file(saved):
     module = Task.wasm(ECHO)
     rows = tables.from_rows(module, saved(GERMAN), ["size", "rate"], ()).arguments
     assert rows == [{"input": b"10\t0.5"}, {"input": b"-2\t1234.25"}]
+    with pytest.raises(InputError, match=r"line 2 .* holds a tab"):
+        tables.from_rows(module, saved('a,b\n"x\ty",z\n'), (), ())
     paths = [str(saved("1\r\n".encode("utf-16"), "a.txt")), str(saved(b"1\r\n", "b.bin"))]
     assert tables.from_files(module, paths, None).arguments == [
         {"input": b"1\n"},
@@ -112,7 +120,12 @@ def test_a_module_reads_a_row_or_a_file(saved):
 def test_a_csv_file_reaches_a_task_with_commas_and_a_plain_one_is_untouched(saved):
     expected = CLEAN.replace("true", "TRUE").replace("false", "FALSE").encode()
     assert read_data(saved(GERMAN.encode("utf-16")), 1000) == expected
-    for plain in (CLEAN, "one; two\nthree\nfour\nfive\n", 'a,b\n"1;2",x|y\n', "1\n2\n"):
+    for plain in (
+        CLEAN,
+        "one; two\nthree\nfour\nfive\n",
+        'a,b\n"1;2",x|y\n',
+        "comment\ngood; cheap\nbad\n",
+    ):
         assert read_data(saved(plain), 1000) == plain.encode()
     with pytest.raises(InputError, match=r"Save it as UTF-8.*\.bin"):
         read_data(saved(CLEAN.encode("cp1252")), 1000)
@@ -134,3 +147,11 @@ def test_no_cell_of_the_results_is_a_formula():
         ["", "", "failed", "4"],
         ["", "", "not run", ""],
     ]
+
+
+def test_results_replace_no_input_and_their_file_is_checked_first(saved, tmp_path):
+    rows = saved(CLEAN)
+    tables.check_output(tmp_path / "new" / "out.csv", [rows])
+    for out, cause in ((rows, "also an input"), (rows / "out.csv", "Cannot write")):
+        with pytest.raises(InputError, match=cause):
+            tables.check_output(out, ["x", tmp_path / "." / rows.name])

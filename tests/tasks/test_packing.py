@@ -1,5 +1,6 @@
 import functools
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from privacy_marvel.tasks import Runner, Task, TaskFailed, private_data
 from privacy_marvel.tasks.packing import pack, unpack
+from tests.tasks.test_wasm import module
 
 
 def mapped(function, task, inputs, executor=None):
@@ -43,9 +45,38 @@ def test_every_type_of_result_can_be_packed(executor, returns, value):
     assert found == [value] * 32 + [None, value]
 
 
-def test_a_computer_abstains_if_every_input_fails():
+def test_a_computer_abstains_from_wrong_arguments_but_not_from_inputs_that_all_fail(executor):
     with pytest.raises(TaskFailed, match=r"no argument 'blow'\. Did you mean 'below'"):
         mapped(lambda below: below, Task("t"), [{"blow": 1}, {"blow": 2}])
+    with pytest.raises(TaskFailed, match="needs the argument 'by'"):
+        mapped(lambda below, by: below, Task("t"), [{"below": 1}], executor)
+    assert mapped(lambda n: 1 // n, Task("t"), [{"n": 0}] * 2, executor) == [None, None]
+
+
+def test_an_executor_gets_one_input_at_a_time_and_none_after_the_time_limit():
+    class Slow(ThreadPoolExecutor):
+        submitted = 0
+
+        def submit(self, call):
+            self.submitted += 1
+            time.sleep(0.02)  # so that each future is done before it is waited for
+            return super().submit(call)
+
+    task = pack(Task("t"), [{"n": n} for n in range(1000)])
+    with Slow() as executor, pytest.raises(TaskFailed, match="time limit"):
+        Runner({"t": lambda n: n}, executor, time_limit=0.1).run(task)
+    assert executor.submitted <= 6
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [("(loop br 0)", "fuel"), ("(drop (call 1 (local.get 0) (local.get 1)))", "stack exhausted")],
+)
+def test_no_failure_that_could_measure_the_machine_shows_in_a_result(body, cause):
+    text = module(f"(if (local.get 1) (then {body})) i32.const 0")
+    task = pack(Task.wasm(text, fuel=10**7), [{"input": b""}, {"input": b"x"}])
+    with pytest.raises(TaskFailed, match=cause):
+        Runner({}).run(task)
 
 
 @pytest.mark.parametrize("on_executor", [False, True])

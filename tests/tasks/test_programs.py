@@ -68,6 +68,13 @@ def test_each_packed_run_starts_afresh_and_gives_what_it_would_alone():
     assert (crashed, flooded) == (None, None)
 
 
+def test_failed_runs_leave_nothing_behind():
+    files = {str(n): b"" for n in range(1000)}
+    task = pack(probe(files=files), [{"args": ["crash"]}] * 1500 + [{"args": ["memory", "0"]}])
+    *_, failed, last = unpack("int64", 1501, try_task(task, memory_limit=1 << 20).check())
+    assert (failed, last) == (None, 0)
+
+
 def test_a_strangers_error_output_is_shown_in_a_trial_and_never_on_a_computer(capfd):
     with pytest.raises(TaskFailed, match="unreachable"):
         run(probe("crash"))

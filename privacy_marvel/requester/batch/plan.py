@@ -58,6 +58,11 @@ class Plan:
             sample.remove(next(index for index in sample if index != largest))
         trial = try_task(pack(self.task, [self.inputs[i] for i in sample]), tasks, runs=len(sample))
         results = unpack(self.task.returns, len(sample), trial.check())
+        if all(result is None for result in results):
+            raise InputError(
+                f"Nothing was sent, since the task failed on all {len(sample)} inputs that were "
+                f"tried on this machine. {' '.join(trial.errors[-1:])}"
+            )
         spare = time_allowed(self.task) / _TIME_SHARE - (trial.seconds - trial.usage.seconds)
         each = max(trial.usage.seconds / len(sample), 1e-6)
         self._per_job = min(self._per_job, max(1, int(spare / each)))

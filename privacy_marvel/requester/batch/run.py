@@ -7,7 +7,7 @@ run it belongs to and which inputs it holds. So the same call on any machine fin
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 from privacy_marvel.errors import InputError, NoResult, SpendingLimit
@@ -15,13 +15,16 @@ from privacy_marvel.inputs import parse_amount, rounded_amount
 from privacy_marvel.network import Network
 from privacy_marvel.network.job import Job
 from privacy_marvel.network.participant import deployment_context
+from privacy_marvel.protocol import find_target
+from privacy_marvel.protocol.rating import Rating
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.requester.batch.plan import Plan
 from privacy_marvel.requester.costs import Price, price_of, spending_on
 from privacy_marvel.requester.offers import Offer, quote
 from privacy_marvel.requester.preflight import with_usual_terms
 from privacy_marvel.tasks import Task
-from privacy_marvel.tasks.packing import unpack
+from privacy_marvel.tasks.packing import split, unpack
+from privacy_marvel.tasks.results import Bytes, Numbers, result_type
 from privacy_marvel.wallet import Wallet
 
 _RUN_SIZE = 10
@@ -35,14 +38,16 @@ class Buyer(Protocol):
     def _request(self, task: Task, offer: Offer, tag: bytes = b"") -> Job: ...
     def _finished(self, job: Job | int, strike: bool) -> bytes: ...
     def _own_jobs(self) -> list[int]: ...
+    def _packed_results(self, job: Job | int) -> Iterator[bytes]: ...
+    def rate(self, job: Job | int) -> Rating: ...
 
 
 class Run:
     """`results` and `jobs` have an entry for each input, and are good after a failure too."""
 
     def __init__(self, buyer: Buyer, plan: Plan, offer: Offer, label: str = "") -> None:
-        if offer.get("target") in ("mean", "agreement"):
-            raise InputError("A map's target is mode, median or krum, which keep inputs apart.")
+        if offer.get("target") in ("mean", "krum", "agreement"):
+            raise InputError("A map's target is mode or median, which keep its inputs apart.")
         if offer.keys() & {"rounds", "round_of"}:
             raise InputError("A map draws a committee for each job, so it takes no cohort.")
         self._buyer, self._network, self._plan = buyer, buyer._network, plan
@@ -53,6 +58,8 @@ class Run:
         self.jobs: list[int | None] = [None] * len(plan.inputs)
         self.bought: list[int] = []  # in this run and the earlier ones, with a result or without
         self.current: int | None = None
+        self.has_requested = False
+        self._unanswered: set[int] = set()  # the inputs of jobs that gave no result
         self._final_costs: dict[int, int] = {}
 
     @property
@@ -68,8 +75,7 @@ class Run:
         """For the inputs that no job has been bought for."""
         covered: list[int | None] = list(self.jobs)
         for job, part in self._earlier():
-            record = self._network.ledger.job(job)
-            if record.good or record.forfeited or record.awaits_requester:
+            if self._network.ledger.job(job).awaits_requester or self._was_answered(job):
                 covered[part.start : part.stop] = [job] * len(part)
         while left := _first_gap(covered):
             part, _, _, terms, price = self._next(left)
@@ -91,11 +97,14 @@ class Run:
                 if job not in self.bought:
                     self._finish(job, part, is_own_failure=False)
             report()
-            if not (left := _first_gap(self.jobs)):
+            # Last come the inputs that were asked in vain, so that one of them blocks no other.
+            untried = [0 if i in self._unanswered else job for i, job in enumerate(self.jobs)]
+            if not (left := _first_gap(untried) or _first_gap(self.jobs)):
                 return
             part, task, offer, _, price = self._next(left)
             self._check_limit(limit, price)
             tag = self._tag + _PART.pack(part.start, len(part))
+            self.has_requested = True
             self._finish(self._buyer._request(task, offer, tag).id, part, is_own_failure=True)
 
     def _earlier(self) -> Iterator[tuple[int, range]]:
@@ -136,18 +145,42 @@ class Run:
         try:
             packed = self._buyer._finished(job, True)
         except NoResult as failure:
+            if self._was_answered(job):
+                raise NoResult(
+                    f"{failure} Try again where its files are, or once the store is back. A new "
+                    "label would buy every input afresh."
+                ) from None
+            self._unanswered.update(part)
             if is_own_failure:
                 raise NoResult(
-                    f"{failure} Its {len(part):,} inputs may be too many for one job's time. The "
-                    "same run again goes on from there."
+                    f"{failure} Its {len(part):,} inputs may need more time, fuel or memory than "
+                    "they get. The same run again buys the other inputs, and then these once more."
                 ) from None
         else:
-            self.results[part.start : part.stop] = unpack(
-                self._plan.task.returns, len(part), packed
-            )
+            self.results[part.start : part.stop] = self._results(job, len(part), packed)
             self.jobs[part.start : part.stop] = [job] * len(part)
         finally:
             self.current = None
+
+    def _was_answered(self, job: int) -> bool:
+        record = self._network.ledger.job(job)
+        return not record.expired and self._buyer.rate(job).target is not None
+
+    def _results(self, job: int, count: int, packed: bytes) -> list[Any]:
+        """The chain's median would mix results with the zeros and bits of failed inputs."""
+        returns = self._plan.task.returns
+        if self._network.ledger.job(job).terms.target == "mode":
+            return unpack(returns, count, packed)
+        seats = [split(returns, count, each) for each in self._buyer._packed_results(job)]
+        return [_median(result_type(returns), answers) for answers in zip(*seats, strict=True)]
+
+
+def _median(result: Numbers | Bytes, answers: Sequence[bytes | None]) -> Any:
+    """None unless most seats have a result."""
+    vectors = [result.format.unpack(each) for each in answers if each]
+    if 2 * len(vectors) <= len(answers):
+        return None
+    return result.unpack(result.format.pack(find_target("median", vectors)))
 
 
 def _first_gap(jobs: list[int | None]) -> range:

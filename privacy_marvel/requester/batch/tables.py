@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from operator import not_
@@ -54,7 +54,7 @@ def split_words(words: Sequence[str]) -> tuple[list[str], list[str]]:
     return list(compress(words, is_pair)), list(compress(words, map(not_, is_pair)))
 
 
-def check_output(out: Path | None, sources: Sequence[str | Path]) -> None:
+def check_output(out: Path | None, sources: Iterable[str | Path]) -> None:
     """Before anything is paid for."""
     if out is None:
         return
@@ -62,6 +62,10 @@ def check_output(out: Path | None, sources: Sequence[str | Path]) -> None:
         raise InputError(f"The results go in a .csv or .json file, which {printable(out)} is not.")
     if os.path.realpath(expand(out)) in {os.path.realpath(expand(each)) for each in sources}:
         raise InputError(f"{printable(out)} is also an input. Choose another file for the results.")
+    target = expand(out).absolute()
+    folder = next(each for each in target.parents if each.exists())
+    if target.is_dir() or not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"Cannot write {printable(out)}. Choose another file for the results.")
 
 
 def from_files(task: Task, paths: Sequence[str], name: str | None) -> Inputs:
@@ -85,7 +89,10 @@ def from_rows(task: Task, path: Path, columns: Sequence[str], texts: Collection[
     source = printable(path)
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
         raise InputError(f"{source} is a workbook. Save its sheet as CSV.")
-    table = parse_table(read_text(path, _TABLE_LIMIT), source)
+    text = read_text(path, _TABLE_LIMIT)
+    table = parse_table(
+        text, source, lambda name: name not in texts and name in (columns or [name])
+    )
     for name in (*columns, *texts):
         if name not in table.header:
             raise InputError(
@@ -104,7 +111,13 @@ def from_rows(task: Task, path: Path, columns: Sequence[str], texts: Collection[
     if task.name != WASM:
         arguments = [dict(zip(names, row, strict=True)) for row in zip(*values, strict=True)]
     else:
-        rows = zip(*(_cells(table, name) for name in names), strict=True)
+        rows = list(zip(*(_cells(table, name) for name in names), strict=True))
+        for line, row in zip(table.lines, rows, strict=True):
+            if len(row) > 1 and any("\t" in cell for cell in row):
+                raise InputError(
+                    f"A cell in line {line} of {source} holds a tab, which the module would take "
+                    "for the end of that cell. Replace it."
+                )
         arguments = [{"input": "\t".join(row).encode()} for row in rows]
     return Inputs(arguments, table.header, table.rows)
 

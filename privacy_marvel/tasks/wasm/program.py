@@ -14,7 +14,7 @@ from typing import Any
 import wasmtime
 
 from privacy_marvel.errors import InputError
-from privacy_marvel.tasks.process import OVER_MEMORY, Usage
+from privacy_marvel.tasks.process import OVER_MEMORY, MachineLimit, Usage
 from privacy_marvel.tasks.results import Bytes, Numbers
 from privacy_marvel.tasks.wasm.compiling import (
     INITIALIZERS,
@@ -66,10 +66,13 @@ class Program:
                 packed = self._start(store, data, result)
             except (wasmtime.Trap, wasmtime.WasmtimeError) as error:
                 if store.get_fuel() == 0:
-                    raise InputError(
+                    raise MachineLimit(  # versions of Wasmtime count it differently
                         f"The module used up its {fuel:,} units of fuel. Give it more."
                     ) from None
-                raise InputError(f"The module stopped: {reason(error)}") from None
+                is_too_deep = getattr(error, "trap_code", None) is wasmtime.TrapCode.STACK_OVERFLOW
+                raise (MachineLimit if is_too_deep else InputError)(
+                    f"The module stopped: {reason(error)}"
+                ) from None
             finally:
                 usage.fuel += fuel - store.get_fuel()
                 usage.memory = max(

@@ -71,7 +71,7 @@ def map_inputs(
     committee: options.Committee = None,
     rewarded: options.Rewarded = None,
     reward: options.Reward = None,
-    target: Annotated[str | None, typer.Option(help="mode, median or krum; mode.")] = None,
+    target: Annotated[str | None, typer.Option(help="mode or median; mode.")] = None,
     public: options.Public = None,
     pooled: options.Pooled = None,
     window: options.Windows = None,
@@ -106,7 +106,8 @@ def map_inputs(
     (shared, paths), known = tables.split_words(words or ()), tasks_to_try(scripts or ())
     if bool(paths) == bool(rows):
         raise InputError("Give the inputs either as files, or as a table with --rows.")
-    tables.check_output(out, [*paths, *filter(None, [rows])])
+    named = [word.partition("=")[2].removeprefix("@") for word in (*shared, *(file or ()))]
+    tables.check_output(out, filter(None, [task, *paths, *named, rows, terms]))
     if tries:
         preflight.check_words(task, shared, known)
     chosen = task_from_words(
@@ -147,9 +148,10 @@ def _complete(network: "Network", run: "Run", limit: int | None, show: Callable[
         ):
             run.complete(limit, lambda done, total: activity.count("inputs", done, total))
     except (MarvelError, KeyboardInterrupt):
-        if run.bought:
-            output.tell("The same command goes on from here, and pays for no input twice.")
-            views.warn_of_deadline(network, run.bought[-1])
+        if run.bought or run.has_requested:
+            output.tell("Give the same command again to go on. It pays for no result twice.")
+        for job in run.bought[-1:]:
+            views.warn_of_deadline(network, job)
         if run.done:
             show()
         raise
