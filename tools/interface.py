@@ -33,7 +33,7 @@ _PARTLY_PUBLIC = {
     "Job": {"committee", "deadline", "forfeited", "paid", "phase", "rate", "requester"}
     | {"responses", "slashed", "task", "terms", "cohort", "round"},
     "Keys": {"development", "load", "verification_key"},
-    "Network": {"balance", "close", "find_relayers", "job", "jobs", "web3"},
+    "Network": {"balance", "close", "find_relayers", "job", "jobs", "on_transfer", "pay", "web3"},
 }
 _CONTRACTS = ("Registry", "PrivateJobs", "PublicJobs", "RewardPools")
 

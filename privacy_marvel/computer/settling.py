@@ -112,7 +112,7 @@ class SettlingSteps(Participant):
         if (cover := seat.pool_cover) < min_set:
             raise SetTooSmall(
                 f"The pool holds {cover} rewards, fewer than {min_set}, that are recent and "
-                "unspent; wait for more."
+                "unspent; wait for more, or accept less cover with --min-pool."
             )
         return seat
 

@@ -15,6 +15,7 @@ from privacy_marvel.protocol.anonymity import smallest_hiding_set
 from privacy_marvel.protocol.large.pieces import input_size, upload_size
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.tasks import Task
+from privacy_marvel.tasks.packing import Calls
 
 
 def job_report(job: JobRecord, next_block: int, block_time: float) -> dict[str, Any]:
@@ -73,11 +74,16 @@ def task_text(job: JobRecord) -> str:
 
 
 def describe_task(task: Task, *, is_readable: bool = True) -> str:
-    arguments = "private arguments"
+    arguments, returns = "private arguments", task.returns
     if is_readable:
-        arguments = ", ".join(f"{name}={_brief(value)}" for name, value in task.arguments.items())
+        calls = Calls.of(task)
+        shown = {name: _brief(value) for name, value in calls.shared.items()}
+        if calls.columns:
+            shown |= dict.fromkeys(calls.columns, "...")
+            returns = f"{calls.result}, for each of {len(calls):,} inputs"
+        arguments = ", ".join(f"{name}={value}" for name, value in shown.items())
     time = f", in {task.time_limit:g} s" if task.time_limit else ""
-    return f"{task.name}({printable(arguments, 200)}) -> {task.returns}{time}"
+    return f"{task.name}({printable(arguments, 200)}) -> {returns}{time}"
 
 
 def awaits(job: JobRecord, block: int, block_time: float | None) -> str:

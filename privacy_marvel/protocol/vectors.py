@@ -103,8 +103,9 @@ class VectorFormat:
         limit = 1 << (self.width - 1)
         if not -limit <= number < limit:
             power = self.width - 1 - self.scale
+            fraction = f", of which {self.scale} are fractional" * bool(self.scale)
             raise InputError(
-                f"Number {index} of the result overflows {self.width} bits: "
+                f"Number {index} of the result overflows {self.width} bits{fraction}: "
                 f"it must be at least -2**{power} and below 2**{power}."
             )
         return number

@@ -8,11 +8,13 @@ from functools import partial
 from eth_typing import HexStr
 from web3.eth import Eth
 
+from privacy_marvel.chain.ledger.records import JobRecord
 from privacy_marvel.chain.node import NodeError
 from privacy_marvel.chain.node.receipts import Receipt
 from privacy_marvel.chain.profiles import profile_of
 from privacy_marvel.network import Network
 from privacy_marvel.protocol.gas.estimates import own_gas, usual_fees
+from privacy_marvel.protocol.gas.tariffs import settlement_tariff
 from privacy_marvel.protocol.planning import total_price
 from privacy_marvel.protocol.terms import Terms
 from privacy_marvel.tasks import Task
@@ -44,12 +46,19 @@ class Spending:
     returned: int | None  # version 1 of the contracts has no event for it
     gas_fee: int | None  # a node may have dropped old receipts
     is_final: bool  # or more may come back
+    to_return: int = 0  # of the fees that a closed job still holds, if its seats claim in one batch
 
     @property
-    def cost(self) -> int | None:
+    def outlay(self) -> int | None:
+        """What has left the requester's account so far."""
         if self.returned is None or self.gas_fee is None:
             return None
         return self.deposited - self.returned + self.gas_fee
+
+    @property
+    def cost(self) -> int | None:
+        """An estimate until it `is_final`."""
+        return None if self.outlay is None else self.outlay - self.to_return
 
 
 def price_of(network: Network, task: Task, terms: Terms, *, is_later_round: bool = False) -> Price:
@@ -76,8 +85,9 @@ def spending_on(network: Network, job: int) -> Spending:
     try:
         fees = [network.node.find(partial(own_fee, each)) for each in sent]
         request = network.node.find(lambda eth: eth.get_transaction(HexStr(events[0].transaction)))
+        to_return = _to_return(network, record)
     except NodeError:  # which must not keep a result from its buyer
-        fees, request = [None], None
+        fees, request, to_return = [None], None, 0
     is_direct = request is not None and request["from"] == record.requester
     refunds = sum(event.args["amount"] for event in events if event.name == "Refunded")
     return Spending(
@@ -85,4 +95,15 @@ def spending_on(network: Network, job: int) -> Spending:
         returned=refunds if record.terms.rules.version > 1 else None,
         gas_fee=None if None in fees else sum(filter(None, fees)),
         is_final=record.phase == "ended" or record.paid_out,
+        to_return=to_return,
     )
+
+
+def _to_return(network: Network, job: JobRecord) -> int:
+    if not (job.needs_sweep and job.has_notices):
+        return 0
+    jobs, ledger = network.calls.private_jobs, network.ledger
+    held: int = jobs.read("stateOf", job.id, block=ledger.head)[2]
+    due = job.unclaimed if job.is_full else len(job.responses) - len(job.settlements)
+    tariff = settlement_tariff(job.terms.rules.gas, ledger.base_fee, due, nodes=2 * job.unclaimed)
+    return max(0, held - job.unclaimed * job.terms.reward - tariff)

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from privacy_marvel.errors import InputError
-from privacy_marvel.inputs import printable, quoted
+from privacy_marvel.inputs import printable, quoted, suggest
 from privacy_marvel.network import Network
 from privacy_marvel.protocol.anonymity import exposes_authors
 from privacy_marvel.protocol.terms import Terms
@@ -35,12 +35,26 @@ def check_words(what: str, words: Sequence[str], known: Collection[str]) -> None
             "they serve with `computer run --tasks`, or a program compiled to WebAssembly. To try "
             "a task of your own script here, give its name and --tasks FILE."
         )
+    if what not in known and os.path.isfile(f"{what}.wasm"):  # noqa: PTH113 - Path's raises on a long name
+        raise InputError(f"To run the module {shown}.wasm, give its whole name.")
+    for word in words:
+        if "=" not in word and os.path.isfile(path := word.removeprefix("@")):  # noqa: PTH113
+            key = "input" if suffix in (".wasm", ".wat") else "NAME"
+            raise InputError(f"To pass the file {printable(path)}, write {key}=@{printable(path)}.")
     for name, _, value in (word.partition("=") for word in words):
         if Path(value).suffix and not value.startswith("@") and os.path.isfile(value):  # noqa: PTH113 - Path's raises on a long name
             raise InputError(
                 f"The task would get only the name of the file {printable(value)}. To pass its "
                 f"content, write {printable(name)}=@{printable(value)}."
             )
+
+
+def check_known(task: Task, known: Collection[str]) -> None:
+    if task.name not in {*known, WASM}:
+        raise InputError(
+            f"The task '{task.name}' is not installed here. {suggest(task.name, known)} "
+            "If a script has it, add --tasks FILE."
+        )
 
 
 def check_name(network: Network, task: Task, known: Collection[str]) -> str | None:

@@ -83,7 +83,7 @@ def spending_report(spending: Spending) -> dict[str, Any]:
         "deposited": spending.deposited,
         "returned": spending.returned,
     }
-    amounts |= {"gas": spending.gas_fee, "cost": spending.cost}
+    amounts |= {"to_return": spending.to_return, "gas": spending.gas_fee, "cost": spending.cost}
     shown = {name: None if wei is None else str(wei) for name, wei in amounts.items()}
     return {**shown, "final": spending.is_final}
 

@@ -257,7 +257,8 @@ class Requester(StoreSteps):
             raise NoResult(
                 f"Job {record().id} gave no result: of {terms.committee} seats, "
                 f"{statuses.count('valid')} sent one and {statuses.count('abstained')} abstained. "
-                "Computers abstain from a task that they lack, that fails or that pays too little."
+                "Computers abstain from a task that they lack, that fails or that pays too little, "
+                "and if its result is not of the type that the task returns. `job try` can tell."
             )
         if not terms.is_large:
             packed, support = terms.format.pack(rating.target), rating.support

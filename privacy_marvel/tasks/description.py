@@ -40,6 +40,7 @@ _NAME = re.compile("[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 _MOST_FILES = _MOST_ARGS = 1000
 _FILE_NAME = re.compile(r"(?!\.\.?$)[^/\0]{1,255}")
 _WASM_MAGIC = b"\0asm\x01\0\0\0"
+_NATIVE_MAGICS = (b"\x7fELF", b"\xcf\xfa\xed\xfe", b"MZ")  # Linux, macOS and Windows
 _SOURCE = "The task"
 
 
@@ -97,6 +98,11 @@ class Task:
 
         if isinstance(module, os.PathLike):
             source, module = printable(module), read_bytes(module, MAX_INPUT)
+            if module.startswith(_NATIVE_MAGICS):
+                raise InputError(
+                    f"{source} is a program for one kind of machine, and not WebAssembly. Compile "
+                    "it for wasm32-wasip1, as the manual's page on tasks shows."
+                )
             if not module.startswith(_WASM_MAGIC[:4]):
                 module = decode_text(module, source)
         binary = assemble(module) if isinstance(module, str) else module

@@ -171,6 +171,8 @@ def test_a_live_chain_warns_of_a_noisy_target_that_rewards_under_half(market, cl
     [
         ("myscript.py data=big.csv", "No computer runs a script"),
         ("say data=big.csv", "write data=@big.csv"),
+        ("collatz.wat big.csv", "write input=@big.csv"),
+        ("native.wasm", "not WebAssembly. Compile it"),
         ("count-prime below=5", "Did you mean 'count-primes'"),
         ("count-primes blow=5", "Did you mean 'below'"),
         ("collatz.wat input=1000 fuel=99 --returns int[2]", "used up its 99 units of fuel"),
@@ -180,12 +182,13 @@ def test_a_live_chain_warns_of_a_noisy_target_that_rewards_under_half(market, cl
 def test_a_slip_is_refused_before_it_is_paid_for(market, cli, tmp_path, monkeypatch, words, cause):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "big.csv").write_text("1,2")
+    (tmp_path / "native.wasm").write_bytes(b"\x7fELF\2\xff")
     (tmp_path / "collatz.wat").symlink_to(Path(__file__).parents[2] / "examples" / "collatz.wat")
 
     assert cause in cli("job", "submit", *words.split(), code=2)[1]
 
     assert market.network.node.nonce(market.buyer.address) == 0
-    if "--committee" not in words:
+    if "=" in words:
         assert cli("job", "submit", *words.split(), "--no-try", "--dry-run", "--json")[0]["terms"]
 
 

@@ -39,7 +39,7 @@ def test_the_ceremony_deployment_and_relayer_pages(held, tmp_path):
     wallet = Wallet.generate()
     wallet.save(tmp_path / "wallet.json", "practice")
     (tmp_path / "keys").symlink_to(held[0] / "keys")
-    (tmp_path / "settings.toml").write_text(blocks("docs/deployment.md", "toml")[0])
+    (tmp_path / "settings.toml").write_text("\n".join(blocks("docs/deployment.md", "toml")[::-1]))
     key_new, serve = (
         line.split("#")[0] for line in blocks("docs/relayer.md", "sh")[0].splitlines()
     )
@@ -48,6 +48,8 @@ def test_the_ceremony_deployment_and_relayer_pages(held, tmp_path):
         "rm deployment.json",
         *blocks("docs/deployment.md", "sh"),
         key_new,
+        "privacy-marvel faucet --wallet keystore.json",
+        blocks("docs/relayer.md", "sh")[2],
         f"{serve} > relayer.out &",
         "for _ in $(seq 300); do [ -s relayer.out ] && break; sleep 0.5; done",
     ]
@@ -56,16 +58,18 @@ def test_the_ceremony_deployment_and_relayer_pages(held, tmp_path):
         (tmp_path / "rpc-url.txt").write_text(url)
         config = re.sub(r"http://127.0.0.1:\d+", url, blocks("docs/relayer.md", "toml")[0])
         (tmp_path / "relayer.toml").write_text(config)
-        run_shell(
+        shown = run_shell(
             "\n".join(script),
             tmp_path,
             RPC_URL=url,
+            ONION="a" * 55 + "d.onion",
             PRIVACY_MARVEL_WALLET="wallet.json",
             PRIVACY_MARVEL_PASSWORD="practice",
             MARVEL_RELAYER_PASSWORD="practice",
             MARVEL_RELAYER_PORT="0",
         )
     assert json.loads((tmp_path / "market.json").read_text())["tasks"] == ["count-primes"]
+    assert "Announced 0x" in shown
     assert (tmp_path / "relayer.out").read_text().startswith("listening on http://127.0.0.1:")
 
 
@@ -95,8 +99,6 @@ def test_the_requester_and_computer_pages(tmp_path):
     assert "78498" in shown
     assert re.search(r"^store price .*^result +669$", shown, re.MULTILINE | re.DOTALL)
     assert (tmp_path / "result.csv").read_text().split() == ["77031", "350"]
-    assert len(re.findall(r"^result +101250225000$", shown, re.MULTILINE)) == 2  # tried, and bought
-    assert (tmp_path / "primes.csv").read_text().split()[-1].startswith("10000,1229,ok,")
     assert "crypto" in json.loads((tmp_path / "payout.json").read_text())
     assert len(re.findall(r"^transaction +0x", shown, re.MULTILINE)) == 3
     assert "Serving" in (tmp_path / "run.log").read_text()

@@ -5,8 +5,11 @@ import sys
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
+from privacy_marvel.cli.app import app
 from tests.docs.pages import PAGES, ROOT, blocks, run, text
+from tools import interface
 
 WITH_OWN_TEST = ("README.md", "docs/federated.md")
 
@@ -34,6 +37,25 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
         target = (ROOT / page).parent / path if path else ROOT / page
         assert target.exists(), f"{page} links to {path}"
         assert not anchor or anchor in anchors(target), f"{page} links to {path}#{anchor}"
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_command_that_a_page_names_exists_with_its_options(page):
+    known = {line.split(",")[0] for line in interface.promised()}
+    groups = "|".join(
+        name for name, each in get_command(app).commands.items() if hasattr(each, "commands")
+    )
+    prose = re.sub(r"^```.*?^```", "", text(page), flags=re.DOTALL | re.MULTILINE)
+    lines = [*re.findall(r"`([^`]+)`", prose), *"".join(blocks(page, "sh")).splitlines()]
+    command = rf"(privacy-marvel( ({groups}))?|marvel-relayer( key)?) [a-z-]+"
+    for written in lines:
+        line = re.sub(rf"^({groups}) (?=[a-z])", r"privacy-marvel \1 ", written.partition("#")[0])
+        if named := re.match(command, line):
+            options = re.findall(r"(?<= )--[a-z-]+", line.partition(" | ")[0])
+            wanted = {f"command {named[0]}", *(f"command {named[0]} {each}" for each in options)}
+            assert wanted <= known, line
+    for target in re.findall(r"(?:^|`)make ([a-z-]+)", text(page), re.MULTILINE):
+        assert re.search(rf"^{target}:", text("Makefile"), re.MULTILINE), target
 
 
 def test_the_readme_lists_every_page():

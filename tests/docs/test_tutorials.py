@@ -23,7 +23,7 @@ def values(name, shown):
 
 def test_a_first_job_takes_two_commands_and_ends_on_its_cost_and_result(tmp_path):
     _, first_job = blocks("README.md", "sh")
-    assert len(first_job.splitlines()) == 2
+    assert (len(first_job.splitlines()), [first_job]) == (2, blocks("docs/devnet.md", "sh"))
     *_, cost, result = run_shell(first_job, tmp_path).splitlines()
     assert (cost.split()[0], result.split()) == ("cost", ["result", "168"])
 
@@ -38,12 +38,10 @@ def test_a_requester_buys_a_task_a_program_and_a_map(tmp_path):
 
 
 def test_a_computer_earns_sends_its_earnings_away_and_leaves(tmp_path):
-    faucet = "privacy-marvel faucet 0x1212121212121212121212121212121212121212 '1 ether'"
-    shown = follow("computer", tmp_path, faucet, "privacy-marvel wallet show --wallet mine.json")
+    shown = follow("computer", tmp_path)
     assert values("earned", shown)[:2] == ["0 ether", "0.01 ether from jobs"]
-    assert "which has 1.01 ether" in shown
-    staked, free = (float(value.split()[0]) for value in values("balance", shown)[-2:])
-    assert free - staked == pytest.approx(0.1, abs=0.002)
+    *_, staked, friends, free = (float(value.split()[0]) for value in values("balance", shown))
+    assert (friends, free - staked) == (0.01, pytest.approx(0.09, abs=0.002))
 
 
 def test_a_relayer_is_found_chosen_and_paid(tmp_path):

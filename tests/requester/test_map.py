@@ -64,10 +64,12 @@ def test_a_thousand_inputs_take_one_private_job_at_about_the_price_that_was_quot
     assert buyer.map(Task("count-primes"), iter(inputs)) == list(map(count_primes, range(1000)))
 
     (job,) = buyer.jobs()
+    foretold = spending_on(network, job.id).cost
     network.wait_until(lambda: network.ledger.job(job.id).paid_out)
     cost = spending_on(network, job.id).cost
     assert cost == before - network.balance(wallet.address) <= price.most
     assert 0.5 < cost / price.usual < 1.5
+    assert 0.7 < cost / foretold < 1.3
 
 
 def test_an_interrupted_run_goes_on_elsewhere_and_pays_for_no_input_twice(network, wallet):
@@ -90,6 +92,16 @@ def test_an_interrupted_run_goes_on_elsewhere_and_pays_for_no_input_twice(networ
         restored().map(SHARE, PARTS, spending_limit=0, label="again")
     with pytest.raises(SpendingLimit):
         restored().map(SHARE, PARTS[::-1], spending_limit=0)
+
+
+def test_a_limit_waits_for_unused_fees_that_would_make_room(network, wallet):
+    buyer, before = Requester(network, wallet), network.balance(wallet.address)
+    packed = Plan(SHARE, PARTS, 3).packed(range(3))
+    most = price_of(network, packed, buyer.quote(packed, committee=3, rewarded=3)).most
+    limit = most * 13 // 10  # a job holds over half of its ceiling until its seats have claimed
+
+    assert buyer.map(SHARE, PARTS, per_job=3, spending_limit=limit) == SHARES
+    assert before - network.balance(wallet.address) <= limit
 
 
 def test_a_request_that_is_still_pending_is_not_sent_again(network, wallet):

@@ -113,6 +113,9 @@ def test_a_module_reads_a_row_or_a_file(saved):
         {"input": b"1\r\n"},
     ]
     assert tables.from_files(module, paths[:1], "x").arguments == [{"files": {"x": b"1\n"}}]
+    with pytest.raises(InputError, match="'input' comes from each input"):
+        tables.check_not_shared(Task.wasm(ECHO, b"1"), tables.from_files(module, paths, None))
+    tables.check_not_shared(Task.wasm(ECHO, b"1"), tables.from_files(module, paths, "x"))
     with pytest.raises(InputError, match="--as data"):
         tables.from_files(Task("t"), paths, None)
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 from privacy_marvel.errors import InputError, NoResult, SpendingLimit
@@ -67,9 +68,9 @@ class Run:
         return len(self.jobs) - self.jobs.count(None)
 
     @property
-    def spent(self) -> int:
-        """It falls as unused fees come back. Where the chain does not tell, the most is counted."""
-        return sum(map(self._cost_of, self.bought))
+    def cost(self) -> int:
+        """Once the unused fees are back. Where the chain does not tell, the most is counted."""
+        return sum(self._spent_on(job)[1] for job in self.bought)
 
     def quotes(self) -> Iterator[tuple[range, Terms, Price]]:
         """For the inputs that no job has been bought for."""
@@ -119,24 +120,41 @@ class Run:
         terms = quote(self._network, task, offer)
         return part, task, offer, terms, price_of(self._network, task, terms)
 
-    def _cost_of(self, job: int) -> int:
+    def _spent_on(self, job: int) -> tuple[int, int]:
+        """So far, and in the end."""
         if (cost := self._final_costs.get(job)) is not None:
-            return cost
+            return cost, cost
         spending, record = spending_on(self._network, job), self._network.ledger.job(job)
-        if spending.cost is None:
+        if spending.outlay is None or spending.cost is None:
             task = Task.decode(record.task, record.terms.format)
-            return price_of(self._network, task, record.terms).most
+            return (price_of(self._network, task, record.terms).most,) * 2
         if spending.is_final:
             self._final_costs[job] = spending.cost
-        return spending.cost
+        return spending.outlay, spending.cost
+
+    def _is_within(self, limit: int, price: Price) -> bool:
+        return sum(self._spent_on(job)[0] for job in self.bought) + price.most <= limit
 
     def _check_limit(self, limit: int | None, price: Price) -> None:
-        if limit is not None and (spent := self.spent) + price.most > limit:
+        """Fees count until they are back, so it waits for them if that would do."""
+        if limit is None or self._is_within(limit, price):
+            return
+        for job in self.bought if self.cost + price.most <= limit else ():
+            self._wait_for_claims(job)
+        if not self._is_within(limit, price):
             raise SpendingLimit(
-                f"The run has cost {rounded_amount(spent)} for {self.done:,} of its "
+                f"The run has cost {rounded_amount(self.cost)} for {self.done:,} of its "
                 f"{len(self.jobs):,} inputs. Its next job could cost {rounded_amount(price.most)}, "
-                f"which would pass the limit of {rounded_amount(limit)}. Raise the limit to go on."
+                f"though {rounded_amount(price.usual)} is likelier, and so pass the limit of "
+                f"{rounded_amount(limit)}. Raise the limit to go on."
             )
+
+    def _wait_for_claims(self, job: int) -> None:
+        self.current, record = job, partial(self._network.ledger.job, job)
+        self._network.wait_for_block(
+            lambda: record().deadline + 1, lambda: not record().needs_sweep
+        )
+        self.current = None
 
     def _finish(self, job: int, part: range, *, is_own_failure: bool) -> None:
         """An earlier run has reported its job without a result, so those inputs are asked again."""

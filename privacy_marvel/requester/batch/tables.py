@@ -68,10 +68,25 @@ def check_output(out: Path | None, sources: Iterable[str | Path]) -> None:
         raise InputError(f"Cannot write {printable(out)}. Choose another file for the results.")
 
 
+def check_not_shared(task: Task, inputs: Inputs) -> None:
+    """The inputs would replace it without a word."""
+    shared, own = task.arguments, inputs.arguments[0]
+    if task.name == WASM:
+        shared = {**shared.get("files", {}), **({"input": True} if shared["input"] else {})}
+        own = own.get("files", own)
+    for name in sorted(shared.keys() & own.keys()):
+        raise InputError(
+            f"{quoted(name)} comes from each input, so it cannot also be given to all."
+        )
+
+
 def from_files(task: Task, paths: Sequence[str], name: str | None) -> Inputs:
     """A module gets each file as standard input, or under `name`. A function needs a `name`."""
     if name is None and task.name != WASM:
-        raise InputError("Say which argument gets each file, as in --as data.")
+        raise InputError(
+            "Say which argument gets each file, as in --as data. For a table with an input in "
+            "each row, use --rows."
+        )
     arguments, size = list[dict[str, Any]](), 0
     for path in paths:
         content = read_argument(path, as_array=task.name != WASM, quiet=bool(arguments))

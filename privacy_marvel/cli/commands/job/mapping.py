@@ -117,6 +117,7 @@ def map_inputs(
         inputs = tables.from_rows(chosen, rows, column or (), text or ())
     else:
         inputs = tables.from_files(chosen, paths, as_name)
+    tables.check_not_shared(chosen, inputs)
     plan = Plan(chosen, inputs.arguments, per_job)
     if tries and can_try(chosen, known):
         _try(plan, inputs, known)
@@ -128,6 +129,8 @@ def map_inputs(
             quotes = list(run.quotes())
             for _, quote, _ in quotes[:1]:
                 views.warn_of_terms(network, offer, quote)
+            if limit is not None and any(price.most > limit for _, _, price in quotes):
+                output.warn("The spending limit is below the most that one of the jobs could cost.")
             views.show_quotes(chosen, len(plan.inputs), quotes, as_json)
         else:
             _complete(network, run, limit, lambda: _show(run, inputs, chosen.returns, out, as_json))
@@ -135,7 +138,12 @@ def map_inputs(
 
 def _try(plan: "Plan", inputs: "Inputs", known: "Mapping[str, Function]") -> None:
     with output.progress("Trying a few inputs on this machine; --no-try skips that"):
-        failed = plan.try_sample(known)
+        try:
+            failed = plan.try_sample(known)
+        except InputError as error:
+            has_columns = len(inputs.header) > 1 and "has no argument" in str(error)
+            hint = " To pass only some of the columns, name each with --column." * has_columns
+            raise InputError(f"{error}{hint}") from None
     for index in failed:
         output.warn(f"Input {index + 1} fails here: {', '.join(inputs.rows[index])}")
 
@@ -149,9 +157,10 @@ def _complete(network: "Network", run: "Run", limit: int | None, show: Callable[
             run.complete(limit, lambda done, total: activity.count("inputs", done, total))
     except (MarvelError, KeyboardInterrupt):
         if run.bought or run.has_requested:
-            output.tell("Give the same command again to go on. It pays for no result twice.")
-        for job in run.bought[-1:]:
-            views.warn_of_deadline(network, job)
+            output.warn(
+                "Give the same command again, and soon: an open job that waits too long for its "
+                "requester loses its escrow. No result is paid for twice."
+            )
         if run.done:
             show()
         raise
@@ -164,7 +173,7 @@ def _show(run: "Run", inputs: "Inputs", returns: str, out: Path | None, as_json:
     records = tables.result_records(inputs, run.results, run.jobs, returns)
     if out:
         write_atomically(out, tables.format_results(inputs.header, records, out.suffix))
-    spent, failed = run.spent, sum(each["status"] == "failed" for each in records)
+    spent, failed = run.cost, sum(each["status"] == "failed" for each in records)
     if as_json:
         found = {"file": str(out)} if out else {"results": records}
         counts = {"inputs": len(records), "done": run.done, "failed": failed}
@@ -176,7 +185,7 @@ def _show(run: "Run", inputs: "Inputs", returns: str, out: Path | None, as_json:
         output.show_bytes([tables.format_results(inputs.header, records, ".csv")])
     output.tell(
         f"{run.done - failed:,} of {len(records):,} inputs have a result, from {len(run.bought)} "
-        f"job{'s' * (len(run.bought) != 1)} that cost at most {rounded_amount(spent)}."
+        f"job{'s' * (len(run.bought) != 1)} that cost about {rounded_amount(spent)}."
         + f" The task failed on {failed:,}: `job try` shows why."
         * bool(failed)
     )

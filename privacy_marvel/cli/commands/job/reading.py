@@ -78,6 +78,8 @@ def result(
             value = requester.result(job)
         returns = network.job(job).task.returns
         views.warn_of_deadline(network, job)
+        if note := views.about_packing(network, job):
+            output.warn(f"This result is {note}")
     summary = results.summary(value)
     if out:
         results.save(out, value, returns, chosen)

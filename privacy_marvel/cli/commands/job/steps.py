@@ -92,7 +92,9 @@ def see_through(
         sweep_if_needed(network, owner, job, wait=sweep)
     if (record := network.ledger.job(job)).forfeited:
         output.warn("The reveal was late or wrong, so the escrow is lost.")
-    if advice := refund_advice(record, network.next_block, network.block_time):
+    is_on_course = record.has_notices and record.is_full and network.next_block <= record.deadline
+    advice = refund_advice(record, network.next_block, network.block_time)
+    if advice and not is_on_course:
         output.tell(advice)
     views.show_finished(network, job, result, as_json)
     if failure:

@@ -142,6 +142,7 @@ def _try(task: "Task", known: "Mapping[str, Function]") -> dict[str, Any] | None
     from privacy_marvel.requester.trial import can_try, slowness, try_task
 
     if not can_try(task, known):
+        output.tell("The task is not tried first. If you have its script, add --tasks FILE.")
         return None
     with output.progress("Trying the task on this machine; --no-try skips that"):
         trial = try_task(task, known)

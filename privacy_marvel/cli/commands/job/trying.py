@@ -1,5 +1,7 @@
 """`privacy-marvel job try`."""
 
+import os
+import stat
 from typing import Annotated
 
 import typer
@@ -27,15 +29,19 @@ def try_locally(
     """Run a task on this machine, just as a computer would. It needs no chain and costs nothing."""
     from privacy_marvel.network.report import describe_task
     from privacy_marvel.requester.inputs import task_from_words
-    from privacy_marvel.requester.preflight import check_words
+    from privacy_marvel.requester.preflight import check_known, check_words
     from privacy_marvel.requester.report import trial_report
     from privacy_marvel.requester.trial import slowness, try_task
     from privacy_marvel.tasks.catalog import load_tasks
+    from privacy_marvel.tasks.description import WASM
 
     known, memory = load_tasks(scripts or ()), parse_size(memory_limit)
     check_words(task, arguments or (), known)
     with logging_to_stderr():
         chosen = task_from_words(task, arguments or (), returns, time_limit, files=file or ())
+    check_known(chosen, known)
+    if chosen.name == WASM and not chosen.arguments["input"] and _is_redirected():
+        output.warn("The module does not get this command's standard input. Use input=@FILE.")
     trial = try_task(chosen, known, memory)
     report = {"task": describe_task(chosen), **trial_report(chosen, trial)}
     if as_json:
@@ -50,3 +56,10 @@ def try_locally(
         output.warn(warning)
     if trial.failure:
         raise MarvelError(trial.failure)
+
+
+def _is_redirected() -> bool:
+    try:
+        return stat.S_ISREG(os.fstat(0).st_mode)
+    except OSError:
+        return False

@@ -40,7 +40,8 @@ def following(network: "Network", job: Callable[[], int | None]) -> Iterator[out
         # A log would get a line for each change of the minutes.
         block_time = network.block_time if output.is_animated() else None
         record = network.ledger.job(current)
-        return f"Job {current} awaits {awaits(record, network.next_block, block_time)}"
+        step = awaits(record, network.next_block, block_time)
+        return f"Job {current} is over" if step == "nothing" else f"Job {current} awaits {step}"
 
     def follow() -> None:
         while not done.wait(network.poll):
@@ -118,9 +119,20 @@ def show_finished(network: "Network", job: int, result: Any, as_json: bool) -> N
     else:
         shown = {name: report[name] for name in ("job", "task")} | _outcome_fields(report)
         shown |= _store_fields(report["terms"]) | _spending_fields(report["spending"])
-        if summary:
+        if result is not None and (note := about_packing(network, job)):
+            summary = note
+        elif summary:
             output.tell(how_to_save(job))
         output.show_fields(shown | {"result": summary or _readable(results.plain(result, returns))})
+
+
+def about_packing(network: "Network", job: int) -> str | None:
+    from privacy_marvel.tasks.description import MAP
+
+    task = network.job(job).task
+    if task.private_arguments or MAP not in task.arguments:
+        return None
+    return "packed for a map. Its `job map` command shows the table again, and pays nothing for it."
 
 
 def how_to_save(job: int) -> str:
@@ -224,13 +236,16 @@ def _outcome_fields(report: dict[str, Any]) -> dict[str, object]:
 
 
 def _spending_fields(spending: dict[str, Any]) -> dict[str, str]:
-    names = {"deposited": "deposited", "returned": "came back", "gas": "your gas", "cost": "cost"}
+    names = {"deposited": "deposited", "returned": "came back", "to_return": "still to come"}
     fields = {
         shown: "not on record" if spending[key] is None else rounded_amount(int(spending[key]))
-        for key, shown in names.items()
+        for key, shown in (names | {"gas": "your gas", "cost": "cost"}).items()
     }
-    if spending["cost"] and not spending["final"]:
-        fields["cost"] += " so far, less the unused fees that are still to come back"
+    if spending["final"] or not spending["cost"]:
+        del fields["still to come"]
+    else:
+        fields["still to come"] = f"about {fields['still to come']}, once every seat has settled"
+        fields["cost"] = f"about {fields['cost']}"
     return fields
 
 

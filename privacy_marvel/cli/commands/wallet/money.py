@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 @connected
 def show(
     settings: "ConnectionSettings",
+    other: Annotated[
+        str | None,
+        typer.Option("--address", metavar="ADDRESS", help="Show any address's balance instead."),
+    ] = None,
     phrase: Annotated[
         bool,
         typer.Option("--phrase", help="Show the phrase or key instead, which takes the password."),
@@ -34,6 +38,10 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Show a wallet's address and, if a node is named, its balance."""
+    if other is not None:
+        address = parse_address(other)
+        _show_holdings({"address": address}, None if offline else settings, address, as_json)
+        return
     path = credentials.existing_wallet_path(wallet)
     from privacy_marvel.wallet.keystore import stated_address
 
@@ -76,11 +84,11 @@ def send(
     to, asked = parse_address(address, "The address to pay"), " ".join(amount)
     if not is_all(asked):
         parse_amount(asked)  # before a password is asked for
-    if from_job is not None:
-        output.warn(payments.what_a_payout_links(from_job, to, credentials.wallet_address(wallet)))
-    paying = f"Paying {to}. If this is cut short, run it again: it pays only once."
+    paying = "Checking and sending. If this is cut short, run it again: it pays only once."
     with settings.connect() as network:
         owner = open_wallet(wallet, password_file)
+        if from_job is not None:
+            output.warn(payments.what_a_payout_links(from_job, to, owner.address))
         with output.progress("Pricing the payment" if dry_run else paying):
             paid = (
                 payments.pay_from_account(network, owner, to, asked, output.warn, dry_run=dry_run)
