@@ -59,7 +59,7 @@ def test_commands_deploy_relay_compute_pay_and_leave(tmp_path):
         submit = ("job", "submit", "--terms", tmp_path / "terms.toml", "--wait")
         python = buyer.start(*submit, "count-primes", "below=10_000")
         wasm = buyer.start(*submit, EXAMPLES / "collatz.toml")
-        endless = buyer.start(*submit, tmp_path / "endless.wat", "fuel=1000000")
+        endless = buyer.start(*submit, tmp_path / "endless.wat", "fuel=1000000", "--no-try")
 
         assert python.json()["result"] == 1229
         assert wasm.json()["result"] == [77031, 350]

@@ -121,7 +121,7 @@ def test_a_request_that_is_still_pending_is_not_sent_again(still, monkeypatch):
             still.start().request()
 
     with monkeypatch.context() as patch:
-        patch.setattr("privacy_marvel.federated.training._PATIENCE", 0.05)
+        patch.setattr("privacy_marvel.requester.requester._PENDING_PATIENCE", 0.05)
         with pytest.raises(NotMined, match="pending"):
             still.start().request()
     miner = threading.Timer(0.3, lambda: (node.request("evm_setAutomine", [True]), node.mine(1)))

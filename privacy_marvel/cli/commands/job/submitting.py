@@ -128,10 +128,10 @@ def submit(
             job = requester.request(chosen, **offer).id
         with views.watching(network, job):
             requester.draw(job)
+        views.warn_of_deadline(network, job)
         if wait:
             see_through(network, requester, job, sweep=False, strike=strikes, as_json=as_json)
         else:
-            views.warn_of_deadline(network, job)
             if not strikes:
                 output.warn("Strikes come later. To leave them out, use `job finish --no-strike`.")
             views.show_job(network, job, as_json)
