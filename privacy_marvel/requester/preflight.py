@@ -7,7 +7,7 @@ import os
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from privacy_marvel.errors import InputError
+from privacy_marvel.errors import InputError, MarvelError
 from privacy_marvel.inputs import printable, quoted, suggest
 from privacy_marvel.network import Network
 from privacy_marvel.protocol.anonymity import exposes_authors
@@ -87,8 +87,8 @@ def with_usual_terms(network: Network, offer: Offer) -> Offer:
         return offer  # for the quote to refuse
     if committee > active:
         fix = f"Ask for at most {active}." if active >= least else f"A job needs {least}."
-        raise InputError(
-            f"A committee of {committee} cannot be drawn, since this deployment has {active} "
+        raise MarvelError(
+            f"A committee of {committee} is larger than the registry, which has {active} "
             f"active computer{'s' * (active != 1)}. {fix}"
         )
     half = Terms(

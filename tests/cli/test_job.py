@@ -176,7 +176,6 @@ def test_a_live_chain_warns_of_a_noisy_target_that_rewards_under_half(market, cl
         ("count-prime below=5", "Did you mean 'count-primes'"),
         ("count-primes blow=5", "Did you mean 'below'"),
         ("collatz.wat input=1000 fuel=99 --returns int[2]", "used up its 99 units of fuel"),
-        ("say --committee 4", "has 3 active computers. Ask for at most 3"),
     ],
 )
 def test_a_slip_is_refused_before_it_is_paid_for(market, cli, tmp_path, monkeypatch, words, cause):
@@ -199,6 +198,8 @@ def test_a_dry_run_shows_the_task_as_read_and_picks_terms_that_computers_accept(
         assert re.search(f"^{line}", shown, re.MULTILINE)
     assert re.search(r"^whole price +about 0\.\d{4,7} ether, and at most", shown, re.MULTILINE)
     assert "Warning" not in said
+    too_many = ("job", "submit", "say", "--committee", 4, "--dry-run")
+    assert "has 3 active computers. Ask for at most 3" in cli(*too_many, code=1)[1]
     assert "No job has asked for 'unheard' yet" in cli("job", "submit", "unheard", "--dry-run")[1]
 
 

@@ -1,6 +1,7 @@
 """The computer, job and doctor commands, in this process."""
 
 import json
+import re
 
 import pytest
 from eth_account import Account
@@ -114,9 +115,8 @@ def test_the_warning_says_that_the_reveal_window_starts_at_the_last_response(tow
     warning = cli("job", "status", job.id)[1]
 
     assert "start at the last response" in warning
-    assert (
-        f"as early as block {earliest}, and is block {town.record(job).reveal_deadline}" in warning
-    )
+    latest = town.record(job).reveal_deadline
+    assert re.search(rf"as early as block {earliest} \(in .*\), and is block {latest} ", warning)
 
 
 def test_hostile_task_text_stays_text(town, cli):
@@ -132,7 +132,7 @@ def test_hostile_task_text_stays_text(town, cli):
 def test_a_dry_run_quotes_the_deposit_warns_of_small_sets_and_sends_nothing(town, cli):
     words = ("job", "submit", "count-primes", "below=5", "--committee", 3, "--reward", "0.01 ether")
 
-    quote, warning = cli(*words, "--dry-run", "--json")
+    quote, warning = cli(*words, "--rewarded", 2, "--dry-run", "--json")
 
     assert (quote["terms"]["reward"], quote["terms"]["hiding_set"]) == (str(10**16), 1)
     assert "computers abstain by default" in warning

@@ -50,7 +50,8 @@ def test_the_block_clock_starts_from_timestamps_and_then_measures(monkeypatch):
     now = [1000.0]
     with anvil() as url, Node(url) as node:
         node.request("evm_setAutomine", [False])
-        node.request("anvil_mine", ["0x28", "0x4"])  # 40 blocks, 4 s apart
+        node.request("anvil_setBlockTimestampInterval", [4])  # whatever time the mining takes
+        node.mine(40)
         monkeypatch.setattr(timing, "time", type("Clock", (), {"monotonic": lambda: now[0]}))
         clock = BlockClock(node)
     assert clock.seconds(10) == 40
